@@ -1,0 +1,69 @@
+"""k-median clustering of tables that keep changing, from one linear sketch."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from spark_coreset.errors import CoresetError, CoresetWarning
+
+if TYPE_CHECKING:
+    from spark_coreset.clustering.coreset import Coreset
+    from spark_coreset.clustering.solution import Solution
+    from spark_coreset.pipeline.store import SketchStore
+    from spark_coreset.sketch import Sketch
+    from spark_coreset.spark.aggregate import sketch_dataframe
+    from spark_coreset.spark.estimator import KMedian
+    from spark_coreset.spark.groups import sketch_by_group, solve_by_group
+    from spark_coreset.spark.model import KMedianModel
+    from spark_coreset.spec import SketchSpec
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `--help` is instant and the core works without pyspark.
+_HOMES = {
+    "Coreset": "clustering.coreset",
+    "KMedian": "spark.estimator",
+    "KMedianModel": "spark.model",
+    "Sketch": "sketch",
+    "SketchSpec": "spec",
+    "SketchStore": "pipeline.store",
+    "Solution": "clustering.solution",
+    "sketch_by_group": "spark.groups",
+    "sketch_dataframe": "spark.aggregate",
+    "solve_by_group": "spark.groups",
+}
+
+__all__ = [
+    "Coreset",
+    "CoresetError",
+    "CoresetWarning",
+    "KMedian",
+    "KMedianModel",
+    "Sketch",
+    "SketchSpec",
+    "SketchStore",
+    "Solution",
+    "sketch_by_group",
+    "sketch_dataframe",
+    "solve_by_group",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] != "pyspark":
+            raise
+        raise ModuleNotFoundError(
+            f"{name} needs pyspark, which is not installed. Install spark-coreset with its "
+            "`spark` extra (spark-coreset[spark]), or run: pip install pyspark",
+            name="pyspark",
+        ) from None
+
+
+def __dir__() -> list[str]:
+    return __all__

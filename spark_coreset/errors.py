@@ -1,0 +1,22 @@
+"""The error and the warning that users see."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+
+
+class CoresetError(ValueError):
+    """Bad input. The message says what was found, where, and what to do."""
+
+
+class CoresetWarning(UserWarning):
+    """The result may be wrong. The message says why, and which setting to change."""
+
+
+def warn(message: str) -> None:
+    """Issues a `CoresetWarning` that points at the user's line, not at ours."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("spark_coreset."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, CoresetWarning, stacklevel=depth)

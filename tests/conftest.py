@@ -1,0 +1,58 @@
+"""Fixtures shared by the whole suite. `--connect` runs the Spark tests through Spark Connect."""
+
+import os
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+os.environ["PYSPARK_PYTHON"] = sys.executable
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+SPARK_SETTINGS = {
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.memory": "2g",
+    "spark.connect.grpc.binding.address": "127.0.0.1",
+    "spark.ui.enabled": "false",
+    "spark.ui.showConsoleProgress": "false",
+    "spark.sql.shuffle.partitions": "4",
+}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--connect", action="store_true", help="use Spark Connect, not classic Spark")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if "spark" in item.fixturenames:
+            item.add_marker(pytest.mark.spark)
+        if config.getoption("--connect") and item.get_closest_marker("classic"):
+            item.add_marker(pytest.mark.skip(reason="needs classic Spark"))
+
+
+@pytest.fixture(scope="session")
+def spark(request, tmp_path_factory):
+    from pyspark.sql import SparkSession
+
+    builder = SparkSession.builder
+    builder = builder.config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
+    for key, value in SPARK_SETTINGS.items():
+        builder = builder.config(key, value)
+    connect = request.config.getoption("--connect")
+    session = (builder.remote if connect else builder.master)("local[2]").getOrCreate()
+    yield session
+    session.stop()
