@@ -1,0 +1,1 @@
+"""Clustering of weighted points. Nothing here knows of sketches or of Spark."""

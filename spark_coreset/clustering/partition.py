@@ -1,0 +1,127 @@
+"""Centres with their clusters, and the three moves on them: grow, shrink and settle."""
+
+from __future__ import annotations
+
+import copy
+import math
+
+import numpy as np
+
+from spark_coreset.arrays import Flags, Floats, Ints
+from spark_coreset.clustering.medians import better_center
+from spark_coreset.clustering.metrics import Ruler
+
+#: Below this many point-to-centre distances, measuring all of them beats choosing some.
+_FEW_DISTANCES = 20_000
+
+
+class Partition:
+    """Distinct points of positive weight, each assigned to its nearest centre."""
+
+    def __init__(self, ruler: Ruler, weights: Floats, centers: Floats) -> None:
+        self.ruler, self.weights, self.centers = ruler, weights, centers.copy()
+        self.distances, self.owners = ruler.nearest(centers)
+        self._settled_costs = np.full(len(centers), np.inf)
+
+    @property
+    def k(self) -> int:
+        return len(self.centers)
+
+    @property
+    def cost(self) -> float:
+        return float(np.einsum("i,i", self.weights, self.distances))
+
+    def copy(self) -> Partition:
+        twin = copy.copy(self)
+        twin.centers, twin._settled_costs = self.centers.copy(), self._settled_costs.copy()
+        twin.distances, twin.owners = self.distances.copy(), self.owners.copy()
+        return twin
+
+    def grow(self, count: int, rng: np.random.Generator, draws: int | None = None) -> None:
+        """Adds centres, each the best of a few points drawn in proportion to their cost."""
+        draws = draws or 2 + int(math.log(self.k + count))
+        for _ in range(count):
+            shares = (self.weights * self.distances).cumsum()
+            if shares[-1] == 0:
+                return
+            candidates = self.ruler.points[
+                shares.searchsorted((1 - rng.random(draws)) * shares[-1])
+            ]
+            table = self.ruler.table(candidates)
+            np.minimum(table, self.distances, out=table)
+            best = np.einsum("ij,j->i", table, self.weights).argmin()
+            self.owners[table[best] < self.distances] = self.k
+            self.distances = table[best].copy()
+            self.centers = np.concatenate([self.centers, candidates[best, None]])
+            self._settled_costs = np.append(self._settled_costs, np.inf)
+
+    def shrink(self, count: int, spare_newest: bool = False) -> None:
+        """Drops the centres that are missed least. The last centre takes each vacant number."""
+        if count <= 0:
+            return
+        spared = np.arange(self.k) >= (self.k - count if spare_newest else self.k)
+        fallbacks, seconds = self.ruler.nearest(self.centers, barred=self.owners)
+        for remaining in reversed(range(count)):
+            losses = np.bincount(self.owners, self.weights * (fallbacks - self.distances), self.k)
+            dropped, last = np.where(spared, np.inf, losses).argmin(), self.k - 1
+            orphans = self.owners == dropped
+            stale = (orphans | (seconds == dropped)).nonzero()[0]
+            self.owners[orphans], self.distances[orphans] = seconds[orphans], fallbacks[orphans]
+            self.owners[self.owners == last] = seconds[seconds == last] = dropped
+            for values in (self.centers, self._settled_costs, spared):
+                values[dropped] = values[last]
+            self.centers, self._settled_costs = self.centers[:last], self._settled_costs[:last]
+            spared = spared[:last]
+            if remaining:
+                found = self.ruler.nearest(self.centers, stale, barred=self.owners[stale])
+                fallbacks[stale], seconds[stale] = found
+
+    def settle(self, steps: int, tolerance: float, rival: float = math.inf) -> None:
+        """Alternates moving centres and reassigning points, while the cost falls by `tolerance`.
+
+        Only a cluster whose cost has changed is moved, so a swap disturbs just its neighbourhood.
+        It gives up early if, at its present pace, it would not get below the cost `rival`.
+        """
+        previous = math.inf
+        for steps_left in range(steps, 0, -1):
+            costs = np.bincount(self.owners, self.weights * self.distances, self.k)
+            cost = costs.sum()
+            gain, previous = previous - cost, cost
+            restless = np.abs(costs - self._settled_costs) > tolerance * costs
+            if gain <= tolerance * cost or cost - gain * steps_left > rival or not restless.any():
+                return
+            self._settled_costs[restless] = costs[restless]
+            self._move(restless)
+            self._reassign(restless)
+
+    def polish(self, steps: int, tolerance: float) -> None:
+        """Settles every cluster, including those that an earlier, looser tolerance let rest."""
+        self._settled_costs[:] = np.inf
+        self.settle(steps, tolerance)
+
+    def members(self) -> list[Ints]:
+        """The points of each cluster."""
+        # NumPy sorts narrow integers by radix.
+        order = self.owners.astype(np.min_scalar_type(self.k)).argsort(kind="stable")
+        ends = np.bincount(self.owners, minlength=self.k).cumsum().tolist()
+        return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+    def _move(self, chosen: Flags) -> None:
+        points, metric = self.ruler.points, self.ruler.metric
+        for cluster, rows in enumerate(self.members()):
+            if chosen[cluster] and len(rows):
+                self.centers[cluster] = better_center(
+                    points.take(rows, axis=0), self.weights[rows], self.centers[cluster], metric
+                )
+
+    def _reassign(self, moved: Flags) -> None:
+        if len(self.owners) * self.k < _FEW_DISTANCES or 2 * moved.sum() > self.k:
+            self.distances, self.owners = self.ruler.nearest(self.centers)
+            return
+        numbers = moved.nonzero()[0]
+        distances, owners = self.ruler.nearest(self.centers[numbers])
+        closer = distances <= self.distances
+        # Only a point whose own centre drew away can now belong to one that stood still.
+        stale = (moved[self.owners] & ~closer).nonzero()[0]
+        self.distances[closer], self.owners[closer] = distances[closer], numbers[owners[closer]]
+        self.distances[stale], self.owners[stale] = self.ruler.nearest(self.centers, stale)

@@ -1,0 +1,65 @@
+"""The centres that a coreset was solved for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spark_coreset.arrays import Floats, Ints
+from spark_coreset.clustering.frames import column_names, pandas_frame
+from spark_coreset.clustering.inputs import as_rows
+from spark_coreset.clustering.metrics import nearest
+from spark_coreset.display.html import centers_table, facts_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """What `Coreset.solve` found.
+
+    Attributes:
+        centers: One row a cluster.
+        cost: The centres' cost on the coreset, which estimates their cost on the table.
+        sizes: The coreset's weight in each cluster, which estimates the cluster's rows.
+        metric: The metric's name, or its p if it has none.
+        columns: The columns' names, if they have any.
+    """
+
+    centers: Floats
+    cost: float
+    sizes: Floats
+    metric: str | float = "euclidean"
+    columns: tuple[str, ...] | None = None
+
+    def predict(self, points: ArrayLike) -> Ints:
+        """The number of each point's nearest centre. Frames are matched by name."""
+        rows = as_rows(points, "points", self.centers.shape[1], self.columns)
+        return nearest(rows, self.centers, self.metric)[1]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One row a cluster, in order: its centre's columns, then `size`."""
+        return pandas_frame(self.centers, self.columns, size=self.sizes)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Solution):
+            return NotImplemented
+        return (
+            (self.cost, self.metric, self.columns) == (other.cost, other.metric, other.columns)
+            and np.array_equal(self.centers, other.centers)
+            and np.array_equal(self.sizes, other.sizes)
+        )
+
+    def __repr__(self) -> str:
+        k, dim = self.centers.shape
+        return f"Solution(k={k}, dim={dim}, cost={self.cost:.6g}, metric={self.metric!r})"
+
+    def _repr_html_(self) -> str:
+        facts = {"clusters": len(self.centers), "cost": self.cost, "metric": self.metric}
+        names = column_names(self.columns, self.centers.shape[1])
+        centers = centers_table(self.centers, self.sizes, names, max_rows=20, max_columns=8)
+        return facts_table("Solution", facts) + centers

@@ -1,0 +1,123 @@
+"""The weighted k-median solver: greedy seeding, descent, then swaps until none helps.
+
+Effort depends on the problem's shape and never on a clock, so equal inputs give equal centres.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spark_coreset.arrays import Floats
+from spark_coreset.clustering.metrics import Metric, Ruler
+from spark_coreset.clustering.partition import Partition
+
+#: A relative gain below this is not worth another step, or a swap, while searching.
+_WORTHWHILE = 1e-4
+#: A swap that gains this much has mended a real fault, so there may be more to find.
+_SUBSTANTIAL = 2e-3
+_SEARCH_STEPS = 12
+#: Point-to-centre distances, summed over one step of each fruitless swap, before giving up.
+_SEARCH_EFFORT = 6_000_000
+
+
+def distinct(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Merges repeated points and drops weightless ones. The order depends only on the values."""
+    rows = np.ascontiguousarray(points + 0.0)  # -0.0 and 0.0 are one point
+    keys = rows.view(np.dtype((np.void, rows.itemsize * rows.shape[1]))).ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    merged = np.bincount(inverse, weights, len(first))
+    return rows[first[merged != 0]], merged[merged != 0]
+
+
+def seeded(
+    points: Floats,
+    weights: Floats,
+    k: int,
+    metric: Metric,
+    rng: np.random.Generator,
+    start: Floats | None = None,
+) -> Partition:
+    """A quick local optimum with k centres, grown from `start` or from nothing."""
+    if start is None:
+        shares = weights.cumsum()
+        start = points[shares.searchsorted(rng.random(1) * shares[-1])]
+    partition = Partition(Ruler(points, metric), weights, start)
+    partition.shrink(partition.k - k)
+    partition.grow(k - partition.k, rng)
+    partition.settle(_SEARCH_STEPS, _WORTHWHILE)
+    return partition
+
+
+def solve(
+    points: Floats, weights: Floats, k: int, metric: Metric, seed: int, start: Floats | None = None
+) -> Floats:
+    """Centres for points of non-negative weight: k of them, or the points if they are fewer."""
+    points, weights = distinct(points, weights)
+    if len(points) <= k:
+        return points
+    rng = np.random.default_rng(seed)
+    best = seeded(points, weights, k, metric, rng, start)
+    patience = _patience(best)
+    best = _swapped(best, patience, rng)
+    best.polish(steps=20 + 4 * patience if k > 1 else 200, tolerance=1e-10)
+    return best.centers
+
+
+def costs_by_k(points: Floats, weights: Floats, max_k: int, metric: Metric, seed: int) -> Floats:
+    """The best cost found for each k from 1 to `max_k`, each k starting from its neighbour's."""
+    points, weights = distinct(points, weights)
+    costs = np.zeros(max_k)
+    largest = min(max_k, len(points) - 1)
+    if largest == 0:
+        return costs
+    rng = np.random.default_rng(seed)
+    partition = seeded(points, weights, 1, metric, rng)
+    for k in range(1, largest + 1):
+        partition.grow(k - partition.k, rng)
+        partition.settle(_SEARCH_STEPS, _WORTHWHILE)
+        patience = _patience(partition)
+        partition = _swapped(partition, patience // (1 if k == largest else largest), rng)
+        costs[k - 1] = partition.cost
+    # Growing gets stuck in other places than shrinking does, so take the better of the two.
+    for k in range(largest - 1, 0, -1):
+        partition.shrink(partition.k - k)
+        partition.settle(_SEARCH_STEPS, _WORTHWHILE)
+        costs[k - 1] = min(costs[k - 1], partition.cost)
+    # Centres found for a smaller k serve a larger one too.
+    return np.minimum.accumulate(costs)
+
+
+def _patience(partition: Partition) -> int:
+    """How many fruitless swaps to try: few for tiny problems, which come in thousands, or huge."""
+    if partition.k == 1:
+        return 0  # the cost of one centre is convex
+    count, dim = partition.ruler.points.shape
+    p = partition.ruler.metric.p
+    work = partition.k + dim if p == 2 else partition.k * dim * (1 if p == 1 else 4)
+    return max(4, min(count // 12, 50, _SEARCH_EFFORT // (count * work)))
+
+
+def _swapped(best: Partition, patience: int, rng: np.random.Generator) -> Partition:
+    """Adds centres, lets them find their place, drops as many, and keeps the result if better.
+
+    A swap is judged only after descent. In high dimension a point is a poor centre even for its
+    own cluster, so judging at once, as k-medoids does, would turn down most good swaps.
+    """
+    k, fruitless, attempt = best.k, 0, 0
+    while fruitless < patience and best.cost > 0:
+        attempt += 1
+        trial = best.copy()
+        # Left to choose, shrinking often just undoes the growth. So every other swap is forced.
+        forced = attempt % 2 == 0
+        if forced:
+            trial.grow(int(rng.integers(1, 3)), rng, draws=int(rng.integers(1, 4)))
+        else:
+            trial.grow(int(rng.integers(1 + k // 10, 3 + k // 5)), rng)
+        trial.settle(2, _WORTHWHILE)
+        trial.shrink(trial.k - k, spare_newest=forced)
+        trial.settle(_SEARCH_STEPS, _WORTHWHILE, rival=best.cost)
+        gain = 1 - trial.cost / best.cost
+        if gain > _WORTHWHILE:
+            best = trial
+        fruitless = 0 if gain > _SUBSTANTIAL else fruitless + 1
+    return best

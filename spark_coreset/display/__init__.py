@@ -1,0 +1,1 @@
+"""Pictures and HTML. Importing this package loads no plotting library."""
