@@ -1,0 +1,146 @@
+"""Turns a command's INPUT into a sketch, on the engine that suits it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from spark_coreset.cli.config import spark_settings
+from spark_coreset.cli.console import note, progress_bar
+from spark_coreset.cli.flags import Engine, SpecFlags, TableFlags
+from spark_coreset.cli.session import spark_session, under_spark_submit
+from spark_coreset.errors import CoresetError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+    from spark_coreset.batches.builder import Built
+    from spark_coreset.files.options import ReadOptions
+    from spark_coreset.spec import SketchSpec
+
+
+@dataclass(frozen=True)
+class TableSketch:
+    built: Built
+    engine: str
+
+    def facts(self) -> dict[str, Any]:
+        """What the pass saw, for a command's summary."""
+        built = self.built
+        counts = {"added": built.added, "removed": built.removed, "skipped": built.skipped}
+        return {**{name: int(count) for name, count in counts.items()}, "engine": self.engine}
+
+
+def sketch_table(
+    inputs: Sequence[str],
+    k: int | None,
+    table: TableFlags,
+    spec_flags: SpecFlags,
+    *,
+    stored: SketchSpec | None = None,
+) -> TableSketch:
+    """Reads INPUT once. With `stored`, the sketch has that spec, and flags may only agree."""
+    from spark_coreset.files.discovery import find_files, needs_spark
+    from spark_coreset.files.plan import plan_files
+
+    options = read_options(table, stored)
+    spec_flags.given()  # a mistyped flag is reported before any file is opened
+    on_spark = table.engine is Engine.spark or (
+        table.engine is Engine.auto and under_spark_submit()
+    )
+    reason = needs_spark(inputs, urls=on_spark)
+    if reason and table.engine is Engine.local:
+        raise CoresetError(f"{reason} To read it with Spark, leave out --engine local.")
+
+    if reason:
+        from spark_coreset.files.discovery import may_be_delta
+
+        with session_for(table, delta=may_be_delta(inputs), needed_because=reason) as spark:
+            from spark_coreset.files.spark_engine import plan_table
+
+            native = plan_table(spark, inputs, options)
+            spec = make_spec(native.labels, k, spec_flags, stored)
+            with progress_bar("Sketching on Spark"):
+                return _finished(native.sketch(spec), "spark")
+
+    plan = plan_files(find_files(inputs), options)
+    spec = make_spec(plan.labels, k, spec_flags, stored)
+    if on_spark:
+        with session_for(table) as spark, progress_bar("Sketching on Spark"):
+            from spark_coreset.files.spark_engine import sketch_on_spark
+
+            return _finished(sketch_on_spark(spark, plan, spec), "spark")
+
+    from spark_coreset.files.local_engine import sketch_locally
+
+    with progress_bar("Sketching") as advance:
+        built = sketch_locally(plan, spec, threads=table.threads, progress=advance)
+    return _finished(built, "local")
+
+
+@contextmanager
+def session_for(
+    table: TableFlags, *, delta: bool = False, needed_because: str | None = None
+) -> Iterator[SparkSession]:
+    """The Spark session that the flags and their config file ask for."""
+    from spark_coreset.cli.session import why_no_spark
+
+    if needed_because and (obstacle := why_no_spark()):
+        raise CoresetError(f"{needed_because} Spark cannot look for it: {obstacle}.")
+    with spark_session(spark_settings(table.config), threads=table.threads, delta=delta) as spark:
+        yield spark
+
+
+def read_options(table: TableFlags, stored: SketchSpec | None) -> ReadOptions:
+    """The reader's options. A stored spec supplies the columns, in its own order and spelling."""
+    from spark_coreset.files.names import collapse_labels, fold
+
+    options = table.read_options()
+    if stored is None or stored.columns is None:
+        return options
+    names = collapse_labels(stored.columns)
+    if options.columns and sorted(map(fold, options.columns)) != sorted(map(fold, names)):
+        raise CoresetError(
+            f"--columns names {list(options.columns)}, but the stored sketch has {list(names)}. "
+            "Leave the flag out, or start a new store."
+        )
+    return dataclasses.replace(options, columns=names, check_scale=False)
+
+
+def make_spec(
+    labels: tuple[str, ...], k: int | None, flags: SpecFlags, stored: SketchSpec | None = None
+) -> SketchSpec:
+    """A new spec, or `stored` once the flags and the columns are seen to agree with it."""
+    from spark_coreset.spec import SketchSpec
+
+    if stored is None:
+        if k is None:
+            raise CoresetError("A new sketch needs --k, the largest number of clusters to ask for.")
+        return SketchSpec(dim=len(labels), k=k, columns=labels, **flags.given())
+    if len(labels) != stored.dim:
+        raise CoresetError(
+            f"The input has {len(labels)} feature values a row, and the stored sketch has "
+            f"{stored.dim}. Name the same features with --columns, or start a new store."
+        )
+    if k is not None and k > stored.k:
+        raise CoresetError(
+            f"--k {k} is above the {stored.k} that the stored sketch was sized for. Ask for at "
+            f"most {stored.k}, or start a new store."
+        )
+    asked = dataclasses.replace(stored, **flags.given())
+    for name in flags.given():
+        if getattr(asked, name) != getattr(stored, name):
+            raise CoresetError(
+                f"--{name} is {getattr(asked, name)}, but the stored sketch has {name} "
+                f"{getattr(stored, name)}. Leave the flag out, or start a new store."
+            )
+    return stored
+
+
+def _finished(built: Built, engine: str) -> TableSketch:
+    if built.skipped:
+        note(f"Skipped {built.skipped:,} row(s) with a missing or invalid value.")
+    return TableSketch(built, engine)

@@ -1,0 +1,216 @@
+"""Every flag that more than one command takes, declared once.
+
+A command asks for a whole group with one dataclass parameter; see `with_flag_groups`.
+Annotations here are not postponed, because typer reads them.
+"""
+
+import csv
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spark_coreset.cli.config import load_config
+from spark_coreset.errors import CoresetError
+from spark_coreset.files.options import ReadOptions
+
+
+def _panel(title: str) -> Any:
+    def option(*names: str, **settings: Any) -> Any:
+        return typer.Option(*names, rich_help_panel=title, show_default=False, **settings)
+
+    return option
+
+
+_table, _text = _panel("Reading the table"), _panel("CSV (detected unless given)")
+_sketch, _result = _panel("The sketch"), _panel("The result")
+
+
+class Engine(str, Enum):
+    auto = "auto"
+    spark = "spark"
+    local = "local"
+
+
+class HandleInvalid(str, Enum):
+    error = "error"
+    skip = "skip"
+
+
+Inputs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="INPUT...",
+        show_default=False,
+        help="Files, folders or globs (Parquet, CSV, JSON Lines, .npy), or on Spark a URL, "
+        "a Delta table or a catalogue table.",
+    ),
+]
+Stored = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE_OR_STORE", show_default=False, help="A sketch file, or a store folder or URL."
+    ),
+]
+K = Annotated[
+    int, typer.Option("--k", "-k", min=1, show_default=False, help="The number of clusters.")
+]
+Json = Annotated[bool, _result("--json", help="Print one JSON object and nothing else.")]
+Overwrite = Annotated[bool, _result("--overwrite", help="Replace outputs that exist.")]
+SketchOutput = Annotated[
+    Path, _result("--output", "-o", metavar="FILE", help="Where to write the sketch.")
+]
+
+
+@dataclass(frozen=True)
+class TableFlags:
+    """How to read INPUT."""
+
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            is_eager=True,
+            callback=load_config,
+            help="A TOML file of flags and Spark settings. The command line wins.",
+        ),
+    ] = None
+    columns: Annotated[
+        str | None,
+        _table(metavar="A,B", help="Columns to cluster on. Default: the numeric ones."),
+    ] = None
+    op_col: Annotated[
+        str | None, _table(metavar="NAME", help="A column that says insert or delete.")
+    ] = None
+    weight_col: Annotated[
+        str | None, _table(metavar="NAME", help="A column of whole counts; negative ones delete.")
+    ] = None
+    handle_invalid: Annotated[
+        HandleInvalid,
+        _table(case_sensitive=False, help="For rows with a missing value. Default: error."),
+    ] = HandleInvalid.error
+    engine: Annotated[
+        Engine,
+        _table(case_sensitive=False, help="Default: auto, which is local unless Spark is needed."),
+    ] = Engine.auto
+    threads: Annotated[
+        int | None, _table(min=1, metavar="N", help="Cores to use on this machine. Default: all.")
+    ] = None
+    delimiter: Annotated[
+        str | None, _text(metavar="CHAR", help="One character, 'tab' or 'space'.")
+    ] = None
+    decimal: Annotated[str | None, _text(metavar="MARK", help="'.' or ','.")] = None
+    encoding: Annotated[str | None, _text(metavar="NAME", help="Such as cp1251.")] = None
+    header: Annotated[
+        bool | None, _text("--header/--no-header", help="Whether the first row holds names.")
+    ] = None
+    skip_rows: Annotated[
+        int | None, _text(min=0, metavar="N", help="Lines above the table, header excluded.")
+    ] = None
+    skip_footer: Annotated[
+        int | None, _text(min=0, metavar="N", help="Rows below the table, such as totals.")
+    ] = None
+
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(
+            columns=None if self.columns is None else _parse_names(self.columns),
+            op=self.op_col,
+            weight=self.weight_col,
+            skip_invalid=self.handle_invalid is HandleInvalid.skip,
+            delimiter=self.delimiter,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            header=self.header,
+            skip_rows=self.skip_rows,
+            skip_footer=self.skip_footer,
+        )
+
+
+@dataclass(frozen=True)
+class SpecFlags:
+    """The fields of a `SketchSpec`. None means "not given", so that a stored spec can decide."""
+
+    seed: Annotated[
+        int | None, _sketch(metavar="N", help="The source of all randomness. Default: 0.")
+    ] = None
+    epsilon: Annotated[
+        float | None, _sketch(metavar="X", help="The cost error to aim for. Default: 0.03.")
+    ] = None
+    method: Annotated[
+        str | None, _sketch(metavar="NAME", help="stratified (default), signed or positive.")
+    ] = None
+    bounds: Annotated[
+        str | None,
+        _sketch(metavar="LOW,HIGH", help="The values' range; or LOW:HIGH,... for each column."),
+    ] = None
+    resolution: Annotated[
+        float | None, _sketch(metavar="X", help="The smallest distance that matters.")
+    ] = None
+    dtype: Annotated[
+        str | None, _sketch(metavar="NAME", help="Rows are kept as float64 (default) or float32.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        """The flags that were given, as arguments for `SketchSpec`."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        if self.bounds is not None:
+            given["bounds"] = _parse_bounds(self.bounds)
+        return given
+
+
+@dataclass(frozen=True)
+class ResultFlags:
+    """How to solve, and where the answer goes."""
+
+    metric: Annotated[
+        str,
+        _result(
+            metavar="NAME",
+            help="euclidean (default), manhattan, sqeuclidean (k-means), or a number p >= 1.",
+        ),
+    ] = "euclidean"
+    strict: Annotated[
+        bool, _result("--strict", help="Fail on deletes of rows that were never inserted.")
+    ] = False
+    output: Annotated[
+        Path | None,
+        _result("--output", "-o", metavar="DIR", help="Write the centres and the coreset here."),
+    ] = None
+    report: Annotated[
+        Path | None, _result(metavar="FILE", help="Write a self-contained HTML report.")
+    ] = None
+    overwrite: Overwrite = False
+    as_json: Json = False
+
+    def parsed_metric(self) -> str | float:
+        try:
+            return float(self.metric)
+        except ValueError:
+            return self.metric.lower()
+
+
+def _parse_names(text: str) -> tuple[str, ...]:
+    try:
+        names = tuple(name.strip() for name in next(csv.reader([text], skipinitialspace=True)))
+    except csv.Error:
+        names = ()
+    if not names or not all(names):
+        raise CoresetError(
+            f"--columns {text!r} is not a list of names. Write it as lat,lon, with double quotes "
+            "around a name that has a comma."
+        )
+    return names
+
+
+def _parse_bounds(text: str) -> tuple[Any, Any]:
+    pairs = [pair.split(":") for pair in text.split(",")] if ":" in text else [text.split(",")]
+    try:
+        lows, highs = zip(*[(float(low), float(high)) for low, high in pairs], strict=True)
+    except ValueError:
+        raise CoresetError(
+            f"--bounds {text!r} is not a range. Write LOW,HIGH for all columns, or "
+            "LOW:HIGH,LOW:HIGH with one range a column."
+        ) from None
+    return (lows[0], highs[0]) if len(pairs) == 1 else (lows, highs)

@@ -1,0 +1,49 @@
+"""The `inspect` command."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from spark_coreset.cli.console import print_json, print_line, print_table
+from spark_coreset.cli.flags import Json, Stored
+from spark_coreset.cli.stored import describe, open_sketch
+
+_VERSIONS_SHOWN = 10
+
+
+def inspect(source: Stored, as_json: Json = False) -> None:
+    """Show a sketch's spec, row count and size, and a store's history."""
+    import hashlib
+
+    from spark_coreset.files.names import collapse_labels, listed
+
+    sketch, store = open_sketch(source)
+    data = sketch.to_bytes()
+    facts = {**describe(sketch), "bytes": len(data), "sha256": hashlib.sha256(data).hexdigest()}
+    if store is not None:
+        facts["history"] = [dataclasses.asdict(version) for version in store.history()]
+    if as_json:
+        print_json(facts)
+        return
+
+    lines = {"rows": f"{sketch.count:,}", **facts["spec"]}
+    lines["columns"] = sketch.spec.columns and listed(collapse_labels(sketch.spec.columns))
+    lines |= {"bytes": f"{len(data):,}", "sha256": facts["sha256"]}
+    for name, value in lines.items():
+        print_line(f"{name:<12}{'-' if value is None else value}")
+    if store is not None:
+        print_line()
+        _print_history(facts["history"])
+
+
+def _print_history(history: list[dict[str, Any]]) -> None:
+    print_table(
+        ["version" if name == "number" else name for name in history[0]],
+        (
+            ["-" if value is None else str(value) for value in version.values()]
+            for version in history[-_VERSIONS_SHOWN:]
+        ),
+    )
+    if len(history) > _VERSIONS_SHOWN:
+        print_line(f"and {len(history) - _VERSIONS_SHOWN:,} older version(s): see --json.")

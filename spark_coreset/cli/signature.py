@@ -1,0 +1,37 @@
+"""Lets commands share flags, which typer alone would make each of them spell out."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
+from typing import Any
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer the fields of each dataclass parameter in place of that parameter."""
+    declared = signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {
+        name: parameter.annotation
+        for name, parameter in declared.items()
+        if dataclasses.is_dataclass(parameter.annotation)
+    }
+    flat: list[Parameter] = []
+    for name, parameter in declared.items():
+        if name in groups:
+            flat += signature(groups[name]).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        for name, group in groups.items():
+            fields = dataclasses.fields(group)
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields})
+        command(**values)
+
+    shown = Signature([parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in flat])
+    run.__dict__["__signature__"] = shown
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

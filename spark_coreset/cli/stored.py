@@ -1,0 +1,49 @@
+"""Opens and saves the sketches that commands name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from spark_coreset.cli.console import print_json, print_line
+from spark_coreset.errors import CoresetError
+
+if TYPE_CHECKING:
+    from spark_coreset.pipeline.store import SketchStore
+    from spark_coreset.sketch import Sketch
+
+
+def open_sketch(location: str) -> tuple[Sketch, SketchStore | None]:
+    """The sketch in a file, or a store's current sketch together with that store."""
+    if "://" in location or Path(location).is_dir():
+        from spark_coreset.pipeline.store import SketchStore
+
+        store = SketchStore(location)
+        return store.sketch(), store
+
+    from spark_coreset.sketch import Sketch
+
+    if not Path(location).exists():
+        raise CoresetError(f"{location} does not exist. Give a sketch file or a store.")
+    return Sketch.load(location), None
+
+
+def save_sketch(
+    sketch: Sketch, path: Path, facts: Mapping[str, Any], *, overwrite: bool, as_json: bool
+) -> None:
+    sketch.save(path, overwrite=overwrite)
+    size = path.stat().st_size
+    if as_json:
+        print_json({**describe(sketch), "output": str(path), "bytes": size, **facts})
+    else:
+        print_line(f"Wrote {path}: {sketch.count:,} rows in {size:,} bytes")
+
+
+def describe(sketch: Sketch) -> dict[str, Any]:
+    columns = sketch.spec.columns
+    return {
+        "rows": int(sketch.count),
+        "columns": None if columns is None else list(columns),
+        "spec": sketch.spec.to_dict(),
+    }
