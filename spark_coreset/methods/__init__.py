@@ -1,0 +1,6 @@
+"""The ways to sketch a table, by the names that `SketchSpec.method` takes."""
+
+from spark_coreset.methods.base import Method
+from spark_coreset.methods.stratified import Stratified
+
+METHODS: dict[str, type[Method]] = {"stratified": Stratified}

@@ -1,0 +1,79 @@
+"""What a method supplies: its arrays, its update and its query."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from spark_coreset.arrays import Floats, Ints, Rows
+from spark_coreset.primitives.state import StateArray
+
+if TYPE_CHECKING:
+    from spark_coreset.clustering.noise import SamplingNoise
+    from spark_coreset.spec import SketchSpec
+
+
+class Strays(NamedTuple):
+    """Deletes of rows that were never inserted: one of them, and an estimate of their number."""
+
+    example: Floats
+    estimate: float
+
+
+class Summary(NamedTuple):
+    """A query's result. `noise` is None when the points are the table itself."""
+
+    points: Floats
+    weights: Floats
+    noise: SamplingNoise | None = None
+    strays: Strays | None = None
+
+
+def find_strays(points: Rows, weights: np.ndarray) -> Strays | None:
+    """Sums up the points of negative weight, if there are any."""
+    negative = weights < 0
+    if not negative.any():
+        return None
+    return Strays(points[weights.argmin()].astype(np.float64), -float(weights[negative].sum()))
+
+
+class Method(ABC):
+    """The tables of one sketch. The static parts answer for a spec without building any."""
+
+    #: The whole state, in the order in which the format numbers it.
+    arrays: list[StateArray]
+
+    def __init__(self, spec: SketchSpec) -> None:
+        self.spec = spec
+
+    @abstractmethod
+    def update(self, rows: Rows, counts: Ints) -> None:
+        """Adds checked rows. It must be linear in `counts`, and must not refuse anything."""
+
+    @abstractmethod
+    def query(self, count: int) -> Summary:
+        """Summarises a table of `count` net rows, leaving the state as it is."""
+
+    def recover(self) -> tuple[Rows, Ints] | None:
+        """The net rows and their counts, at least whenever they number `plain_rows` or fewer."""
+        return None
+
+    @staticmethod
+    def plain_rows(spec: SketchSpec) -> int:
+        """A table of up to this many distinct rows is stored and returned as it is."""
+        return 0
+
+    @staticmethod
+    @abstractmethod
+    def estimated_bytes(spec: SketchSpec, rows: int) -> int:
+        """Roughly the memory that the tables take for this many distinct rows."""
+
+    @staticmethod  # noqa: B027
+    def check_spec(spec: SketchSpec) -> None:
+        """Raises a `CoresetError` if the method cannot work with this spec."""
+
+    @staticmethod  # noqa: B027
+    def check_rows(spec: SketchSpec, rows: Rows) -> None:
+        """Raises a `CoresetError` if the method cannot take these finite rows."""

@@ -1,0 +1,98 @@
+"""Rectifies the default method's weights against the counts of grid cells.
+
+A kept row of count c and inclusion chance π stands for c·(1/π − 1) rows that were not seen. Only
+that unseen mass is uncertain. Each cell has two estimates of it, from the sample and from the
+count-sketch. One pass up the tree of cells blends them by their variances, and one pass down
+shares each cell's final mass among its children. No weight falls below its row's own count, and
+the weights sum to the table's.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spark_coreset.arrays import Flags, Floats, Ints, Words
+from spark_coreset.clustering.noise import SamplingNoise
+from spark_coreset.primitives.count_sketch import CountSketch, Remainder
+
+_FEWEST_ROWS = 3  # with fewer kept rows, a cell's sampling variance is itself mostly noise
+_VARIANCE_RATIO = 4
+_AGREEMENT_SIGMAS = 5
+
+
+@dataclass
+class _Tier:
+    """The cells of one level, or the rows, with the best estimate from them and below."""
+
+    mass: Floats
+    variance: Floats
+    of_row: Ints  # the member that holds each row
+    first_row: Ints  # a row of each member
+    heavy: Flags  # whether the count-sketch had a say
+
+
+def calibrate(
+    counts: Ints, chances: Floats, cells: Words, cell_counts: CountSketch, total: float
+) -> tuple[Floats, SamplingNoise]:
+    """Weights for rows with these `cells` (one line a level, coarsest first), and their noise."""
+    rows = np.arange(len(counts))
+    unseen = counts * (1 / chances - 1)
+    variances = (counts / chances) ** 2 * (1 - chances)
+    tiers = [_Tier(unseen, variances, rows, rows, np.zeros(len(rows), bool))]
+    for level in reversed(range(len(cells))):
+        tiers.append(_blend(tiers[-1], cells[level], counts, cell_counts.remainder(level)))
+
+    seen = counts.sum(dtype=np.float64)
+    masses, of_row = np.array([max(total - seen, 0)]), np.zeros_like(rows)
+    for tier in reversed(tiers):
+        masses, of_row = _share(masses, of_row[tier.first_row], tier), tier.of_row
+    weights = counts + masses
+    if len(weights):
+        weights *= total / weights.sum()  # heavy rows' counts are estimates, and may overshoot
+    return weights, _noise(tiers)
+
+
+def _blend(children: _Tier, cell_of_row: Words, counts: Ints, counted: Remainder) -> _Tier:
+    """Sums children into their cells, and moves each heavy cell toward its counted mass."""
+    ids, first_row, of_row = np.unique(cell_of_row, return_index=True, return_inverse=True)
+    parents = of_row[children.first_row]
+    mass = np.bincount(parents, children.mass, len(ids))
+    variance = np.bincount(parents, children.variance, len(ids))
+
+    counted.subtract(cell_of_row, counts)
+    # No counter is exact: even an empty-looking level may hide a collision.
+    counted_variance = 1 + counted.noise() ** 2
+    gap = np.maximum(counted.estimate(ids), 0) - mass
+    heavy = (
+        (np.bincount(of_row, minlength=len(ids)) >= _FEWEST_ROWS)
+        & (variance > _VARIANCE_RATIO * counted_variance)
+        & (gap**2 < _AGREEMENT_SIGMAS**2 * (variance + counted_variance))
+    )
+    trust = heavy * variance / (variance + counted_variance)
+    return _Tier(mass + trust * gap, variance * (1 - trust), of_row, first_row, heavy)
+
+
+def _share(masses: Floats, parents: Ints, children: _Tier) -> Floats:
+    """Splits each parent's mass. The least certain children absorb most of the correction."""
+
+    def fraction(values: Floats) -> Floats:
+        sums = np.bincount(parents, values, len(masses))[parents]
+        return np.divide(values, sums, out=np.zeros(len(values)), where=sums > 0)
+
+    correction = masses - np.bincount(parents, children.mass, len(masses))
+    shares = children.mass + correction[parents] * fraction(children.variance)
+    return masses[parents] * fraction(np.maximum(shares, 0))
+
+
+def _noise(tiers: list[_Tier]) -> SamplingNoise:
+    """Groups the rows by their finest heavy cell, within which errors now cancel."""
+    rows = tiers[0]
+    groups, left = np.zeros(len(rows.mass), np.int64), [np.zeros(1)]
+    for tier in reversed(tiers):
+        inside = tier.heavy[tier.of_row]
+        groups[inside] = sum(map(len, left)) + tier.of_row[inside]
+        left.append(tier.variance)
+    used, groups = np.unique(groups, return_inverse=True)
+    return SamplingNoise(rows.variance, groups, np.concatenate(left)[used])

@@ -1,0 +1,1 @@
+"""The building blocks of every method. Each can be used alone."""

@@ -1,0 +1,79 @@
+"""Count-sketch (Charikar, Chen and Farach-Colton): estimates the count of any item it is shown."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spark_coreset.arrays import Floats, Ints, Words
+from spark_coreset.compiled import inlined, kernel
+from spark_coreset.primitives.hashing import Seed, bucket, salts, sign_bit
+from spark_coreset.primitives.state import Counters
+
+_SIGMAS_PER_MEDIAN = 1.4826  # a normal's standard deviation over its median absolute value
+
+
+class CountSketch:
+    """`banks` independent sketches, each `depth` rows of `width` signed counters.
+
+    Items are well-mixed 64-bit hashes.
+    """
+
+    def __init__(self, depth: int, width: int, seed: Seed, *, banks: int = 1) -> None:
+        self.counters = Counters(banks, depth, width)
+        self._multipliers = salts(seed, "count-sketch", depth) | np.uint64(1)
+
+    def add(self, items: Words, counts: Ints) -> None:
+        """Adds `counts[i]` of `items[b, i]` to each bank b."""
+        _add_items(self.counters.values, self._multipliers, items, counts)
+
+    def remainder(self, bank: int = 0) -> Remainder:
+        return Remainder(self.counters.values[bank].copy(), self._multipliers)
+
+
+class Remainder:
+    """A copy of one bank, from which a query takes away the items that it has explained."""
+
+    def __init__(self, counters: Ints, multipliers: Words) -> None:
+        self._counters, self._multipliers = counters, multipliers
+
+    def subtract(self, items: Words, counts: Ints) -> None:
+        _add_items_numpy(self._counters[None], self._multipliers, items[None], -counts)
+
+    def estimate(self, items: Words) -> Floats:
+        columns, signs = _locate(items, self._multipliers[:, None], self._counters.shape[1])
+        seen = np.take_along_axis(self._counters, columns.astype(np.intp), axis=1)
+        return np.median(seen * signs, axis=0)
+
+    def noise(self) -> float:
+        """The standard error of one counter. A few large items do not raise it."""
+        return _SIGMAS_PER_MEDIAN * float(np.median(np.abs(self._counters)))
+
+
+@inlined
+def _locate(item: Words, multiplier: Words, width: int) -> tuple[Words, Ints]:
+    spread = item * multiplier
+    return bucket(spread, width), np.int64(1) - np.int64(sign_bit(spread)) * np.int64(2)
+
+
+def _add_items_numpy(counters: Ints, multipliers: Words, items: Words, counts: Ints) -> None:
+    for bank, bank_items in zip(counters, items, strict=True):
+        for row, multiplier in zip(bank, multipliers, strict=True):
+            columns, signs = _locate(bank_items, multiplier, len(row))
+            np.add.at(row, columns.astype(np.intp), signs * counts)
+
+
+@kernel(_add_items_numpy)
+def _add_items(counters: Ints, multipliers: Words, items: Words, counts: Ints) -> None:
+    last = len(counts) - 1
+    for bank in range(len(counters)):
+        run = 0
+        for index in range(last + 1):
+            item = items[bank, index]
+            run += counts[index]
+            # At a coarse grid level nearly every row repeats the cell before it.
+            if index < last and items[bank, index + 1] == item:
+                continue
+            for row in range(len(multipliers)):
+                column, sign = _locate(item, multipliers[row], counters.shape[2])
+                counters[bank, row, column] += sign * run
+            run = 0
