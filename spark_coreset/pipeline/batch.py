@@ -1,0 +1,145 @@
+"""One run's changes, sketched in the column order that the store uses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spark_coreset.batches.builder import Built
+from spark_coreset.errors import CoresetError
+from spark_coreset.pipeline.manifest import Event, digest
+from spark_coreset.sketch import Sketch
+from spark_coreset.spec import SketchSpec
+
+
+@dataclass(frozen=True)
+class Batch:
+    built: Built
+    features: tuple[str, ...] | None  # the columns that it was read from, where they have names
+
+    @cached_property
+    def data(self) -> bytes:
+        return self.built.sketch.to_bytes()
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for equal net rows, however they were ordered, partitioned or typed."""
+        return digest(self.data)
+
+    def event(self, action: str, batch_id: str) -> Event:
+        built = self.built
+        return Event(action, batch_id, int(built.added), int(built.removed), int(built.skipped))
+
+    @staticmethod
+    def of_sketch(sketch: Sketch) -> Batch:
+        """A sketch knows only its net count, so that stands for the rows added or removed."""
+        return Batch(Built(sketch, max(sketch.count, 0), max(-sketch.count, 0), 0), None)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a frame: the arguments of `sketch_dataframe`."""
+
+    features: str | Sequence[str] | None = None
+    op: str | None = None
+    weight: str | None = None
+    handle_invalid: str = "error"
+
+    def __post_init__(self) -> None:
+        if self.handle_invalid not in ("error", "skip"):
+            raise CoresetError(
+                f'handle_invalid is {self.handle_invalid!r}. It must be "error" or "skip".'
+            )
+
+    def feature_names(
+        self, spec: SketchSpec, recorded: tuple[str, ...] | None
+    ) -> tuple[str, ...] | None:
+        known = recorded or spec.columns
+        if self.features is None:
+            return known
+        given = (self.features,) if isinstance(self.features, str) else tuple(self.features)
+        return in_order_of(known, given)
+
+    def sketch(self, changes: Any, spec: SketchSpec, recorded: tuple[str, ...] | None) -> Batch:
+        features = self.feature_names(spec, recorded)
+        if hasattr(type(changes), "sparkSession"):
+            return self._sketch_on_spark(changes, spec, features)
+        if hasattr(changes, "columns"):
+            return self._sketch_frame(changes, spec, features)
+        if self != Reading():
+            raise CoresetError(
+                "features, op, weight and handle_invalid describe a DataFrame's columns, but the "
+                f"changes are of type {type(changes).__name__}. Leave them out."
+            )
+        if isinstance(changes, Sketch):
+            return Batch.of_sketch(changes)
+        sketch = Sketch(spec)
+        sketch.insert(changes)
+        return Batch.of_sketch(sketch)
+
+    def _sketch_on_spark(self, df: Any, spec: SketchSpec, features: Any) -> Batch:
+        from spark_coreset.spark.aggregate import build_sketch
+        from spark_coreset.spark.columns import column_roles
+
+        roles = column_roles(df, features, self.op, self.weight, self.handle_invalid)
+        return Batch(build_sketch(df, spec, roles), roles.features)
+
+    def _sketch_frame(self, frame: Any, spec: SketchSpec, features: Any) -> Batch:
+        import pyarrow as pa
+
+        from spark_coreset.batches.builder import SketchBuilder
+        from spark_coreset.batches.roles import ColumnRoles
+
+        is_arrow = isinstance(frame, pa.Table | pa.RecordBatch)
+        labels = {str(label): label for label in (frame.schema.names if is_arrow else frame)}
+        extras = [name for name in (self.op, self.weight) if name is not None]
+        features = features or tuple(name for name in labels if name not in extras)
+        names = [*features, *extras]
+        if missing := [name for name in names if name not in labels]:
+            raise CoresetError(
+                f"The batch has no column {missing[0]!r}. Its columns are {list(labels)}."
+            )
+        try:
+            columns = [frame[name] if is_arrow else pa.array(frame[labels[name]]) for name in names]
+        except (pa.ArrowException, OverflowError) as error:
+            raise CoresetError(f"Cannot read the batch: {error}. Give numeric columns.") from None
+        roles = ColumnRoles(features, self.op, self.weight, self.handle_invalid == "skip")
+        builder = SketchBuilder(spec, roles)
+        for rows in pa.table(columns, names=names).to_batches():
+            builder.add(rows)
+        return Batch(builder.finish(), features)
+
+
+def folded(names: Sequence[str]) -> list[str]:
+    """Spark ignores the letter case of column names, and so do files that people save."""
+    return [name.casefold() for name in names]
+
+
+def in_order_of(known: Sequence[str] | None, given: tuple[str, ...]) -> tuple[str, ...]:
+    """`given` in the order of `known`, if they are the same columns. Otherwise as it is."""
+    if known is None or sorted(folded(known)) != sorted(folded(given)):
+        return given
+    if sorted(known) == sorted(given):
+        return tuple(known)
+    return tuple(sorted(given, key=lambda name: folded(known).index(name.casefold())))
+
+
+def require_same_spec(stored: SketchSpec, given: SketchSpec, location: str) -> None:
+    """Checks `given` against a store's spec, allowing for another order of its columns."""
+    if stored.columns and given.columns and sorted(stored.columns) == sorted(given.columns):
+        order = [given.columns.index(name) for name in stored.columns]
+        bounds: Any = given.bounds and tuple(
+            tuple(np.take(side, order).tolist()) if np.ndim(side) else side for side in given.bounds
+        )
+        given = replace(given, columns=stored.columns, bounds=bounds)
+    ours, theirs = stored.to_dict(), given.to_dict()
+    for name in ours:
+        if ours[name] != theirs[name]:
+            raise CoresetError(
+                f"The store at {location} has {name} = {ours[name]!r}, but this run has "
+                f"{theirs[name]!r}. Use the store's value, or build a new store."
+            )

@@ -1,0 +1,65 @@
+"""Carries cluster numbers from version to version.
+
+A version's centres are solved from its sketch and from the centres that it inherited at its
+commit. Both are immutable, so a run that is repeated, or that died before it saved its centres,
+gets the same answer again. The next commit inherits the saved centres, or else the same old ones.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from spark_coreset.arrays import Floats
+from spark_coreset.clustering.solution import Solution
+from spark_coreset.pipeline.log import Draft, VersionLog
+from spark_coreset.pipeline.manifest import Blob, DamageError, Manifest, seal, unseal
+from spark_coreset.pipeline.matching import stable_order
+
+#: More than JSON takes for a float64 and its separator, and for the header.
+_BYTES_A_NUMBER, _HEADER_BYTES = 32, 256
+
+
+def save_centers(log: VersionLog, manifest: Manifest, centers: Floats) -> None:
+    with log.plain_errors():
+        log.folder.write(f"data/{manifest.centers_name}", seal(centers.tolist()))
+
+
+def inherited_centers(log: VersionLog, manifest: Manifest) -> Floats | None:
+    blob = manifest.contents.earlier_centers
+    return np.array(unseal(log.load(blob)), dtype=np.float64) if blob else None
+
+
+def latest_centers(log: VersionLog, manifest: Manifest) -> Floats | None:
+    saved = _saved_centers(log, manifest)
+    return inherited_centers(log, manifest) if saved is None else saved
+
+
+def carry_centers(log: VersionLog, manifest: Manifest, draft: Draft) -> Blob | None:
+    """What a successor of `manifest` inherits."""
+    saved = _saved_centers(log, manifest)
+    return manifest.contents.earlier_centers if saved is None else put_centers(draft, saved)
+
+
+def put_centers(draft: Draft, centers: Floats) -> Blob:
+    return draft.put("earlier", seal(centers.tolist()))
+
+
+def renumbered(solution: Solution, earlier: Floats | None) -> tuple[Solution, Floats]:
+    """`solution` with each cluster numbered as its partner was, and how far each has moved."""
+    if earlier is None:
+        return solution, np.full(len(solution.centers), np.nan)
+    order, moved = stable_order(solution.centers, earlier)
+    return replace(solution, centers=solution.centers[order], sizes=solution.sizes[order]), moved
+
+
+def _saved_centers(log: VersionLog, manifest: Manifest) -> Floats | None:
+    name, spec = f"data/{manifest.centers_name}", manifest.contents.spec
+    try:
+        data = log.folder.read(name, spec.k * spec.dim * _BYTES_A_NUMBER + _HEADER_BYTES)
+        return np.array(unseal(data), dtype=np.float64)
+    except FileNotFoundError:
+        return None
+    except DamageError as damage:
+        raise DamageError(f"{name} {damage} (it is safe to delete)") from None
