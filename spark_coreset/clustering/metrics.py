@@ -14,6 +14,8 @@ from spark_coreset.errors import CoresetError
 
 #: Elements in a temporary array: few enough to stay in the cache.
 _BLOCK = 1 << 16
+#: The most multiplications that OpenBLAS does without waking its threads.
+_ONE_THREAD = 1 << 18
 #: |x|² − 2x·c + |c|² has too few digits left once it is this small a share of |x|².
 _CANCELLATION = 1e-7
 
@@ -95,7 +97,8 @@ class Ruler:
             step = _BLOCK // self.points.shape[1] + 1
             blocks = np.split(self.points, range(step, len(self.points), step))
             return np.hstack([self._direct(block, centers) for block in blocks])
-        squares = self._lift(centers) @ self._lifted.T
+        squares = np.empty((len(centers), len(self.points)))
+        _multiply(self._lifted, self._lift(centers), out=squares.T)
         which, rows = np.divmod(np.flatnonzero(squares <= self._doubt), len(self.points))
         squares[which, rows] = paired(self.points, rows, centers, which, _SQUARED)
         return squares if self.metric.squared else np.sqrt(squares, out=squares)
@@ -110,13 +113,13 @@ class Ruler:
         count = len(self.points if rows is None else rows)
         distances, owners = np.empty(count), np.empty(count, np.int64)
         euclidean = self.metric.p == 2
-        lifted = self._lift(centers).T if euclidean else centers
+        lifted = self._lift(centers) if euclidean else centers
         step = max(_BLOCK // (len(centers) if euclidean else max(centers.shape)), 256)
         for start in range(0, count, step):
             part = slice(start, start + step)
             block = part if rows is None else rows[part]
             if euclidean:
-                table = self._lifted[block] @ lifted
+                table = _multiply(self._lifted[block], lifted)
             else:
                 table = self._direct(self.points[block], centers).T
             lines = np.arange(len(table))
@@ -134,16 +137,30 @@ class Ruler:
         return np.sqrt(distances) if self.metric == EUCLIDEAN else distances, owners
 
     def _lift(self, centers: Floats) -> Floats:
-        """Rows whose products with the lifted points are squared distances."""
+        """Columns whose products with the lifted points are squared distances."""
         shifted = centers - self._origin
-        lifted = np.ones((len(centers), centers.shape[1] + 2))
-        lifted[:, :-2] = -2 * shifted
-        lifted[:, -2] = np.einsum("ij,ij->i", shifted, shifted)
+        lifted = np.ones((centers.shape[1] + 2, len(centers)))
+        lifted[:-2] = -2 * shifted.T
+        lifted[-2] = np.einsum("ij,ij->i", shifted, shifted)
         return lifted
 
     def _direct(self, points: Floats, centers: Floats) -> Floats:
         columns = np.ascontiguousarray(points.T)  # NumPy is slow along short rows
         return np.array([self.metric.lengths(columns - c[:, None], axis=0) for c in centers])
+
+
+def _multiply(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
+    """`left @ right`. A thin product goes in pieces that BLAS keeps on one thread.
+
+    More threads gain nothing on such a product, and stall it whenever a core is busy.
+    """
+    step = _ONE_THREAD // right.size
+    if not 32 <= step < len(left):
+        return np.matmul(left, right, out=out)
+    out = np.empty((len(left), right.shape[1])) if out is None else out
+    for start in range(0, len(left), step):
+        np.matmul(left[start : start + step], right, out=out[start : start + step])
+    return out
 
 
 def paired(points: Floats, rows: Ints, centers: Floats, owners: Ints, metric: Metric) -> Floats:

@@ -13,11 +13,11 @@ from spark_coreset.clustering.partition import Partition
 
 #: A relative gain below this is not worth another step, or a swap, while searching.
 _WORTHWHILE = 1e-4
-#: A swap that gains this much has mended a real fault, so there may be more to find.
-_SUBSTANTIAL = 2e-3
 _SEARCH_STEPS = 12
-#: Point-to-centre distances, summed over one step of each fruitless swap, before giving up.
-_SEARCH_EFFORT = 6_000_000
+#: The search's budget, in point-to-centre distances: one step of each fruitless swap adds to this.
+_EFFORT = 4_000_000
+#: The interpreter's overhead in moving one centre, in the same unit.
+_MOVE_OVERHEAD = 7_000
 
 
 def distinct(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -57,9 +57,8 @@ def solve(
         return points
     rng = np.random.default_rng(seed)
     best = seeded(points, weights, k, metric, rng, start)
-    patience = _patience(best)
-    best = _swapped(best, patience, rng)
-    best.polish(steps=20 + 4 * patience if k > 1 else 200, tolerance=1e-10)
+    best = _swapped(best, _patience(best), rng)
+    best.polish(steps=min(15 + 4 * _affordable(best), 200), tolerance=1e-10)
     return best.centers
 
 
@@ -87,14 +86,18 @@ def costs_by_k(points: Floats, weights: Floats, max_k: int, metric: Metric, seed
     return np.minimum.accumulate(costs)
 
 
+def _affordable(partition: Partition) -> int:
+    """How many descent steps of this problem fit in `_EFFORT`."""
+    (count, dim), k, p = partition.ruler.points.shape, partition.k, partition.ruler.metric.p
+    work = count * (k + dim if p == 2 else k * dim // 2) + k * _MOVE_OVERHEAD
+    return _EFFORT // (work if p in (1, 2) else 8 * work)
+
+
 def _patience(partition: Partition) -> int:
-    """How many fruitless swaps to try: few for tiny problems, which come in thousands, or huge."""
+    """How many fruitless swaps to try: few on huge problems, or on tiny ones, which come in bulk."""
     if partition.k == 1:
         return 0  # the cost of one centre is convex
-    count, dim = partition.ruler.points.shape
-    p = partition.ruler.metric.p
-    work = partition.k + dim if p == 2 else partition.k * dim * (1 if p == 1 else 4)
-    return max(4, min(count // 12, 50, _SEARCH_EFFORT // (count * work)))
+    return max(4, min(_affordable(partition), len(partition.weights) ** 2 // 6000, 70))
 
 
 def _swapped(best: Partition, patience: int, rng: np.random.Generator) -> Partition:
@@ -107,17 +110,18 @@ def _swapped(best: Partition, patience: int, rng: np.random.Generator) -> Partit
     while fruitless < patience and best.cost > 0:
         attempt += 1
         trial = best.copy()
-        # Left to choose, shrinking often just undoes the growth. So every other swap is forced.
-        forced = attempt % 2 == 0
+        # Left to choose, shrinking often just undoes the growth. So most swaps are forced.
+        forced = attempt % 3 != 1
         if forced:
-            trial.grow(int(rng.integers(1, 3)), rng, draws=int(rng.integers(1, 4)))
+            trial.grow(min(int(rng.integers(1, 4)), k), rng, draws=int(rng.integers(1, 4)))
         else:
             trial.grow(int(rng.integers(1 + k // 10, 3 + k // 5)), rng)
         trial.settle(2, _WORTHWHILE)
         trial.shrink(trial.k - k, spare_newest=forced)
-        trial.settle(_SEARCH_STEPS, _WORTHWHILE, rival=best.cost)
+        trial.settle(max(_SEARCH_STEPS, patience), _WORTHWHILE, rival=best.cost)
         gain = 1 - trial.cost / best.cost
         if gain > _WORTHWHILE:
             best = trial
-        fruitless = 0 if gain > _SUBSTANTIAL else fruitless + 1
+        # A real fault mended suggests that there are more. The patient count smaller ones.
+        fruitless = 0 if gain > 0.01 / patience else fruitless + 1
     return best
