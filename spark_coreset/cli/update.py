@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import json
 import math
+import os
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -16,16 +15,14 @@ from spark_coreset.cli.results import (
     SUMMARY,
     check_result_flags,
     print_results,
-    result_files,
     summarise,
-    write_files,
+    write_results,
 )
 from spark_coreset.cli.update_flags import OptionalK, StoreFlags, StoreLocation
 from spark_coreset.errors import warn
 
 if TYPE_CHECKING:
-    from spark_coreset.pipeline.results import Update
-    from spark_coreset.pipeline.store import SketchStore
+    from spark_coreset.pipeline.results import Clustering
 
 #: EX_TEMPFAIL in sysexits.h: the same command may succeed later.
 TRY_AGAIN = 75
@@ -41,71 +38,60 @@ def update(
     k: OptionalK = None,
 ) -> None:
     """Apply a batch of changes to a store exactly once, and cluster what it then holds."""
-    from spark_coreset.cli.update_sources import apply_batch, follow_table
+    from spark_coreset.cli.update_sources import Run
     from spark_coreset.pipeline.log import StoreUnavailableError
 
     flags.check(inputs, table)
     try:
-        opened = flags.open(store, strict=result.strict)
-        is_retry = flags.batch_id is not None and opened.has_batch(flags.batch_id)
-        # A retry may find its own outputs. Whether they are is known once it has solved.
-        check_result_flags(replace(result, overwrite=result.overwrite or is_retry))
-        if flags.batch_id is None:
-            outcome = follow_table(store, inputs[0], k, flags, table, spec, strict=result.strict)
-        else:
-            outcome = apply_batch(opened, inputs, flags.batch_id, k, table, spec)
+        run = Run(store, flags, k, table, spec, strict=result.strict)
+        if flags.batch_id is not None and run.store.has_batch(flags.batch_id):
+            result = _without_finished_outputs(result)
+        check_result_flags(result)
+        outcome = (
+            run.follow(inputs[0]) if flags.batch_id is None else run.apply(inputs, flags.batch_id)
+        )
         if outcome.applied:
             note(f"Committed version {outcome.version}.")
-        _report(opened, store, outcome, flags.batch_id, k, result)
+        clustering = run.store.recluster(k, result.parsed_metric()) if outcome.rows else None
     except StoreUnavailableError as error:
         say("Error", str(error))
         raise typer.Exit(TRY_AGAIN) from None
 
-
-def _report(
-    store: SketchStore,
-    location: str,
-    outcome: Update,
-    batch_id: str | None,
-    k: int | None,
-    result: ResultFlags,
-) -> None:
-    summary = {**asdict(outcome), "batch_id": batch_id}
-    if outcome.rows == 0:
+    summary = {**asdict(outcome), "batch_id": flags.batch_id, **_describe(clustering)}
+    if clustering is None:
         warn("The store holds no rows, so there are no centres, and no outputs were written.")
-        summary |= {"cost": 0.0, "centers": [], "sizes": [], "moved": [], "max_moved": None}
     else:
-        clustering = store.recluster(k, result.parsed_metric())
-        moved = [None if math.isnan(distance) else distance for distance in clustering.moved.tolist()]
-        known = [distance for distance in moved if distance is not None]
-        # An overlapping run may have committed since, and then the centres are of its version.
-        summary |= summarise(clustering.sketch, clustering.coreset, clustering.solution)
-        summary |= {"version": clustering.version, "moved": moved}
-        summary["max_moved"] = max(known, default=None)
-        files = result_files(clustering.coreset, clustering.solution, summary, result, location)
-        is_own = not outcome.applied and all(_is_from_same_run(*file) for file in files.items())
-        write_files(files, overwrite=result.overwrite or is_own)
-
+        write_results(clustering.coreset, clustering.solution, summary, result, title=store)
     if result.as_json:
         print_json(summary)
         return
     print_line(_headline(summary))
-    if summary["centers"]:
+    if clustering is not None:
         print_results(summary, result)
 
 
-def _is_from_same_run(path: Path, content: bytes) -> bool:
-    """Whether writing `content` to `path` would lose nothing."""
-    try:
-        found = path.read_bytes()
-        if found == content or path.name != SUMMARY:
-            return found == content
-        earlier, now = json.loads(found), json.loads(content)
-        return all(earlier[key] == now[key] for key in ("batch_id", "version", "centers"))
-    except FileNotFoundError:
-        return True
-    except (OSError, ValueError, LookupError, TypeError):
-        return False
+def _without_finished_outputs(result: ResultFlags) -> ResultFlags:
+    """A retry must not fail on what its first attempt wrote, nor replace it unasked."""
+    markers = {"output": result.output and result.output / SUMMARY, "report": result.report}
+    finished: dict[str, Any] = {}
+    for flag, path in markers.items():
+        if path and not result.overwrite and os.path.lexists(path):
+            note(f"--{flag} {getattr(result, flag)} is already written, and is left as it is.")
+            finished[flag] = None
+    return replace(result, **finished)
+
+
+def _describe(clustering: Clustering | None) -> dict[str, Any]:
+    if clustering is None:
+        return {"cost": 0.0, "centers": [], "sizes": [], "moved": [], "max_moved": None}
+    moved = [None if math.isnan(distance) else distance for distance in clustering.moved.tolist()]
+    return {
+        **summarise(clustering.sketch, clustering.coreset, clustering.solution),
+        # An overlapping run may have committed since, and then the centres are of its version.
+        "version": clustering.version,
+        "moved": moved,
+        "max_moved": max((distance for distance in moved if distance is not None), default=None),
+    }
 
 
 def _headline(summary: dict[str, Any]) -> str:

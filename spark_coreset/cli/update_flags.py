@@ -1,15 +1,11 @@
 """The flags that only `update` takes. Annotations are not postponed, because typer reads them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from spark_coreset.cli.flags import Engine, TableFlags
-
-if TYPE_CHECKING:
-    from spark_coreset.pipeline.store import SketchStore
-    from spark_coreset.spec import SketchSpec
 
 
 def _option(*names: str, **settings: Any) -> Any:
@@ -62,10 +58,3 @@ class StoreFlags:
                 "--follow reads one table's own change feed, on Spark. Give one INPUT, and leave "
                 "out --op-col and --engine local."
             )
-
-    def open(
-        self, location: str, spec: "SketchSpec | None" = None, *, strict: bool
-    ) -> "SketchStore":
-        from spark_coreset.pipeline.store import SketchStore
-
-        return SketchStore(location, spec, keep=self.keep, window=self.window, strict=strict)

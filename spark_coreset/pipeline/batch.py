@@ -11,7 +11,9 @@ import numpy as np
 
 from spark_coreset.batches.builder import Built
 from spark_coreset.errors import CoresetError
-from spark_coreset.pipeline.manifest import Event, digest
+from spark_coreset.files.names import positions_of
+from spark_coreset.pipeline.manifest import Event
+from spark_coreset.pipeline.records import digest
 from spark_coreset.sketch import Sketch
 from spark_coreset.spec import SketchSpec
 
@@ -62,7 +64,11 @@ class Reading:
         if self.features is None:
             return known
         given = (self.features,) if isinstance(self.features, str) else tuple(self.features)
-        return in_order_of(known, given)
+        ordered = in_order_of(known, given)
+        # A spec's names may label an array column's items, so only an overlap shows a mistake.
+        if known and (recorded or set(folded(known)) & set(folded(given))):
+            require_same_columns(known, ordered)
+        return ordered
 
     def sketch(self, changes: Any, spec: SketchSpec, recorded: tuple[str, ...] | None) -> Batch:
         features = self.feature_names(spec, recorded)
@@ -94,17 +100,20 @@ class Reading:
         from spark_coreset.batches.builder import SketchBuilder
         from spark_coreset.batches.roles import ColumnRoles
 
+        if hasattr(frame, "to_arrow"):  # Polars
+            frame = frame.to_arrow()
         is_arrow = isinstance(frame, pa.Table | pa.RecordBatch)
-        labels = {str(label): label for label in (frame.schema.names if is_arrow else frame)}
+        labels = [str(label) for label in (frame.schema.names if is_arrow else frame.columns)]
         extras = [name for name in (self.op, self.weight) if name is not None]
-        features = features or tuple(name for name in labels if name not in extras)
+        features = features or tuple(
+            name for name in labels if name.casefold() not in folded(extras)
+        )
+        if not features:
+            raise CoresetError(f"The batch has no feature column. Its columns are {labels}.")
         names = [*features, *extras]
-        if missing := [name for name in names if name not in labels]:
-            raise CoresetError(
-                f"The batch has no column {missing[0]!r}. Its columns are {list(labels)}."
-            )
+        positions = positions_of(names, labels, "The batch")
         try:
-            columns = [frame[name] if is_arrow else pa.array(frame[labels[name]]) for name in names]
+            columns = [frame[at] if is_arrow else pa.array(frame.iloc[:, at]) for at in positions]
         except (pa.ArrowException, OverflowError) as error:
             raise CoresetError(f"Cannot read the batch: {error}. Give numeric columns.") from None
         roles = ColumnRoles(features, self.op, self.weight, self.handle_invalid == "skip")
@@ -126,6 +135,14 @@ def in_order_of(known: Sequence[str] | None, given: tuple[str, ...]) -> tuple[st
     if sorted(known) == sorted(given):
         return tuple(known)
     return tuple(sorted(given, key=lambda name: folded(known).index(name.casefold())))
+
+
+def require_same_columns(known: Sequence[str], given: Sequence[str]) -> None:
+    if folded(known) != folded(given):
+        raise CoresetError(
+            f"The store holds the columns {list(known)}, but this batch has {list(given)}. "
+            "Rename them, or build a new store."
+        )
 
 
 def require_same_spec(stored: SketchSpec, given: SketchSpec, location: str) -> None:

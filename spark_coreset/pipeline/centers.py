@@ -13,9 +13,11 @@ import numpy as np
 
 from spark_coreset.arrays import Floats
 from spark_coreset.clustering.solution import Solution
+from spark_coreset.errors import warn
 from spark_coreset.pipeline.log import Draft, VersionLog
-from spark_coreset.pipeline.manifest import Blob, DamageError, Manifest, seal, unseal
+from spark_coreset.pipeline.manifest import Blob, Manifest
 from spark_coreset.pipeline.matching import stable_order
+from spark_coreset.pipeline.records import DamageError, seal, unseal
 
 #: More than JSON takes for a float64 and its separator, and for the header.
 _BYTES_A_NUMBER, _HEADER_BYTES = 32, 256
@@ -28,7 +30,7 @@ def save_centers(log: VersionLog, manifest: Manifest, centers: Floats) -> None:
 
 def inherited_centers(log: VersionLog, manifest: Manifest) -> Floats | None:
     blob = manifest.contents.earlier_centers
-    return np.array(unseal(log.load(blob)), dtype=np.float64) if blob else None
+    return _parsed(log.load(blob), f"data/{blob.name}", manifest) if blob else None
 
 
 def latest_centers(log: VersionLog, manifest: Manifest) -> Floats | None:
@@ -58,8 +60,20 @@ def _saved_centers(log: VersionLog, manifest: Manifest) -> Floats | None:
     name, spec = f"data/{manifest.centers_name}", manifest.contents.spec
     try:
         data = log.folder.read(name, spec.k * spec.dim * _BYTES_A_NUMBER + _HEADER_BYTES)
-        return np.array(unseal(data), dtype=np.float64)
+        return _parsed(data, name, manifest)
     except FileNotFoundError:
         return None
     except DamageError as damage:
-        raise DamageError(f"{name} {damage} (it is safe to delete)") from None
+        # They only carry numbering, so their loss must not stop a batch.
+        warn(
+            f"In the store at {log.folder.location}, {damage}, so cluster numbers follow the "
+            "centres before those. Delete that file, or solve again, to silence this."
+        )
+        return None
+
+
+def _parsed(data: bytes, name: str, manifest: Manifest) -> Floats:
+    rows = unseal(data, tuple[tuple[float, ...], ...], name)
+    if {len(row) for row in rows} != {manifest.contents.spec.dim}:
+        raise DamageError(f"{name} does not hold centres for this store")
+    return np.array(rows, dtype=np.float64)

@@ -17,6 +17,7 @@ from typing import Any, Protocol
 from uuid import uuid4
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.pipeline.records import DamageError
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+]+):/(/?)")
 _NOT_SUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EXDEV)
@@ -29,7 +30,7 @@ class Folder(Protocol):
         """What `folder` holds now, never from a cache. Nothing, if it does not exist."""
 
     def read(self, name: str, limit: int) -> bytes:
-        """At most the first `limit` bytes."""
+        """The whole file. One of more than `limit` bytes is damaged, and is not read."""
 
     def write(self, name: str, data: bytes) -> None:
         """Durably replaces the file, whole or not at all."""
@@ -61,6 +62,12 @@ def open_folder(path: str | os.PathLike[str], options: Mapping[str, Any] | None)
     return ObjectFolder(location, options or {})
 
 
+def _checked_size(name: str, size: int, limit: int) -> int:
+    if size > limit:
+        raise DamageError(f"{name} is too long ({size:,} bytes, for at most {limit:,})")
+    return size
+
+
 class LocalFolder:
     """A local disk or a mounted volume."""
 
@@ -77,7 +84,7 @@ class LocalFolder:
 
     def read(self, name: str, limit: int) -> bytes:
         with (self._root / name).open("rb") as file:
-            return file.read(min(limit, os.fstat(file.fileno()).st_size))
+            return file.read(_checked_size(name, os.fstat(file.fileno()).st_size, limit))
 
     def write(self, name: str, data: bytes) -> None:
         target = self._root / name
@@ -104,11 +111,11 @@ class LocalFolder:
 
     def remove(self, name: str) -> None:
         target = self._root / name
-        with suppress(FileNotFoundError):
-            if target.is_dir():
-                shutil.rmtree(target)
-            else:
-                target.unlink()
+        if target.is_dir():
+            # Another writer may be filling or emptying it, and then finishes the job itself.
+            shutil.rmtree(target, ignore_errors=True)
+        else:
+            target.unlink(missing_ok=True)
 
 
 def _rename_exclusively(source: Path, target: Path) -> None:
@@ -183,16 +190,22 @@ class ObjectFolder:
     def read(self, name: str, limit: int) -> bytes:
         path = f"{self._root}/{name}"
         with self._fresh():
-            size = min(limit, self._files.size(path))
-            return self._files.cat_file(path, start=0, end=size) if size else b""
+            _checked_size(name, self._files.size(path), limit)
+            return self._files.cat_file(path)
 
     def write(self, name: str, data: bytes) -> None:
         with self._fresh():
             self._files.pipe_file(f"{self._root}/{name}", data)
 
     def create(self, name: str, data: bytes, *, draft: str) -> None:
+        path = f"{self._root}/{name}"
         with self._fresh():
-            self._files.pipe_file(f"{self._root}/{name}", data, mode="create")
+            try:
+                self._files.pipe_file(path, data, mode="create")
+            except Exception as error:
+                if self._files.exists(path):  # each driver has its own error for a lost race
+                    raise FileExistsError(path) from error
+                raise
 
     def remove(self, name: str) -> None:
         path = f"{self._root}/{name}"
@@ -207,7 +220,7 @@ class ObjectFolder:
         self._files.invalidate_cache()
         try:
             yield
-        except OSError:
+        except (OSError, DamageError):
             raise
         except Exception as error:
             raise OSError(f"{type(error).__name__}: {error}") from error

@@ -14,6 +14,7 @@ import hashlib
 import struct
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.pipeline.records import DamageError
 
 _ENTRY = struct.Struct("<16s16sQ")
 
@@ -23,15 +24,15 @@ def entry(batch_id: str, content_digest: str, version: int) -> bytes:
 
 
 def has_id(ledger: bytes, batch_id: str) -> bool:
-    return _key(batch_id) in ledger
+    return _find(ledger, batch_id) is not None
 
 
 def is_applied(ledger: bytes, batch_id: str, content_digest: str) -> bool:
     """Whether this very batch is in the ledger. Another one under its id is an error."""
-    offset = ledger.find(_key(batch_id))
-    if offset < 0:
+    found = _find(ledger, batch_id)
+    if found is None:
         return False
-    _, content, version = _ENTRY.unpack_from(ledger, offset)
+    _, content, version = found
     if not content_digest.startswith(content.hex()):
         raise CoresetError(
             f"Batch {batch_id!r} was already applied, in version {version}, with different "
@@ -39,6 +40,13 @@ def is_applied(ledger: bytes, batch_id: str, content_digest: str) -> bool:
             "the version before it."
         )
     return True
+
+
+def _find(ledger: bytes, batch_id: str) -> tuple[bytes, bytes, int] | None:
+    offset = ledger.find(_key(batch_id))
+    if len(ledger) % _ENTRY.size or (offset > 0 and offset % _ENTRY.size):
+        raise DamageError("its ledger of batches is malformed")
+    return None if offset < 0 else _ENTRY.unpack_from(ledger, offset)
 
 
 def _key(batch_id: str) -> bytes:

@@ -11,6 +11,7 @@ its token, and a reader trusts only the versions that lineage leads to.
 
 from __future__ import annotations
 
+import errno
 import random
 import re
 import secrets
@@ -27,11 +28,10 @@ from spark_coreset.pipeline.manifest import (
     MAX_MANIFEST_BYTES,
     Blob,
     Contents,
-    DamageError,
     Event,
     Manifest,
-    digest,
 )
+from spark_coreset.pipeline.records import DamageError, digest, unseal
 
 T = TypeVar("T")
 
@@ -39,6 +39,7 @@ DEFAULT_KEEP = 10
 #: Each lost attempt means that another writer committed, so only a flood of them uses these up.
 ATTEMPTS = 200
 _LINEAGE_LENGTH = 64
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _VERSION_NAME = re.compile(r"[0-9]{10}")
 
 
@@ -101,28 +102,33 @@ class VersionLog:
             yield (child := parent)
 
     def load(self, blob: Blob) -> bytes:
-        data = self.folder.read(f"data/{blob.name}", blob.size + 1)
+        name = f"data/{blob.name}"
+        data = self.folder.read(name, blob.size)
+        if len(data) < blob.size:
+            raise DamageError(f"{name} is truncated ({len(data):,} bytes of {blob.size:,})")
         if digest(data) != blob.sha256:
-            raise DamageError(f"data/{blob.name} fails its checksum")
+            raise DamageError(f"{name} fails its checksum")
         return data
 
     def commit(self, change: Change, *, purge: bool = False) -> tuple[Manifest, bool]:
         """Returns the version that `change` made and True, or the one it left alone and False."""
         for attempt in range(ATTEMPTS):
-            manifest, is_new = self.read(lambda head: self._prepare(head, change, purge))
-            if not is_new or self._publish(manifest):
+            manifest, draft = self.read(lambda head: self._prepare(head, change, purge))
+            if draft is None or self._publish(manifest, draft):
                 self._clean_up(manifest, must_succeed=purge)
-                return manifest, is_new
+                return manifest, draft is not None
             time.sleep(random.uniform(0, min(0.5, 0.005 * 2**attempt)))
         raise self.too_busy()
 
-    def _prepare(self, head: Manifest | None, change: Change, purge: bool) -> tuple[Manifest, bool]:
+    def _prepare(
+        self, head: Manifest | None, change: Change, purge: bool
+    ) -> tuple[Manifest, Draft | None]:
         draft = Draft(self.folder, head.number + 1 if head else 1)
         try:
             outcome = change(head, draft)
             if outcome is None:
                 assert head is not None
-                return head, False
+                return head, None
             self._probe(draft)
         except BaseException:
             draft.discard()
@@ -137,22 +143,23 @@ class VersionLog:
             datetime.now(timezone.utc).isoformat(timespec="seconds"),
             *outcome,
         )
-        return manifest, True
+        return manifest, draft
 
-    def _publish(self, manifest: Manifest) -> bool:
+    def _publish(self, manifest: Manifest, draft: Draft) -> bool:
         """Whether `manifest` became a version. If it may yet, its data must stay where it is."""
-        number, token = manifest.number, manifest.lineage[0]
+        number, scratch = draft.number, f"data/{draft.name('draft')}"
         with self.plain_errors():
-            if self._newest() >= number:
+            if self._newest() != number - 1:
                 return False
             try:
-                draft = f"data/{number:010d}-{token}.draft"
-                self.folder.create(_manifest_name(number), manifest.to_bytes(), draft=draft)
+                self.folder.create(_manifest_name(number), manifest.to_bytes(), draft=scratch)
             except OSError as error:
                 # Even "it exists" may be our own write, sent twice after a lost reply.
                 if not isinstance(error, FileExistsError) and self._newest() < number:
+                    if error.errno in _DISK_FULL:  # or each retry would eat the space freed for it
+                        draft.discard()
                     raise
-        return self.read(lambda head: head is not None and token in head.lineage)
+        return self.read(lambda head: head is not None and draft.token in head.lineage)
 
     def _probe(self, draft: Draft) -> None:
         """Tries to create one file twice, as some file systems quietly allow that."""
@@ -214,10 +221,7 @@ class VersionLog:
 
     def _manifest(self, number: int) -> Manifest:
         name = _manifest_name(number)
-        try:
-            manifest = Manifest.from_bytes(self.folder.read(name, MAX_MANIFEST_BYTES))
-        except DamageError as damage:
-            raise DamageError(f"{name} {damage}") from None
+        manifest = unseal(self.folder.read(name, MAX_MANIFEST_BYTES), Manifest, name)
         if manifest.number != number:
             raise DamageError(f"{name} belongs to version {manifest.number}")
         return manifest
@@ -249,13 +253,12 @@ class VersionLog:
         where = self.folder.location
         try:
             yield
-        except (DamageError, FileNotFoundError) as error:
-            cause = error
-            if isinstance(error, FileNotFoundError):
-                cause = DamageError(f"{error.filename or error} is missing")
+        except (DamageError, FileNotFoundError, IsADirectoryError) as error:
+            cause = f"{error.filename or error} is missing" if isinstance(error, OSError) else error
             raise CoresetError(
-                f"The store at {where} is damaged: {cause}. Restore that from a backup, roll back "
-                "to an earlier version, or build a new store from the table."
+                f"The store at {where} is damaged: {cause}. Restore it from a backup, roll back "
+                "to a sound version (first delete the newest version's folder if its manifest is "
+                "at fault), or build a new store from the table."
             ) from None
         except NotADirectoryError:
             raise CoresetError(

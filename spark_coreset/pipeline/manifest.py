@@ -1,37 +1,19 @@
-"""What one version of a store records, and how that is written down.
-
-A manifest is one header line and a JSON body. docs/store.md describes the fields.
-
-    spark-coreset-store <format> <SHA-256 of the body, in hex>\\n
-    {"number": 3, ...}
-"""
+"""What one version of a store records. docs/store.md describes the fields."""
 
 from __future__ import annotations
 
-import hashlib
-import json
 import re
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
-from spark_coreset.errors import CoresetError
+from spark_coreset import limits
+from spark_coreset.pipeline.records import seal
 from spark_coreset.spec import SketchSpec
 
-STORE_FORMAT = 1
-MAX_MANIFEST_BYTES = 64 << 20
+#: Room for the longest spec, its columns again as features, and the longest window.
+MAX_MANIFEST_BYTES = 2 * limits.MAX_SPEC_BYTES + 2**22
+_MAX_BLOB_BYTES = 2 * limits.MAX_SKETCH_BYTES
 #: Every file under data/ starts with the version it was written for, and its writer's token.
 DATA_NAME = re.compile(r"([0-9]{10})-[0-9a-f]{16}\.[0-9a-z.]+")
-
-_MAGIC = b"spark-coreset-store"
-_HEADER = re.compile(_MAGIC + rb" ([1-9][0-9]{0,8}) ([^\n]*)\n")
-
-
-class DamageError(Exception):
-    """A file is not what was written. The log adds the store's name and the cure."""
-
-
-def digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -43,8 +25,8 @@ class Blob:
     sha256: str
 
     def __post_init__(self) -> None:
-        if not DATA_NAME.fullmatch(self.name) or self.size < 0:
-            raise ValueError(f"{self.name!r} is not a data file")
+        if not DATA_NAME.fullmatch(self.name) or not 0 <= self.size <= _MAX_BLOB_BYTES:
+            raise ValueError(f"{self.name!r} of size {self.size} is not a data file")
 
 
 @dataclass(frozen=True)
@@ -70,6 +52,10 @@ class Contents:
     window: int | None = None
     window_batches: tuple[Blob, ...] = ()
     earlier_centers: Blob | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.window_batches) > (self.window or 0) or self.window == 0:
+            raise ValueError("its window does not hold its batches")
 
     def blobs(self) -> list[Blob]:
         every = [self.sketch, self.ledger, self.earlier_centers, *self.window_batches]
@@ -97,6 +83,12 @@ class Manifest:
     event: Event
     contents: Contents
 
+    def __post_init__(self) -> None:
+        if not (1 <= self.oldest <= self.number and self.keep >= 1):
+            raise ValueError("its version numbers disagree")
+        if not self.lineage or not DATA_NAME.fullmatch(self.centers_name):
+            raise ValueError("it has no token")
+
     @property
     def centers_name(self) -> str:
         """Where the centres solved for this version go. They come after its commit, if at all."""
@@ -106,58 +98,3 @@ class Manifest:
         fields = asdict(self)
         fields["contents"]["spec"] = self.contents.spec.to_dict()
         return seal(fields)
-
-    @staticmethod
-    def from_bytes(data: bytes) -> Manifest:
-        fields = unseal(data)
-        try:
-            fields["lineage"] = tuple(fields["lineage"])
-            fields["event"] = Event(**fields["event"])
-            fields["contents"] = _parse_contents(**fields["contents"])
-            manifest = Manifest(**fields)
-            if not (1 <= manifest.oldest <= manifest.number and manifest.keep >= 1):
-                raise ValueError("its version numbers disagree")
-            if not DATA_NAME.fullmatch(manifest.centers_name):
-                raise ValueError("its token is malformed")
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
-            raise DamageError(f"is not a valid manifest ({error})") from None
-        return manifest
-
-
-def _parse_contents(**fields: Any) -> Contents:
-    return Contents(
-        spec=SketchSpec.from_dict(fields["spec"]),
-        features=fields["features"] and tuple(fields["features"]),
-        rows=int(fields["rows"]),
-        sketch=Blob(**fields["sketch"]),
-        ledger=fields["ledger"] and Blob(**fields["ledger"]),
-        streams={name: Position(**position) for name, position in fields["streams"].items()},
-        table=fields["table"] and Position(**fields["table"]),
-        window=fields["window"] and int(fields["window"]),
-        window_batches=tuple(Blob(**blob) for blob in fields["window_batches"]),
-        earlier_centers=fields["earlier_centers"] and Blob(**fields["earlier_centers"]),
-    )
-
-
-def seal(value: Any) -> bytes:
-    """JSON behind a header that names the format and holds the checksum."""
-    body = json.dumps(value, sort_keys=True).encode() + b"\n"
-    return b"%s %d %s\n%s" % (_MAGIC, STORE_FORMAT, digest(body).encode(), body)
-
-
-def unseal(data: bytes) -> Any:
-    header = _HEADER.match(data)
-    if header is None:
-        raise DamageError("does not start with a store's header")
-    if int(header[1]) > STORE_FORMAT:
-        raise CoresetError(
-            f"This store has format {int(header[1])}, and this release reads up to "
-            f"{STORE_FORMAT}. Upgrade spark-coreset."
-        )
-    body = data[header.end() :]
-    if digest(body).encode() != header[2]:
-        raise DamageError("fails its checksum")
-    try:
-        return json.loads(body)
-    except (ValueError, RecursionError):
-        raise DamageError("is not JSON") from None

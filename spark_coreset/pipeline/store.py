@@ -76,8 +76,8 @@ class SketchStore:
 
     def has_batch(self, batch_id: str | int) -> bool:
         """Whether a batch with this id has been applied, however long ago."""
-        entries = self._log.read(self._writer.ledger_of)
-        return ledger.has_id(entries, checked_id("batch id", batch_id))
+        text = checked_id("batch id", batch_id)
+        return self._log.read(lambda head: ledger.has_id(self._writer.ledger_of(head), text))
 
     def history(self) -> list[Version]:
         """The retained versions, oldest first."""
@@ -85,7 +85,7 @@ class SketchStore:
 
     def sketch(self, version: int | None = None) -> Sketch:
         """The sketch of a retained version, by default the newest."""
-        return self._read(version, lambda manifest: self._writer.load(manifest.contents.sketch))
+        return self._read(version, lambda manifest: self._writer.load(manifest.contents))
 
     def apply(
         self,
@@ -154,7 +154,7 @@ class SketchStore:
             None,
             lambda head: (
                 head,
-                self._writer.load(head.contents.sketch),
+                self._writer.load(head.contents),
                 centers.inherited_centers(self._log, head),
             ),
         )
@@ -192,7 +192,7 @@ class SketchStore:
 
         def change(head: Manifest | None, draft: Draft) -> tuple[Event, Contents]:
             head = self._version(head, None)
-            sketch = self._writer.load(head.contents.sketch)
+            sketch = self._writer.load(head.contents)
             earlier, fresh = centers.latest_centers(self._log, head), None
             # An old centre may lie exactly on a deleted row, so solve for new ones.
             if earlier is not None and sketch.count:

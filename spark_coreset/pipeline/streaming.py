@@ -59,7 +59,10 @@ class StreamSink:
         elif last and last.offset == new.offset:
             problem = f"sent micro-batch {new.offset} again, with different rows"
         elif new.offset != expected:
-            problem = f"sent micro-batch {new.offset}, but the store needs {expected} next"
+            problem = (
+                f"sent micro-batch {new.offset}, but the store needs {expected} next (the sink "
+                "must be called for every micro-batch, even an empty one)"
+            )
         else:
             return
         raise CoresetError(f"Stream {self.name!r} {problem}. {_CURE}")

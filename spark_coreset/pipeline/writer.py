@@ -7,10 +7,11 @@ from typing import Any
 
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.pipeline import ledger
-from spark_coreset.pipeline.batch import Batch, Reading, folded, require_same_spec
+from spark_coreset.pipeline.batch import Batch, Reading, require_same_columns, require_same_spec
 from spark_coreset.pipeline.centers import carry_centers
 from spark_coreset.pipeline.log import Change, Draft, VersionLog
 from spark_coreset.pipeline.manifest import Blob, Contents, Event, Manifest
+from spark_coreset.pipeline.records import DamageError
 from spark_coreset.pipeline.results import Update
 from spark_coreset.sketch import Sketch
 from spark_coreset.spec import SketchSpec
@@ -72,11 +73,11 @@ class Writer:
                 f"The store at {self.log.folder.location} follows a Delta table, and other rows "
                 "would make it differ from that. Keep them in a store of their own."
             )
-        sketch = self.load(old.sketch)
+        sketch = self.load(old)
         sketch += batch.built.sketch
         kept = old.window_batches
         if old.window == len(kept):
-            sketch -= self.load(kept[0])
+            sketch -= self.load(old, kept[0])
             kept = kept[1:]
         self._require_rows(sketch, old.window, batch)
         return replace(
@@ -107,8 +108,12 @@ class Writer:
     def ledger_of(self, head: Manifest | None) -> bytes:
         return self.log.load(head.contents.ledger) if head and head.contents.ledger else b""
 
-    def load(self, blob: Blob) -> Sketch:
-        return Sketch.from_bytes(self.log.load(blob))
+    def load(self, contents: Contents, blob: Blob | None = None) -> Sketch:
+        """A version's sketch, or that of one batch in its window."""
+        sketch = Sketch.from_bytes(self.log.load(blob or contents.sketch))
+        if sketch.spec != contents.spec or (blob is None and sketch.count != contents.rows):
+            raise DamageError(f"data/{(blob or contents.sketch).name} is another store's sketch")
+        return sketch
 
     def _checked(self, head: Manifest | None) -> Manifest | None:
         where = self.log.folder.location
@@ -133,11 +138,8 @@ class Writer:
                     "from store.spec, or apply the rows themselves."
                 )
         recorded = head.contents.features if head else None
-        if recorded and batch.features and folded(recorded) != folded(batch.features):
-            raise CoresetError(
-                f"The store at {where} holds the columns {list(recorded)}, but this batch has "
-                f"{list(batch.features)}. Rename them, or build a new store."
-            )
+        if recorded and batch.features:
+            require_same_columns(recorded, batch.features)
 
     def _require_rows(self, sketch: Sketch, window: int | None, batch: Batch) -> None:
         if sketch.count < 0:

@@ -8,7 +8,7 @@ from operator import and_
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
-from pyspark.sql.types import DoubleType, NumericType, StructField, StructType
+from pyspark.sql.types import ArrayType, StringType, StructField, StructType
 
 from spark_coreset.batches.roles import REFUSAL_PREFIX
 from spark_coreset.errors import CoresetError
@@ -42,8 +42,14 @@ _TRUNCATE = (
     "with skipped.operations: set it to none."
 )
 _PARTS = ("op", "before", "after", "source")
-#: Where Debezium's `source` gives an event's place in the database's log.
-_LOG_POSITION = r'"(lsn|pos|change_lsn|scn)"\s*:\s*["0-9]'
+#: The fields of Debezium's `source` that give an event's place in the database's log.
+_LOG_POSITION = ("lsn", "pos", "change_lsn", "scn")
+#: Those that tell apart the events at one position. Others, such as `sequence`, vary on a replay.
+_LOG_DETAIL = ("db", "schema", "table", "file", "row", "event_serial_no", "rs_id", "ssn")
+_NOT_A_NUMBER = (
+    "The feed has a feature value that is not a plain number. For Debezium's decimals, set "
+    "decimal.handling.mode to double or string. For arrays or booleans, pass the rows' schema."
+)
 
 
 def open_envelopes(
@@ -58,9 +64,9 @@ def open_envelopes(
     """One row for each image that an event inserts or deletes."""
     dialect = ENVELOPE_FEEDS[feed]
     events = _without_repeats(_events(df))
-    schema = schema or StructType([StructField(name, DoubleType()) for name in names])
+    schema = schema or StructType([StructField(name, StringType()) for name in names])
     events = events.select("op", *(_parsed(events, side, schema) for side in ("before", "after")))
-    before, after = _images(events, names)
+    before, after, is_garbled = _images(events, names)
 
     op = F.lower(F.trim(F.col("op")))
     lacks_old_row = F.col("before").isNull()
@@ -79,6 +85,7 @@ def open_envelopes(
     refusal = (
         F.when(op == "t", _TRUNCATE)
         .when(op.isNull() | ~op.isin(*dialect.inserting, *_DELETING, *dialect.ignored), unknown)
+        .when(is_garbled, _NOT_A_NUMBER)
         .when(op.isin(*_DELETING) & lacks_old_row, no_old_row)
     )
     deletion = F.coalesce(
@@ -131,9 +138,12 @@ def _without_repeats(events: DataFrame) -> DataFrame:
         else F.col(field.name).cast("string")
         for field in events.schema
     }
-    copy = F.row_number().over(Window.partitionBy(*text.values()).orderBy("op"))
+    source = text.pop("source")
+    position = F.coalesce(*(F.get_json_object(source, f"$.{name}") for name in _LOG_POSITION))
+    detail = (F.get_json_object(source, f"$.{name}") for name in _LOG_DETAIL)
+    copy = F.row_number().over(Window.partitionBy(position, *detail, *text.values()).orderBy("op"))
     # All the rows of a snapshot share one position, so equal ones there are not repeats.
-    is_repeat = (copy > 1) & text["source"].rlike(_LOG_POSITION) & (F.col("op") != "r")
+    is_repeat = (copy > 1) & position.isNotNull() & (F.col("op") != "r")
     return events.withColumn("repeat", is_repeat).where("repeat IS NULL OR NOT repeat")
 
 
@@ -143,16 +153,20 @@ def _parsed(events: DataFrame, side: str, schema: StructType | str) -> Column:
     return F.from_json(F.col(side).cast("string"), schema).alias(side)
 
 
-def _images(events: DataFrame, names: list[str]) -> tuple[list[Column], list[Column]]:
-    """Each feature before and after. Inferred schemas may type the two differently, or lack one."""
-    sides = [events.select(f"{side}.*") for side in ("before", "after")]
-    before, after = [], []
+def _images(events: DataFrame, names: list[str]) -> tuple[list[Column], list[Column], Column]:
+    """Each feature before and after, and whether any of them is text that is not a number.
+
+    Inferred schemas may type the two sides differently, or leave a feature out of the old row.
+    """
+    old_row, new_row = (events.select(f"{side}.*") for side in ("before", "after"))
+    old_names = set(map(str.casefold, old_row.columns))
+    before, after, is_garbled = [], [], F.lit(False)
     for name in names:
-        actual = resolve(sides[1], name)
-        kind = sides[1].schema[actual].dataType
-        kind = DoubleType() if isinstance(kind, NumericType) else kind
-        after.append(F.col("after").getField(actual).cast(kind))
-        is_sent = name.casefold() in map(str.casefold, sides[0].columns)
-        old = F.col("before").getField(resolve(sides[0], name)) if is_sent else F.lit(None)
-        before.append(old.cast(kind))
-    return before, after
+        is_array = isinstance(new_row.schema[resolve(new_row, name)].dataType, ArrayType)
+        kind = "array<double>" if is_array else "double"
+        for side, row, image in [("before", old_row, before), ("after", new_row, after)]:
+            is_sent = side == "after" or name.casefold() in old_names
+            field = f"{side}.`{resolve(row, name).replace('`', '``')}`" if is_sent else "NULL"
+            image.append(F.expr(f"try_cast({field} AS {kind})"))
+            is_garbled |= F.expr(field).isNotNull() & image[-1].isNull()
+    return before, after, is_garbled

@@ -48,7 +48,8 @@ def changes_from_feed(
         df: The feed, as its source gives it.
         feed: "debezium", "hudi", "iceberg", "snowflake", "dms" or "delta".
         features: The columns to keep, with the weight column if there is one.
-        schema: The columns' types, where rows come as JSON text. By default all are doubles.
+        schema: The columns' types, where rows come as JSON text. By default all are numbers,
+            read as doubles.
         allow_nulls: Accept an old row whose features are all null. By default that is taken for
             a feed that sends only keys, and is refused.
     """
