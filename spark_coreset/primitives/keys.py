@@ -25,3 +25,9 @@ def checked_update(keys: ArrayLike, counts: ArrayLike, words: int) -> tuple[Word
         np.ascontiguousarray(lines, np.uint64),
         np.broadcast_to(amounts, len(lines)).astype(np.int64),
     )
+
+
+def checked_size(value: int, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
+        raise CoresetError(f"{name} is {value!r:.60}. Pass a whole number of at least 1.")
+    return int(value)

@@ -48,6 +48,8 @@ class KSet(SlotTables):
 
     def query(self, *, bank: int = 0) -> tuple[Words, Ints] | None:
         """RETRSET: the keys and their counts, or None for Fail."""
+        if self.untouched(bank):
+            return np.empty((0, self.hash.words), np.uint64), np.empty(0, np.int64)
         slots = self.bank(bank)
         found, _ = alone(slots, self.hash)
         items = peel(slots, found, self.hash, lambda _, hashes: self.positions(hashes))

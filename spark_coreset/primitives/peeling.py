@@ -90,6 +90,12 @@ def alone(slots: Words, key_hash: KeyHash) -> tuple[Items, Flags]:
 
 def peel(slots: Words, found: Items, key_hash: KeyHash, locate: Locator) -> Items | None:
     """Every key in `slots`, starting from those `found` alone, or None. Overwrites `slots`."""
+    items = peel_some(slots, found, key_hash, locate)
+    return None if slots.any() else items
+
+
+def peel_some(slots: Words, found: Items, key_hash: KeyHash, locate: Locator) -> Items:
+    """The keys that peeling reaches. It takes them out of `slots`, and leaves the rest."""
     rounds, total = [found], len(found.keys)
     # Each key empties a slot for good, so more keys than slots means that the state is forged.
     while len(found.keys) and total <= len(slots):
@@ -98,4 +104,4 @@ def peel(slots: Words, found: Items, key_hash: KeyHash, locate: Locator) -> Item
         found, _ = alone(slots[np.unique(positions)], key_hash)
         rounds.append(found)
         total += len(found.keys)
-    return None if slots.any() else Items.join(rounds)
+    return Items.join(rounds)
