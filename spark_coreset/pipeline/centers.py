@@ -7,16 +7,12 @@ gets the same answer again. The next commit inherits the saved centres, or else 
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from spark_coreset.arrays import Floats
-from spark_coreset.clustering.solution import Solution
 from spark_coreset.errors import warn
 from spark_coreset.pipeline.log import Draft, VersionLog
 from spark_coreset.pipeline.manifest import Blob, Manifest
-from spark_coreset.pipeline.matching import stable_order
 from spark_coreset.pipeline.records import DamageError, seal, unseal
 
 #: More than JSON takes for a float64 and its separator, and for the header.
@@ -46,14 +42,6 @@ def carry_centers(log: VersionLog, manifest: Manifest, draft: Draft) -> Blob | N
 
 def put_centers(draft: Draft, centers: Floats) -> Blob:
     return draft.put("earlier", seal(centers.tolist()))
-
-
-def renumbered(solution: Solution, earlier: Floats | None) -> tuple[Solution, Floats]:
-    """`solution` with each cluster numbered as its partner was, and how far each has moved."""
-    if earlier is None:
-        return solution, np.full(len(solution.centers), np.nan)
-    order, moved = stable_order(solution.centers, earlier)
-    return replace(solution, centers=solution.centers[order], sizes=solution.sizes[order]), moved
 
 
 def _saved_centers(log: VersionLog, manifest: Manifest) -> Floats | None:

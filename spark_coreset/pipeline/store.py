@@ -8,6 +8,7 @@ from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.errors import CoresetError
 from spark_coreset.pipeline import centers, ledger
@@ -160,7 +161,7 @@ class SketchStore:
         )
         coreset = sketch.coreset(strict=self._writer.strict)
         solution = coreset.solve(k, metric, initial_centers=earlier)
-        solution, moved = centers.renumbered(solution, earlier)
+        solution, moved = renumbered(solution, earlier)
         centers.save_centers(self._log, head, solution.centers)
         return Clustering(head.number, sketch, coreset, solution, moved)
 
@@ -172,7 +173,7 @@ class SketchStore:
                 f"These centres have {solution.centers.shape[1]} columns and the store has "
                 f"{known.shape[1]}. Give a solution of this store's coreset."
             )
-        return centers.renumbered(solution, known)[0]
+        return renumbered(solution, known)[0]
 
     def rollback(self, version: int) -> Update:
         """Commits a copy of a retained version. Later batches can then be applied again."""
@@ -196,7 +197,7 @@ class SketchStore:
             earlier, fresh = centers.latest_centers(self._log, head), None
             # An old centre may lie exactly on a deleted row, so solve for new ones.
             if earlier is not None and sketch.count:
-                solution, _ = centers.renumbered(sketch.coreset().solve(len(earlier)), earlier)
+                solution, _ = renumbered(sketch.coreset().solve(len(earlier)), earlier)
                 fresh = centers.put_centers(draft, solution.centers)
             return Event("purge"), replace(head.contents, earlier_centers=fresh)
 

@@ -2,9 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from spark_coreset.arrays import Floats, Ints
+from spark_coreset.clustering.solution import Solution
+
+
+def renumbered(solution: Solution, earlier: Floats | None) -> tuple[Solution, Floats]:
+    """`solution` with each cluster numbered as its partner was, and how far each has moved."""
+    if earlier is None:
+        return solution, np.full(len(solution.centers), np.nan)
+    order, moved = stable_order(solution.centers, earlier)
+    return replace(solution, centers=solution.centers[order], sizes=solution.sizes[order]), moved
 
 
 def stable_order(centers: Floats, earlier: Floats) -> tuple[Ints, Floats]:
