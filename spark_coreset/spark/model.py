@@ -13,7 +13,7 @@ from spark_coreset.arrays import Floats
 from spark_coreset.batches.roles import ColumnRoles
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.frames import column_names
-from spark_coreset.pipeline.centers import renumbered
+from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.display.html import centers_table, facts_table
 from spark_coreset.errors import CoresetError, warn
