@@ -7,6 +7,8 @@ gets the same answer again. The next commit inherits the saved centres, or else 
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from spark_coreset.arrays import Floats
@@ -20,7 +22,8 @@ _BYTES_A_NUMBER, _HEADER_BYTES = 32, 256
 
 
 def save_centers(log: VersionLog, manifest: Manifest, centers: Floats) -> None:
-    with log.plain_errors():
+    # A later version's clean-up may take the file as it is written. It is then of no use anyway.
+    with log.plain_errors(), suppress(FileNotFoundError):
         log.folder.write(f"data/{manifest.centers_name}", seal(centers.tolist()))
 
 

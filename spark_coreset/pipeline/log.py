@@ -87,7 +87,7 @@ class VersionLog:
                 number = self._newest()
                 try:
                     return reader(self._manifest(number) if number else self._require_unused())
-                except (FileNotFoundError, DamageError):
+                except (OSError, DamageError):
                     if self._newest() == number:
                         raise
         raise self.too_busy()
@@ -103,7 +103,7 @@ class VersionLog:
 
     def load(self, blob: Blob) -> bytes:
         name = f"data/{blob.name}"
-        data = self.folder.read(name, blob.size)
+        data = self._required(name, blob.size)
         if len(data) < blob.size:
             raise DamageError(f"{name} is truncated ({len(data):,} bytes of {blob.size:,})")
         if digest(data) != blob.sha256:
@@ -221,10 +221,16 @@ class VersionLog:
 
     def _manifest(self, number: int) -> Manifest:
         name = _manifest_name(number)
-        manifest = unseal(self.folder.read(name, MAX_MANIFEST_BYTES), Manifest, name)
+        manifest = unseal(self._required(name, MAX_MANIFEST_BYTES), Manifest, name)
         if manifest.number != number:
             raise DamageError(f"{name} belongs to version {manifest.number}")
         return manifest
+
+    def _required(self, name: str, limit: int) -> bytes:
+        try:
+            return self.folder.read(name, limit)
+        except (FileNotFoundError, IsADirectoryError):
+            raise DamageError(f"{name} is missing") from None
 
     def _require_unused(self) -> None:
         """With no version, the folder may hold only what a first commit leaves unfinished."""
@@ -253,8 +259,7 @@ class VersionLog:
         where = self.folder.location
         try:
             yield
-        except (DamageError, FileNotFoundError, IsADirectoryError) as error:
-            cause = f"{error.filename or error} is missing" if isinstance(error, OSError) else error
+        except DamageError as cause:
             raise CoresetError(
                 f"The store at {where} is damaged: {cause}. Restore it from a backup, roll back "
                 "to a sound version (first delete the newest version's folder if its manifest is "

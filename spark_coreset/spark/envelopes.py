@@ -103,10 +103,9 @@ def open_envelopes(
 def _events(df: DataFrame) -> DataFrame:
     """The envelope's parts as columns, less tombstones, from any of the forms it comes in."""
     types = {field.name.lower(): field.dataType for field in df.schema}
-    if "op" not in types and isinstance(types.get("payload"), StructType):
-        return _events(df.select(resolve(df, "payload") + ".*"))
-    if "op" not in types and isinstance(types.get("value"), StructType):
-        return _events(df.select(resolve(df, "value") + ".*"))
+    for wrapper in ("payload", "value"):
+        if "op" not in types and isinstance(types.get(wrapper), StructType):
+            return _events(df.select(resolve(df, wrapper) + ".*"))
     if "op" not in types and "value" in types:
         # Kafka's JSON, with or without the converter's schema around it.
         parts = ", ".join(f"{part} string" for part in _PARTS)

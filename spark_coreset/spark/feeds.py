@@ -54,6 +54,8 @@ def changes_from_feed(
             a feed that sends only keys, and is refused.
     """
     names, kind = _names(features), str(feed).lower()
+    if not hasattr(type(df), "sparkSession"):
+        raise CoresetError(f"A Spark DataFrame is needed, not a {type(df).__name__}.")
     if kind in ENVELOPE_FEEDS:
         return open_envelopes(df, kind, names, CHANGE_TYPE, schema=schema, allow_nulls=allow_nulls)
     if kind not in _FLAT_FEEDS:
@@ -71,7 +73,7 @@ def changes_between(old: DataFrame, new: DataFrame, features: str | Sequence[str
     It reads and shuffles both. The result has `features` and `_change_type`.
     """
     names = _names(features)
-    old, new = (_comparable(df.select(*_selected(df, names))) for df in (old, new))
+    old, new = (_comparable(df, names) for df in (old, new))
     inserts = new.exceptAll(old).withColumn(CHANGE_TYPE, F.lit("insert"))
     return inserts.union(old.exceptAll(new).withColumn(CHANGE_TYPE, F.lit("delete")))
 
@@ -89,13 +91,15 @@ def _selected(df: DataFrame, names: list[str]) -> list[Column]:
     return [quoted(resolve(df, name)).alias(name) for name in names]
 
 
-def _comparable(df: DataFrame) -> DataFrame:
+def _comparable(df: DataFrame, names: list[str]) -> DataFrame:
     """Left to itself, Spark would compare an integer with a float as two floats, and round it."""
+    columns = _selected(df, names)
+    fields = df.select(*columns).schema
     return df.select(
         *(
-            quoted(field.name).cast("double").alias(field.name)
+            column.cast("double").alias(field.name)
             if isinstance(field.dataType, NumericType)
-            else quoted(field.name)
-            for field in df.schema
+            else column
+            for column, field in zip(columns, fields, strict=True)
         )
     )

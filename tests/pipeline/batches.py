@@ -4,7 +4,7 @@ import numpy as np
 
 from spark_coreset import Sketch, SketchSpec
 
-SPEC = SketchSpec(dim=2, k=3, seed=7, epsilon=0.3)
+SPEC = SketchSpec(dim=2, k=3, seed=7)
 CENTERS = np.array([[0.0, 0.0], [50.0, 0.0], [0.0, 50.0]])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spark_coreset import CoresetWarning
-from spark_coreset.pipeline.matching import cheapest_assignment, stable_order
+from spark_coreset.clustering.matching import cheapest_assignment, stable_order
 from tests.pipeline.batches import CENTERS, rows
 
 
@@ -20,7 +20,7 @@ def test_the_assignment_is_the_cheapest(seed):
 
 
 def test_new_centres_come_last_and_survivors_keep_their_numbers():
-    order, moved = stable_order(CENTERS[::-1] + [3, 4], CENTERS[:2])
+    order, moved = stable_order(CENTERS[::-1] + np.array([3, 4]), CENTERS[:2])
     assert order.tolist() == [2, 1, 0]
     np.testing.assert_array_equal(moved, [5, 5, np.nan])
     order, moved = stable_order(CENTERS[1:], CENTERS)

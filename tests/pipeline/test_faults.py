@@ -14,19 +14,23 @@ from pathlib import Path
 import pytest
 
 from spark_coreset import CoresetError, CoresetWarning, SketchStore
-from spark_coreset.pipeline.folders import LocalFolder
 from tests.pipeline import writers
 from tests.pipeline.batches import SPEC, files_in, rows, sketch_of
 
 slow = pytest.mark.slow
 
 
-@pytest.mark.parametrize("fault", ["kill", "error", pytest.param("outage", marks=slow)])
+@pytest.mark.parametrize(
+    "fault", ["kill", *(pytest.param(name, marks=slow) for name in ("error", "outage"))]
+)
 @pytest.mark.parametrize(
     ("batch", "window"),
     [(2, None), pytest.param(0, None, marks=slow), pytest.param(2, 2, marks=slow)],
 )
-def test_a_fault_at_any_step_leaves_the_old_version_or_the_new(tmp_path, fault, batch, window):
+def test_a_fault_at_any_step_leaves_the_old_version_or_the_new(
+    tmp_path, monkeypatch, fault, batch, window
+):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # only here, and not in the writer
     settings, base = {"keep": 1, "window": window}, tmp_path / "base"
     base.mkdir()
     for earlier in range(batch):
@@ -64,14 +68,14 @@ def test_kill_9_at_50_random_moments(folder):
         heard, acknowledged = writers.PROCESSES.Pipe(duplex=False)
         writer = writers.start(writers.apply_for_ever, folder, max(count - 1, 0), acknowledged)
         assert heard.poll(120)
-        time.sleep(rng.uniform(0, 0.03))
+        time.sleep(rng.uniform(0, 0.05))
         writer.kill()
         assert writers.exit_code(writer) == -signal.SIGKILL
         while heard.poll():
             promised = heard.recv() + 1
         count = store.history()[-1].number
         assert count in (promised, promised + 1)
-        assert store.sketch() == sketch_of(*range(count))
+        assert store.sketch() == sketch_of(*(rows(batch, 3) for batch in range(count)))
     assert count > 1
 
 
@@ -98,32 +102,19 @@ def test_a_full_disk(tmp_path):
     assert int(refusals) >= 5
 
 
-def stall_before_commit(monkeypatch, meanwhile):
-    """Runs `meanwhile` between a writer's last look at the store and its commit."""
-    create = LocalFolder.create
-
-    def stalled(self, name, data, *, draft):
-        if name.startswith("versions"):
-            monkeypatch.setattr(LocalFolder, "create", create)
-            meanwhile()
-        create(self, name, data, draft=draft)
-
-    monkeypatch.setattr(LocalFolder, "create", stalled)
-
-
 @pytest.mark.parametrize("overtaken_by", [1, 3])
 def test_a_stalled_writer_retries_even_if_its_number_is_free_again(
     folder, monkeypatch, overtaken_by
 ):
     store, others = SketchStore(folder, SPEC, keep=1), range(2, 2 + overtaken_by)
     store.apply(rows(0), 0)
-    stall_before_commit(monkeypatch, lambda: [store.apply(rows(n), n) for n in others])
+    writers.stall_before_commit(monkeypatch, lambda: [store.apply(rows(n), n) for n in others])
     assert store.apply(rows(1), 1).version == 2 + overtaken_by
     assert store.sketch() == sketch_of(0, 1, *others)
 
 
 def test_of_two_racers_with_one_id_and_other_rows_the_second_is_refused(store, monkeypatch):
-    stall_before_commit(monkeypatch, lambda: store.apply(rows(1), "same"))
+    writers.stall_before_commit(monkeypatch, lambda: store.apply(rows(1), "same"))
     with pytest.raises(CoresetError, match="different content"):
         store.apply(rows(2), "same")
     assert store.sketch() == sketch_of(1)

@@ -27,7 +27,7 @@ def options():
         "key": "test",
         "secret": "not-a-secret",
         "endpoint_url": f"http://127.0.0.1:{server.port}",
-        "client_kwargs": {"region_name": "us-east-1"},
+        "client_kwargs": {"region_name": "eu-west-1"},
     }
     s3fs.S3FileSystem(**options).mkdir("bucket")
     yield options
@@ -69,5 +69,5 @@ def test_8_racing_writers(options, url):
 
 
 def test_a_missing_bucket_is_not_called_damage(options):
-    with pytest.raises(CoresetError, match="Cannot use the store.*bucket"):
+    with pytest.raises(CoresetError, match=r"Cannot use the store.*bucket"):
         SketchStore("s3://absent/store", SPEC, storage_options=options).apply(rows(1), 1)

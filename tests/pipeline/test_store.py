@@ -55,7 +55,7 @@ def test_ids_outlive_their_versions_and_files_do_not(folder):
     assert len(files_in(folder)) == 2 * 3  # a manifest, a sketch and a ledger each
     assert store.has_batch(0) and not store.has_batch(8)
     assert not store.apply(rows(0), 0).applied
-    with pytest.raises(CoresetError, match="no version 6. It retains versions 7 to 8"):
+    with pytest.raises(CoresetError, match=r"no version 6\. It retains versions 7 to 8"):
         store.sketch(6)
 
 
@@ -116,7 +116,7 @@ def test_columns_are_matched_by_name(folder, spec, features):
 
 def test_other_columns_are_refused(store, tmp_path):
     store.apply(frame(1), 1)
-    with pytest.raises(CoresetError, match="no column 'y'. Its columns are 'x', 'z'"):
+    with pytest.raises(CoresetError, match=r"no column 'y'\. Its columns are 'x', 'z'"):
         store.apply(frame(2, "xz"), 2)
     with pytest.raises(CoresetError, match=r"holds the columns \['x', 'y'\]"):
         store.apply(frame(2, "ab"), 2, features=["a", "b"])

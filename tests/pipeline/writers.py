@@ -9,6 +9,7 @@ import sys
 import warnings
 
 from spark_coreset import CoresetError, CoresetWarning, SketchStore
+from spark_coreset.pipeline.folders import LocalFolder
 from tests.pipeline.batches import SPEC, rows, sketch_of
 
 #: Forks from a clean process that has the imports done. This one may hold a JVM's threads.
@@ -63,7 +64,7 @@ def apply_with_fault(folder, settings, batch, step, fault):
 def apply_for_ever(folder, first, acknowledged):
     store = SketchStore(folder, SPEC, keep=2)
     for batch in itertools.count(first):
-        store.apply(rows(batch), batch)
+        store.apply(rows(batch, 3), batch)
         acknowledged.send(batch)
 
 
@@ -86,6 +87,19 @@ def check_race(location, options=None, *, own=3, shared=2):
     store = SketchStore(location, storage_options=options)
     assert store.sketch().to_bytes() == sketch_of(*range(total)).to_bytes()
     assert [version.number for version in store.history()] == [total - 1, total]
+
+
+def stall_before_commit(monkeypatch, meanwhile):
+    """Runs `meanwhile` between a writer's last look at the store and its commit."""
+    create = LocalFolder.create
+
+    def stalled(self, name, data, *, draft):
+        if name.startswith("versions"):
+            monkeypatch.setattr(LocalFolder, "create", create)
+            meanwhile()
+        create(self, name, data, draft=draft)
+
+    monkeypatch.setattr(LocalFolder, "create", stalled)
 
 
 def fill_the_disk(folder):
