@@ -17,9 +17,9 @@ from spark_coreset.arrays import Flags, Floats, Ints, Words
 from spark_coreset.clustering.noise import SamplingNoise
 from spark_coreset.primitives.count_sketch import CountSketch, Remainder
 
-_FEWEST_ROWS = 3  # with fewer kept rows, a cell's sampling variance is itself mostly noise
-_VARIANCE_RATIO = 4
-_AGREEMENT_SIGMAS = 5
+_LARGE_CELL_SIGMAS = 4
+_ESTIMATE_ROUNDS = 3
+_HEAVY_VARIANCE_DROP = 4
 
 
 @dataclass
@@ -30,7 +30,7 @@ class _Tier:
     variance: Floats
     of_row: Ints  # the member that holds each row
     first_row: Ints  # a row of each member
-    heavy: Flags  # whether the count-sketch had a say
+    heavy: Flags  # whether the count-sketch took most of the variance away
 
 
 def calibrate(
@@ -42,7 +42,9 @@ def calibrate(
     variances = (counts / chances) ** 2 * (1 - chances)
     tiers = [_Tier(unseen, variances, rows, rows, np.zeros(len(rows), bool))]
     for level in reversed(range(len(cells))):
-        tiers.append(_blend(tiers[-1], cells[level], counts, cell_counts.remainder(level)))
+        counted = cell_counts.remainder(level)
+        counted.subtract(cells[level], counts)
+        tiers.append(_blend(tiers[-1], cells[level], counts, chances, counted))
 
     seen = counts.sum(dtype=np.float64)
     masses, of_row = np.array([max(total - seen, 0)]), np.zeros_like(rows)
@@ -54,24 +56,54 @@ def calibrate(
     return weights, _noise(tiers)
 
 
-def _blend(children: _Tier, cell_of_row: Words, counts: Ints, counted: Remainder) -> _Tier:
-    """Sums children into their cells, and moves each heavy cell toward its counted mass."""
+def _blend(
+    children: _Tier, cell_of_row: Words, counts: Ints, chances: Floats, counted: Remainder
+) -> _Tier:
+    """Sums children into their cells, and moves each cell toward its counted mass."""
     ids, first_row, of_row = np.unique(cell_of_row, return_index=True, return_inverse=True)
     parents = of_row[children.first_row]
     mass = np.bincount(parents, children.mass, len(ids))
     variance = np.bincount(parents, children.variance, len(ids))
 
-    counted.subtract(cell_of_row, counts)
+    target, left = _for_missed_cells(_estimate(counted, ids), of_row, counts, chances)
     # No counter is exact: even an empty-looking level may hide a collision.
-    counted_variance = 1 + counted.noise() ** 2
-    gap = np.maximum(counted.estimate(ids), 0) - mass
-    heavy = (
-        (np.bincount(of_row, minlength=len(ids)) >= _FEWEST_ROWS)
-        & (variance > _VARIANCE_RATIO * counted_variance)
-        & (gap**2 < _AGREEMENT_SIGMAS**2 * (variance + counted_variance))
-    )
-    trust = heavy * variance / (variance + counted_variance)
-    return _Tier(mass + trust * gap, variance * (1 - trust), of_row, first_row, heavy)
+    trust = variance / (variance + 1 + counted.noise() ** 2)
+    blended = variance + trust * (left - variance)
+    heavy = blended * _HEAVY_VARIANCE_DROP < variance
+    return _Tier(np.maximum(mass + trust * (target - mass), 0), blended, of_row, first_row, heavy)
+
+
+def _estimate(counted: Remainder, ids: Words) -> Floats:
+    """Takes the large cells out of the counters, so that they no longer blur the others."""
+    taken = np.zeros(len(ids), np.int64)
+    for _ in range(_ESTIMATE_ROUNDS):
+        estimates = taken + counted.estimate(ids).astype(np.int64)
+        large = np.where(estimates > _LARGE_CELL_SIGMAS * counted.noise(), estimates, 0)
+        if (large == taken).all():
+            break
+        counted.subtract(ids, large - taken)
+        taken = large
+    return taken + counted.estimate(ids)
+
+
+def _for_missed_cells(
+    unseen: Floats, of_row: Ints, counts: Ints, chances: Floats
+) -> tuple[Floats, Floats]:
+    """Scales counted masses up for like cells in which no row was kept, and gives the variance.
+
+    Only cells with a kept row can be corrected, and those are the lucky ones. Cutting each to its
+    true mass would drain the regions of small cells, so each is divided by its chance of having
+    a kept row at all, taking its unseen rows to be like its kept ones.
+    """
+    sampled = chances < 1
+    seen = np.bincount(of_row, counts * sampled)
+    hazard = np.bincount(of_row, -np.log1p(-chances * sampled))
+    rate = np.divide(hazard, seen, out=np.ones(len(seen)), where=hazard > 0)  # for a unit of mass
+    # Noise can make a mass negative. The formula is smooth there, and clipping would bias it.
+    exposure = np.maximum(rate * (seen + unseen), -30)
+    exposure[exposure == 0] = 1e-9
+    scaled = exposure / -np.expm1(-exposure) / rate
+    return scaled - seen, scaled**2 * np.exp(-np.maximum(exposure, 0))
 
 
 def _share(masses: Floats, parents: Ints, children: _Tier) -> Floats:

@@ -63,7 +63,7 @@ class Stratified(Method):
             step_bits=STEP_BITS,
             finest_bits=FINEST_BITS,
         )
-        self._kset = KSet(layout.table_size, words=words, seed=seed, banks=STRATA)
+        self._kset = KSet(layout.kset_size, words=words, seed=seed, banks=STRATA)
         self._sparse_cells = CellSlots(STRATA, layout.levels, layout.level_size, words)
         self._cell_counts = CountSketch(CELL_COUNT_ROWS, counters, seed, banks=layout.levels)
         self._heavy = HeavyHitters(layout.heavy_buckets, words=words, seed=seed, counters=counters)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import functools
 import math
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -34,7 +33,8 @@ _LEVELS_FINER_THAN_DATA = 7  # typical of unit-scale data; used only for the est
 @dataclass(frozen=True)
 class Layout:
     words: int  # 64-bit words in a row
-    table_size: int  # T: slots in each K-Set table
+    table_size: int  # T, to which every table is in proportion
+    kset_size: int  # slots in each K-Set table
     level_size: int  # slots in each level's SparseCells table
     heavy_buckets: int
     resolution: float  # width of the finest cells
@@ -46,15 +46,17 @@ class Layout:
         words = -(-spec.dim * np.dtype(spec.dtype).itemsize // 8)
         # Sampling error falls as 1/sqrt(points), and the solver's overfitting as k/points.
         table_size = max(128, math.ceil(0.72 * (1 / spec.epsilon + spec.k) / spec.epsilon))
-        level_size = int(table_size * float(os.environ.get("LS", 0.5)))
+        # A known grid has fewer levels. Part of their room goes where most points come from.
+        known_grid = spec.bounds is not None and spec.resolution is not None
+        kset_size = table_size * 4 // 3 if known_grid else table_size
         heavy_buckets = min(table_size // 2, max(16, _HEAVY_WORDS // words))
-        return Layout(words, table_size, level_size, heavy_buckets, *_levels(spec))
+        return Layout(words, table_size, kset_size, table_size // 2, heavy_buckets, *_levels(spec))
 
     def estimated_bytes(self, rows: int) -> int:
-        full_strata = 2.5 + math.log2(1 + rows / (3 * self.table_size))
+        full_strata = 2.5 + math.log2(1 + rows / (3 * self.kset_size))
         full_levels = min(self.levels, _LEVELS_FINER_THAN_DATA)
-        slots = full_strata * (TABLES * self.table_size + full_levels * self.level_size)
-        addresses = STRATA * (TABLES * self.table_size + self.levels * self.level_size)
+        slots = full_strata * (TABLES * self.kset_size + full_levels * self.level_size)
+        addresses = STRATA * (TABLES * self.kset_size + self.levels * self.level_size)
         counters = 2 * self.table_size * (CELL_COUNT_ROWS * self.levels + 5)
         counters += 2 * self.heavy_buckets * 64 * (self.words + 1)
         return int(8 * slots * (self.words + 2) + 4 * addresses + 8 * counters)
