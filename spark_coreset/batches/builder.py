@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,15 @@ class Built(NamedTuple):
     skipped: int
 
 
+class Checked(NamedTuple):
+    """A slice of a batch. The flags cover all its rows; `rows` and `counts` only those kept."""
+
+    rows: Rows
+    counts: Ints
+    kept: Flags
+    skipped: Flags
+
+
 class SketchBuilder:
     """Bad rows raise nothing until `finish`, which may be called on another machine."""
 
@@ -56,15 +65,22 @@ class SketchBuilder:
         return self.tally.failed
 
     def add(self, batch: pa.RecordBatch) -> None:
-        if self.tally.error or not batch.num_rows:
+        if self.tally.error:
             return
         try:
-            widths = feature_widths(self._features(batch), self._roles.features)
-            step = _SLICE_VALUES // sum(width or 1 for width in widths)
-            for start in range(0, batch.num_rows, step):
-                self._add(batch.slice(start, step))
+            for part in self.checked(batch):
+                # After a failure, the pass goes on only to count the invalid rows.
+                if self.contents is not None and not self.failed:
+                    self.contents.add_rows(part.rows, part.counts)
         except CoresetError as error:
             self.tally.error = str(error)
+
+    def checked(self, batch: pa.RecordBatch) -> Iterator[Checked]:
+        """Checks and tallies a batch, slice by slice, without sketching it. This one does raise."""
+        widths = feature_widths(self._features(batch), self._roles.features)
+        step = _SLICE_VALUES // sum(width or 1 for width in widths)
+        for start in range(0, batch.num_rows, step):
+            yield self._check(batch.slice(start, step))
 
     def absorb(self, other: SketchBuilder) -> None:
         self.tally.absorb(other.tally)
@@ -92,16 +108,15 @@ class SketchBuilder:
         check_net_count(self.contents.count)
         return Built(Sketch._of(self.contents), tally.added, tally.removed, tally.skipped)
 
-    def _add(self, batch: pa.RecordBatch) -> None:
+    def _check(self, batch: pa.RecordBatch) -> Checked:
         counts, weighed = self._counts(batch)
         columns, names = self._features(batch), self._roles.features
         widths = feature_widths(columns, names)
         if None in widths:  # a column of nothing but nulls
             unknown = [name for name, width in zip(names, widths, strict=True) if width is None]
             self._note_invalid(dict.fromkeys(unknown, counts != 0))
-            return
-        contents = self.contents_for(sum(filter(None, widths)))
-        spec = contents.spec
+            return Checked(np.empty((0, 1)), counts[:0], np.zeros(len(counts), bool), counts != 0)
+        spec = self.contents_for(sum(filter(None, widths))).spec
         all_single = all(_is_single_precision(column.type) for column in columns)
         rows = feature_matrix(columns, names, spec.dim, "float32" if all_single else "float64")
 
@@ -109,13 +124,13 @@ class SketchBuilder:
         if not (weighed.all() and within_limit(rows, spec.dtype)):
             owners = np.repeat(np.arange(len(names)), list(filter(None, widths)))
             kept &= self._valid_rows(rows, owners, counts != 0, weighed, spec.dtype)
+        skipped = (counts != 0) & ~kept
         if not kept.all():
             rows, counts = rows[kept], counts[kept]
         METHODS[spec.method].check_rows(spec, rows)
         self.tally.added += exact_sum(np.maximum(counts, 0))
         self.tally.removed -= exact_sum(np.minimum(counts, 0))
-        if not self.failed:  # after that, the pass goes on only to count the invalid rows
-            contents.add_rows(rows, counts)
+        return Checked(rows, counts, kept, skipped)
 
     def _features(self, batch: pa.RecordBatch) -> list[pa.Array]:
         return batch.columns[: len(self._roles.features)]
