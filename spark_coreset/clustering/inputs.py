@@ -10,6 +10,7 @@ import numpy as np
 
 from spark_coreset.arrays import Floats
 from spark_coreset.errors import CoresetError
+from spark_coreset.limits import MAX_MAGNITUDE
 
 
 def as_floats(values: Any, what: str) -> Floats:
@@ -25,6 +26,11 @@ def as_floats(values: Any, what: str) -> Floats:
         ) from None
     if not np.isfinite(floats).all():
         raise CoresetError(f"The {what} hold a null, NaN or infinite value. Drop or fill it.")
+    if (largest := np.abs(floats).max(initial=0)) > MAX_MAGNITUDE:
+        raise CoresetError(
+            f"The {what} hold a value of size {largest:g}, above the limit of {MAX_MAGNITUDE:g}. "
+            "Rescale them."
+        )
     return floats
 
 

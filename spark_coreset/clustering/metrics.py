@@ -63,8 +63,17 @@ class Metric:
             return largest
         # Powers of numbers up to 1 cannot overflow, whatever p and the data's scale.
         sizes /= np.expand_dims(np.where(largest > 0, largest, 1), axis)
-        sizes **= self.p
-        return largest * sizes.sum(axis) ** (1 / self.p)
+        return largest * _powers(sizes, self.p).sum(axis) ** (1 / self.p)
+
+
+def _powers(values: Floats, p: float) -> Floats:
+    """`values ** p`. For the usual p, products and a square root are several times as fast."""
+    if p > 8 or 2 * p % 1:
+        return values**p
+    powers = values * np.sqrt(values) if p % 1 else values.copy()
+    for _ in range(int(p) - 1):
+        powers *= values
+    return powers
 
 
 EUCLIDEAN = Metric(2.0)
@@ -169,7 +178,7 @@ def paired(points: Floats, rows: Ints, centers: Floats, owners: Ints, metric: Me
     step = _BLOCK // points.shape[1] + 1
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
-        distances[part] = metric.lengths(points[rows[part]] - centers[owners[part]])
+        distances[part] = metric.lengths(points.take(rows[part], 0) - centers.take(owners[part], 0))
     return distances
 
 

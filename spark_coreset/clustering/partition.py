@@ -108,11 +108,17 @@ class Partition:
 
     def _move(self, chosen: Flags) -> None:
         points, metric = self.ruler.points, self.ruler.metric
+        idle = []
         for cluster, rows in enumerate(self.members()):
             if chosen[cluster] and len(rows):
                 self.centers[cluster] = better_center(
                     points.take(rows, axis=0), self.weights[rows], self.centers[cluster], metric
                 )
+            elif chosen[cluster]:
+                idle.append(cluster)
+        if idle:  # a centre that nobody uses goes to the point that pays most
+            costliest = np.argsort(-self.weights * self.distances, kind="stable")[: len(idle)]
+            self.centers[idle[: len(costliest)]] = points[costliest]
 
     def _reassign(self, moved: Flags) -> None:
         if len(self.owners) * self.k < _FEW_DISTANCES or 2 * moved.sum() > self.k:

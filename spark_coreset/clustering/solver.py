@@ -55,6 +55,9 @@ def solve(
     points, weights = distinct(points, weights)
     if len(points) <= k:
         return points
+    if start is None and metric.p not in (1, 2):
+        # Powers are slow, so the wide search runs under a like metric that needs none.
+        start = solve(points, weights, k, Metric(1.0 if metric.p < 1.3 else 2.0), seed)
     rng = np.random.default_rng(seed)
     best = seeded(points, weights, k, metric, rng, start)
     best = _swapped(best, _patience(best), rng)
@@ -94,10 +97,11 @@ def _affordable(partition: Partition) -> int:
 
 
 def _patience(partition: Partition) -> int:
-    """How many fruitless swaps to try: few on huge problems, or on tiny ones, which come in bulk."""
+    """How many fruitless swaps to try: few on huge problems, and on tiny ones, which abound."""
     if partition.k == 1:
         return 0  # the cost of one centre is convex
-    return max(4, min(_affordable(partition), len(partition.weights) ** 2 // 6000, 70))
+    fewest = 4 if partition.ruler.metric.p in (1, 2) else 1
+    return min(max(_affordable(partition), fewest), max(len(partition.weights) ** 2 // 6000, 4), 70)
 
 
 def _swapped(best: Partition, patience: int, rng: np.random.Generator) -> Partition:
