@@ -43,7 +43,7 @@ def sketch_table(
     stored: SketchSpec | None = None,
 ) -> TableSketch:
     """Reads INPUT once. With `stored`, the sketch has that spec, and flags may only agree."""
-    from spark_coreset.files.discovery import find_files, needs_spark
+    from spark_coreset.files.discovery import find_files, may_be_delta, needs_spark
     from spark_coreset.files.plan import plan_files
 
     options = read_options(table, stored)
@@ -51,15 +51,13 @@ def sketch_table(
     on_spark = table.engine is Engine.spark or (
         table.engine is Engine.auto and under_spark_submit()
     )
-    reason = needs_spark(inputs, urls=on_spark)
+    reason = needs_spark(inputs)
     if reason and table.engine is Engine.local:
         raise CoresetError(f"{reason} To read it with Spark, leave out --engine local.")
 
     if reason:
-        from spark_coreset.files.discovery import may_be_delta
-
         with session_for(table, delta=may_be_delta(inputs), needed_because=reason) as spark:
-            from spark_coreset.files.spark_engine import plan_table
+            from spark_coreset.files.spark_tables import plan_table
 
             native = plan_table(spark, inputs, options)
             spec = make_spec(native.labels, k, spec_flags, stored)
@@ -67,7 +65,7 @@ def sketch_table(
                 return _finished(native.sketch(spec), "spark")
 
     plan = plan_files(find_files(inputs), options)
-    spec = make_spec(plan.labels, k, spec_flags, stored)
+    spec = make_spec(plan.choice.labels, k, spec_flags, stored)
     if on_spark:
         with session_for(table) as spark, progress_bar("Sketching on Spark"):
             from spark_coreset.files.spark_engine import sketch_on_spark
@@ -102,12 +100,13 @@ def read_options(table: TableFlags, stored: SketchSpec | None) -> ReadOptions:
     if stored is None or stored.columns is None:
         return options
     names = collapse_labels(stored.columns)
-    if options.columns and sorted(map(fold, options.columns)) != sorted(map(fold, names)):
+    given = collapse_labels(options.columns or names)
+    if sorted(map(fold, given)) != sorted(map(fold, names)):
         raise CoresetError(
-            f"--columns names {list(options.columns)}, but the stored sketch has {list(names)}. "
+            f"--columns names {list(given)}, but the stored sketch has {list(names)}. "
             "Leave the flag out, or start a new store."
         )
-    return dataclasses.replace(options, columns=names, check_scale=False)
+    return dataclasses.replace(options, columns=tuple(stored.columns), check_scale=False)
 
 
 def make_spec(

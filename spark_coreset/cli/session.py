@@ -83,7 +83,9 @@ def _start(settings: dict[str, str], threads: int | None, delta: bool) -> SparkS
     from pyspark.sql import SparkSession
 
     builder = SparkSession.builder
-    is_ours = not (under_spark_submit() or "SPARK_REMOTE" in os.environ or "spark.remote" in settings)
+    is_ours = not (
+        under_spark_submit() or "SPARK_REMOTE" in os.environ or "spark.remote" in settings
+    )
     if is_ours:
         if settings.setdefault("spark.master", f"local[{threads or '*'}]").startswith("local"):
             settings = {**_LOCAL_SETTINGS, **settings}

@@ -15,11 +15,6 @@ def from_numpy(values: NDArray[Any] | Sequence[float]) -> pa.Array:
     return pa.Array.from_buffers(pa.float64(), len(flat), [None, pa.py_buffer(flat)])
 
 
-def from_matrix(rows: NDArray[Any]) -> pa.Array:
-    """A list column with one list for each of `rows`."""
-    return from_lists(rows, [rows.shape[1]] * len(rows))
-
-
 def from_lists(values: NDArray[Any] | Sequence[float], lengths: Sequence[int]) -> pa.Array:
     offsets = pa.Array.from_buffers(pa.int32(), len(lengths) + 1, [None, _offsets(lengths)])
     return pa.ListArray.from_arrays(offsets, from_numpy(values))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import groupby
 
 from spark_coreset.errors import CoresetError
 
@@ -37,7 +39,8 @@ def positions_of(wanted: Sequence[str], names: Sequence[str], source: str) -> li
         matches = [position for position in similar if names[position] == name] or similar
         if not matches:
             raise CoresetError(
-                f"{source} has no column {brief(name)}. Its columns are {listed(names)}."
+                f"{source} has no column {brief(name)}. Its columns are {listed(names)}. "
+                "Check --columns, --op-col and --weight-col against them."
             )
         if len(matches) > 1:
             raise CoresetError(
@@ -55,5 +58,13 @@ def list_labels(name: str, length: int) -> tuple[str, ...]:
 
 def collapse_labels(labels: Sequence[str]) -> tuple[str, ...]:
     """The columns behind a spec's labels: the inverse of `list_labels`."""
-    name = labels[0].removesuffix("[0]")
-    return (name,) if tuple(labels) == list_labels(name, len(labels)) else tuple(labels)
+    names: list[str] = []
+    for name, group in groupby(labels, lambda label: re.sub(r"\[\d+\]$", "", label)):
+        run = tuple(group)
+        names += [name] if run == list_labels(name, len(run)) else run
+    return tuple(names)
+
+
+def made_up_names(count: int) -> tuple[str, ...]:
+    """For a file that names no columns."""
+    return tuple(f"x{index}" for index in range(count))

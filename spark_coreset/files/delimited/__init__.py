@@ -1,0 +1,1 @@
+"""CSV and its kin, as programs, spreadsheets and people save them."""

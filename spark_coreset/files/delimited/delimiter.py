@@ -1,0 +1,92 @@
+"""Finds the character between a file's cells: the one that makes the best table of numbers."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from spark_coreset.files.cells import Record
+from spark_coreset.files.delimited.records import filled, sample_records
+from spark_coreset.files.numbers import is_number
+from spark_coreset.files.options import WHITESPACE
+
+_USUAL = (",", ";", "\t", "|", "\x01", "\x1f")
+#: These also stand within times and text, so they count only if the others find no table.
+_RARE = (":", "~", "^")
+_ROWS_JUDGED, _CELLS_JUDGED = 24, 64
+_DIGIT = re.compile(r"\d")
+
+
+class _Merit(NamedTuple):
+    """Compared in this order."""
+
+    splits_no_number: bool
+    fits_header: bool
+    digits_in_numbers: int
+    is_rectangular: bool
+    has_columns: bool
+
+
+def find_delimiter(text: str) -> str:
+    present = [mark for mark in _USUAL if mark in text]
+    absent = [mark for mark in _USUAL if mark not in text][:1]  # stands for a single column
+    spaces = [WHITESPACE] if " " in text or "\t" in text else []
+    for marks in ([*present, *spaces, *absent], [mark for mark in _RARE if mark in text]):
+        tables = {mark: sample_records(text, mark, 1) for mark in marks}
+        rows = {mark: numeric_rows(records) for mark, records in tables.items()}
+        # A delimiter that finds numbers only in a title is no rival.
+        most = max(map(len, rows.values()), default=0)
+        rivals = [mark for mark in marks if 2 * len(rows[mark]) >= most > 0]
+        if len(rivals) > 1 and WHITESPACE in rivals and _cuts_across(rows[WHITESPACE]):
+            rivals.remove(WHITESPACE)
+        if rivals:
+            return max(rivals, key=lambda mark: _merit(tables[mark], rows[mark]))
+    return max(present, key=text.count, default=",")
+
+
+def numeric_rows(records: Sequence[Record]) -> list[list[str]]:
+    """The last rows that hold a number. Titles are at the other end."""
+    last = records[-_ROWS_JUDGED:]
+    return [cells for _, cells in last if any(map(is_number, _judged(cells)))]
+
+
+def usual_width(rows: Sequence[list[str]]) -> int:
+    return Counter(map(len, reversed(rows))).most_common(1)[0][0]
+
+
+def _merit(records: Sequence[Record], rows: list[list[str]]) -> _Merit:
+    width = usual_width(rows)
+    cells = [cell for row in rows for cell in _judged(row) if _DIGIT.search(cell)]
+    numbers = [cell for cell in cells if is_number(cell)]
+    return _Merit(
+        splits_no_number=len(numbers) == len(cells),
+        fits_header=_fits_header(records, width),
+        digits_in_numbers=sum(map(str.isdigit, "".join(numbers))),
+        is_rectangular=all(len(row) == width for row in rows),
+        has_columns=width > 1,
+    )
+
+
+def _fits_header(records: Sequence[Record], width: int) -> bool:
+    """Whether the row above the first row of numbers has a name for each of them."""
+    above: list[str] = []
+    for _, cells in records:
+        if len(cells) == width and any(map(is_number, _judged(cells))):
+            if width == 1 and re.search(r"\w[,;|\t]\w", "".join(above)):
+                return False  # the header has several names, so this is not the delimiter
+            return width in (len(above), len(filled(above))) or len(above) == len(filled(cells))
+        above = cells
+    return False
+
+
+def _cuts_across(rows: list[list[str]]) -> bool:
+    """Whether splitting at spaces leaves another delimiter between a number and its neighbour."""
+    cells = (cell for row in rows for cell in _judged(row))
+    return any(re.search(r"\d[,;|]|[,;|]-?\d", cell) and not is_number(cell) for cell in cells)
+
+
+def _judged(cells: list[str]) -> list[str]:
+    half = _CELLS_JUDGED // 2
+    return cells if len(cells) <= _CELLS_JUDGED else cells[:half] + cells[-half:]
