@@ -1,0 +1,101 @@
+"""Times a nightly update against refitting MLlib's KMeans, and against the store's age.
+
+    python -m benchmarks.nightly [--rows 10000000] [--batches 1000]
+
+A change is 1% of the table's rows: half are deletes of rows that it holds, and half are inserts.
+"""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+import statistics
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from benchmarks.common import local_spark, mixture, mllib_kmeans, print_table, timed, write_table
+from spark_coreset import SketchSpec, SketchStore
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+DIM, K = 16, 50
+#: The first night warms the workers and is not counted.
+NIGHTS = 6
+YOUNG = 10
+
+
+def write_changes(root: Path, columns: list[str], size: int) -> list[Path]:
+    """One file a night. Night n deletes from the table's file n, so no row is deleted twice."""
+    paths = [root / f"night-{night}.parquet" for night in range(NIGHTS)]
+    for night, (path, part) in enumerate(zip(paths, sorted(root.glob("table/*")), strict=False)):
+        gone = pd.read_parquet(part)[: size // 2].assign(op="delete")
+        new = pd.DataFrame(mixture(size // 2, DIM, seed=100 + night), columns=columns)
+        pd.concat([gone, new.assign(op="insert")]).to_parquet(
+            path, index=False, use_dictionary=["op"]
+        )
+    return paths
+
+
+def age(store: SketchStore, first: int, last: int) -> None:
+    """Real commits of small batches, so that the table's size stays as it was."""
+    for number in range(first, last):
+        store.apply(mixture(10, DIM, seed=1000 + number), f"small-{number}")
+    store.recluster()
+
+
+def night_seconds(store: SketchStore, path: Path, spark: SparkSession | None) -> float:
+    """From the file on disk to a committed version and its centres."""
+
+    def run() -> None:
+        changes = spark.read.parquet(str(path)) if spark else pq.read_table(path)
+        assert store.apply(changes, path.name, op="op").applied
+        store.recluster()
+
+    return timed(run)[0]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=10_000_000)
+    parser.add_argument("--batches", type=int, default=1000, help="the older store's age")
+    arguments = parser.parse_args()
+
+    spark = local_spark({"spark.driver.memory": "4g"})
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(scratch)
+        columns = write_table(root / "table", arguments.rows, DIM)
+        changes = write_changes(root, columns, arguments.rows // 100)
+        table = spark.read.parquet(str(root / "table"))
+
+        store = SketchStore(root / "store", SketchSpec(DIM, K, columns=columns))
+        store.apply(table, "snapshot")
+        cases = {}
+        for first, batches in [(1, YOUNG), (YOUNG, arguments.batches)]:
+            age(store, first, batches)
+            for reader, session in [("Spark", spark), ("pyarrow", None)]:
+                copy = shutil.copytree(root / "store", root / f"{reader}-{batches}")
+                cases[reader, batches] = copy, session
+
+        # The cases take turns, so that drift in the machine's speed falls on all alike.
+        times: dict[tuple[str, int], list[float]] = {case: [] for case in cases}
+        for path in changes:
+            for case, (folder, session) in cases.items():
+                times[case].append(night_seconds(SketchStore(folder), path, session))
+        refit, _ = mllib_kmeans(table, columns, K)
+    spark.stop()
+
+    lines = [["MLlib KMeans.fit", "", f"{refit:.1f}", "", "1"]]
+    for (reader, batches), (_, *seconds) in sorted(times.items()):
+        median, spread = statistics.median(seconds), f"{min(seconds):.2f}–{max(seconds):.2f}"
+        name = f"apply and recluster, read by {reader}"
+        lines.append([name, f"{batches:,}", f"{median:.2f}", spread, f"{refit / median:.0f}"])
+    print_table(["Job", "Earlier batches", "Seconds", "Range", "Times as fast"], lines)
+
+
+if __name__ == "__main__":
+    main()

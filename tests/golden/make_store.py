@@ -1,0 +1,63 @@
+"""Writes the golden stores of the current format: `python -m tests.golden.make_store`.
+
+Every release must open those of all earlier formats, so never write a released one again.
+"""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from spark_coreset import Sketch, SketchSpec, SketchStore
+from spark_coreset.pipeline.batch import Batch
+from spark_coreset.pipeline.manifest import Position
+from spark_coreset.pipeline.records import STORE_FORMAT
+
+HERE = Path(__file__).parent
+SPEC = SketchSpec(dim=2, k=3, seed=7, epsilon=0.5, columns=["lat", "lon"])
+TABLE = Position("table-id", 4, "lat double, lon double")
+
+
+def night(number, rows=30):
+    """Whole-number arithmetic, so that the rows are the same on every machine."""
+    index = np.arange(rows)
+    sketch = Sketch(SPEC)
+    sketch.insert(np.column_stack([index % 3 * 1000 + index // 3, (index * 7 + number) % 11]))
+    return sketch
+
+
+def batch(number):
+    return replace(Batch.of_sketch(night(number)), features=SPEC.columns)
+
+
+def write_batches(path):
+    store = SketchStore(path, SPEC, keep=3)
+    store.apply(night(1), "monday")
+    store.sink("unused").apply(batch(2), "query-id", 0)
+    store.recluster()
+    store.apply(night(3, rows=600), "a mistake")  # enough rows to be stored as tables
+    store.rollback(2)
+    store.recluster()
+
+
+def write_window(path):
+    store = SketchStore(path, SPEC, keep=1, window=2)
+    for number in (1, 2, 3):
+        store.apply(night(number), number)
+
+
+def write_table(path):
+    writer = SketchStore(path, SPEC)._writer
+    event = batch(1).event("snapshot", "delta:4")
+    writer.commit(
+        lambda _, draft: (event, replace(writer.start(None, draft, batch(1)), table=TABLE))
+    )
+
+
+if __name__ == "__main__":
+    folder = HERE / f"store-{STORE_FORMAT}"
+    shutil.rmtree(folder, ignore_errors=True)
+    write_batches(folder / "batches")
+    write_window(folder / "window")
+    write_table(folder / "table")
