@@ -1,9 +1,9 @@
 """What Algorithms 1 and 6 share: the grid, a HEAVY-HITTER a level, and the guesses of OPT.
 
 The sampling chance π_i(o) is min(1, c·Δ / (2^i·o)) and the guesses o double, so every chance is a
-power of 1/2. A point's hash puts it in stratum j with chance 2^-(j+1), and h_{o,i}(q) = 1 means that
-its stratum is at least −log₂ π_i(o). A level therefore keeps one structure a stratum, which all the
-guesses share, and an update touches one of them.
+power of 1/2. A point's hash puts it in stratum j with chance 2^-(j+1), and h_{o,i}(q) = 1 means
+that its stratum is at least −log₂ π_i(o). A level therefore keeps one structure a stratum, which
+all the guesses share, and an update touches one of them.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from spark_coreset.clustering.metrics import EUCLIDEAN
 from spark_coreset.clustering.noise import UnknownNoise
 from spark_coreset.clustering.solver import seeded
 from spark_coreset.errors import CoresetError, warn
-from spark_coreset.methods.base import Method, Strays, Summary, find_strays
+from spark_coreset.methods.base import Method, Summary, find_strays
 from spark_coreset.methods.budget import PLAIN_ROWS, STRATA, Budget
 from spark_coreset.methods.integer_grid import Extent, IntegerGrid, Weighted, check_inside
 from spark_coreset.methods.rectification import rectify_weights
@@ -58,22 +58,24 @@ class Guessing(Method):
 
     def query(self, count: int) -> Summary:
         """The coreset of o*, the smallest guess that does not fail."""
-        top = [self._top_cells(level) for level in self._grid.levels]
-        samples = Samples(self._read)
+        grid, samples = self._grid, Samples(self._read)
+        strays = self._stray_deletes(samples)
+        total = count - strays.weights.sum()
+        top = [self._without(strays, self._top_cells(level), level) for level in grid.levels]
         for guess in self._guesses(count):
-            weights = self._weights(guess, count, top, samples)
-            if weights is None:
+            cells = self._weights(guess, total, top, samples)
+            if cells is None:
                 continue
-            points, point_weights = weighted_centers(self._grid, weights)
+            points, weights = weighted_centers(grid, cells)
             if len(points) <= self._budget.points:
-                self._check_resolution(points, point_weights)
-                noise = UnknownNoise(self.spec.method)
-                return Summary(points, point_weights, noise, self._strays(samples))
+                self._check_resolution(points, weights)
+                seen = find_strays(grid.centers(strays.keys, grid.levels[-1]), strays.weights)
+                return Summary(points, weights, UnknownNoise(self.spec.method), seen)
         raise CoresetError(
-            f"Every guess of OPT failed: the sketch holds far more distinct rows than its net count "
-            f"of {count:,} allows. Check that each delete has the values of an earlier insert, and "
-            "that no batch was applied twice. If the feed is sound, lower epsilon for larger tables "
-            "or change the seed, and sketch again."
+            f"Every guess of OPT failed: the sketch holds far more distinct rows than its net "
+            f"count of {count:,} allows. Check that each delete has the values of an earlier "
+            "insert, and that no batch was applied twice. If the feed is sound, lower epsilon or "
+            "change the seed, and sketch again."
         )
 
     def heavy_centers(self, count: int) -> tuple[Floats, Floats]:
@@ -82,9 +84,8 @@ class Guessing(Method):
         for level in self._grid.levels:
             cells = self._top_cells(level)
             heavy.append(cells.where(self._grid.holds(heavy[-1].keys, cells.keys, level - 1)))
-        nothing = heavy[0].where(np.array([False]))
-        weights = rectify_weights(self._grid, heavy, [nothing] * len(self._grid.levels))
-        return weighted_centers(self._grid, weights)
+        no_samples = [self._grid.nothing() for _ in self._grid.levels]
+        return weighted_centers(self._grid, rectify_weights(self._grid, heavy, no_samples))
 
     def recover(self) -> tuple[Rows, Ints] | None:
         found = self._few_rows.query()
@@ -110,12 +111,12 @@ class Guessing(Method):
 
     @abstractmethod
     def _weights(
-        self, guess: Guess, count: int, top: list[Weighted], samples: Samples
+        self, guess: Guess, count: float, top: list[Weighted], samples: Samples
     ) -> list[Weighted] | None:
         """The weighted cells of levels −1 to L under one guess, or None if it fails."""
 
     def _take_in(self, rows: Rows, counts: Ints) -> tuple[Items, np.ndarray]:
-        """The rows as grid points, and their strata. Sorted, so that few tables are in use at once."""
+        """The rows as grid points, and their strata. In stratum order, to stay in the cache."""
         self._few_rows.update(rows.astype(np.float64).view(np.uint64), counts)
         keys = self._grid.points(rows)
         points = Items(keys, self._grid.ids(keys), counts)
@@ -141,14 +142,18 @@ class Guessing(Method):
         clear = counts > _HEAVY_SIGMAS * noise
         return cells.where(clear & (clear.cumsum() <= self._budget.top))
 
-    def _strays(self, samples: Samples) -> Strays | None:
-        """Looks for negative counts in the largest sample of points that can be read."""
-        last = self._grid.levels[-1]
+    def _stray_deletes(self, samples: Samples) -> Weighted:
+        """The points of negative count in the largest sample that can be read, at weight 1/π."""
         for halvings in range(STRATA):
-            if (sample := samples.at(last, halvings)) is not None:
-                keys, weights = sample.found
-                return find_strays(self._grid.centers(keys, last), weights)
-        return None
+            if (sample := samples.at(self._grid.levels[-1], halvings)) is not None:
+                return sample.found.where(sample.found.weights < 0)
+        return self._grid.nothing()
+
+    def _without(self, strays: Weighted, cells: Weighted, level: int) -> Weighted:
+        """Gives cells back what stray deletes took from them."""
+        inside = strays.where(self._grid.holds(cells.keys, strays.keys, level))
+        refunds = Weighted(self._grid.cells(inside.keys, level), -inside.weights)
+        return self._grid.summed([cells, refunds])
 
     def _check_resolution(self, points: Floats, weights: Floats) -> None:
         """Warns if the default resolution, which the user did not choose, blurs the clusters."""

@@ -127,6 +127,9 @@ class IntegerGrid:
         """C_-1, with the value m."""
         return Weighted(np.zeros((1, self.words), np.uint64), np.array([count], np.float64))
 
+    def nothing(self) -> Weighted:
+        return Weighted(np.empty((0, self.words), np.uint64), np.empty(0))
+
     def width(self, level: int) -> float:
         """W, the side of a cell in the user's units."""
         return self._nested.width(level) * self.extent.resolution

@@ -1,4 +1,4 @@
-"""PositiveCoreSet (Algorithm 6): heavy cells' centres and sampled points, with no negative weight."""
+"""PositiveCoreSet (Algorithm 6): heavy cells' centres and sampled points, none negative."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class Positive(Guessing):
             sparse_cells.add(strata, points, cells.hashes, entries)  # SC_{o,i}, for all o
 
     def _weights(
-        self, guess: Guess, count: int, top: list[Weighted], samples: Samples
+        self, guess: Guess, count: float, top: list[Weighted], samples: Samples
     ) -> list[Weighted] | None:
         heavy, ending = [self._grid.root(count)], []
         for level, halvings in enumerate(guess):

@@ -35,7 +35,7 @@ class Signed(Guessing):
             kset.add(strata, kset.positions(cells.hashes), cells.entries())  # KS_{o,i}, for all o
 
     def _weights(
-        self, guess: Guess, count: int, top: list[Weighted], samples: Samples
+        self, guess: Guess, count: float, top: list[Weighted], samples: Samples
     ) -> list[Weighted] | None:
         values = [self._grid.root(count)]  # f ← m
         for level, halvings in enumerate(guess):

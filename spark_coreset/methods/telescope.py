@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from spark_coreset.arrays import Floats
@@ -12,7 +14,7 @@ from spark_coreset.methods.integer_grid import ROOT, IntegerGrid, Weighted
 def telescope_weights(grid: IntegerGrid, values: list[Weighted]) -> list[Weighted]:
     """Equation 3: a cell's weight is its value less its children's. Lists run from level −1."""
     weights = []
-    for level, (cells, children) in enumerate(zip(values, values[1:], strict=False), ROOT):
+    for level, (cells, children) in enumerate(pairwise(values), ROOT):
         owed = Weighted(grid.cells(children.keys, level), -children.weights)
         weights.append(grid.summed([cells, owed]))
     return [*weights, values[-1]]

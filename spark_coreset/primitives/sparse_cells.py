@@ -1,8 +1,8 @@
 """SparseCellsSingle and SparseCells (Algorithms 5 and 4): the points of cells that hold few.
 
 A point p of cell c goes to the slot of (c, H(p)), where the tag H(p) takes only U values. However
-many points a cell holds, it spoils at most U slots, and the points of other cells can still be read.
-The paper spells p bit by bit in t K-Sets. Here one K-Set slot holds all its bits.
+many points a cell holds, it spoils at most U slots, and the points of other cells can still be
+read. The paper spells p bit by bit in t K-Sets. Here one K-Set slot holds all its bits.
 """
 
 from __future__ import annotations
