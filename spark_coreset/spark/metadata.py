@@ -19,7 +19,7 @@ def to_line(fields: dict[str, Any], slot: int, data: bytes) -> str:
         "dataBytes": len(data),
         "dataChecksum": _digest(data),
     }
-    return _compact({**fields, "checksum": _digest(_compact(fields).encode())})
+    return _sealed(fields)
 
 
 def from_line(line: str, path: str, expected_class: str | None = None) -> dict[str, Any]:
@@ -27,9 +27,9 @@ def from_line(line: str, path: str, expected_class: str | None = None) -> dict[s
     try:
         fields = json.loads(line)
     except (ValueError, RecursionError):
-        raise _damaged(path, "its metadata is not whole JSON") from None
+        raise damaged(path, "its metadata is not whole JSON") from None
     if not isinstance(fields, dict) or not isinstance(fields.get("class"), str):
-        raise _damaged(path, "its metadata names no class")
+        raise damaged(path, "its metadata names no class")
     if expected_class not in (None, fields["class"]):
         raise CoresetError(
             f"{path} holds a {fields['class']!r:.120}, not a {expected_class!r}. Load it with its "
@@ -41,16 +41,21 @@ def from_line(line: str, path: str, expected_class: str | None = None) -> dict[s
             f"{path} has model format {version}, and this spark-coreset reads up to format "
             f"{FORMAT_VERSION}. Upgrade spark-coreset. If no newer one wrote it, it is damaged."
         )
-    if fields.pop("checksum", None) != _digest(_compact(fields).encode()):
-        raise _damaged(path, "its metadata fails its checksum")
+    fields.pop("checksum", None)
+    if line != _sealed(fields):
+        raise damaged(path, "its metadata fails its checksum")
     return fields
 
 
 def check_data(fields: dict[str, Any], data: bytes, path: str) -> None:
     if len(data) != fields["dataBytes"]:
-        raise _damaged(path, f"it has {len(data):,} bytes of data, not {fields['dataBytes']:,}")
+        raise damaged(path, f"it has {len(data):,} bytes of data, not {fields['dataBytes']:,}")
     if _digest(data) != fields["dataChecksum"]:
-        raise _damaged(path, "its data fails its checksum")
+        raise damaged(path, "its data fails its checksum")
+
+
+def _sealed(fields: dict[str, Any]) -> str:
+    return _compact({**fields, "checksum": _digest(_compact(fields).encode())})
 
 
 def _compact(fields: dict[str, Any]) -> str:
@@ -61,5 +66,5 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _damaged(path: str, problem: str) -> CoresetError:
+def damaged(path: str, problem: str) -> CoresetError:
     return CoresetError(f"{path} is damaged: {problem}. Restore it from a copy, or fit it again.")

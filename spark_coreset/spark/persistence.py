@@ -4,11 +4,11 @@ So a path means what it means to the cluster, and Spark Connect needs no second 
 
     metadata/           one line of JSON, as MLlib's pipelines expect, with checksums
     data-0/ or data-1/  the model's bytes, as numbered frames in Parquet
-    rollback/           the line that the last overwrite replaced
+    rollback/           the old line, during an overwrite
 
 DataFrames cannot rename, so an overwrite fills the spare data folder, copies the old line to
-`rollback`, replaces `metadata`, and only then empties the old data folder. A reader that finds no
-`metadata` takes `rollback`. Wherever a save stops, the path holds the old model or the new.
+`rollback`, replaces `metadata`, and only then empties the old folders. A reader that finds no
+`metadata` takes `rollback`. Wherever an overwrite stops, the path holds the old model or the new.
 """
 
 from __future__ import annotations
@@ -77,22 +77,16 @@ class _Writer(MLWriter):
             folder.write_data(slot, data)
             folder.write_line("metadata", metadata.to_line(self._fields(folder, facts), slot, data))
         if old_slot is not None:
-            try:
-                with _explained(
-                    f"Saved, but could not empty {folder.data(old_slot)}", "Delete it."
-                ):
-                    folder.make_empty(folder.data(old_slot), "overwrite")
-            except CoresetError as error:
-                warn(f"{error} It holds the previous model's rows.")
+            self._clear_away(folder, old_slot)
 
     def _make_room(self, folder: _Folder) -> int | None:
         """Returns the data slot of the model that is being replaced, if there is one."""
         if not self.shouldOverwrite:
             folder.make_empty(folder.path, "errorifexists")
             return None
-        current = folder.read_line("metadata")
-        line = current or folder.read_line("rollback")
         try:
+            current = folder.read_line("metadata")
+            line = current or folder.read_line("rollback")
             slot: int = metadata.from_line(line or "", folder.path)["dataSlot"]
         except CoresetError:  # nothing that could be loaded is lost
             folder.make_empty(folder.path, "overwrite")
@@ -100,6 +94,15 @@ class _Writer(MLWriter):
         if current:
             folder.write_line("rollback", current)
         return slot
+
+    def _clear_away(self, folder: _Folder, old_slot: int) -> None:
+        cure = f"Delete rollback and {folder.data(old_slot)}, which may hold the old model's rows."
+        try:
+            with _explained(f"Saved to {folder.path}, but could not clear up", cure):
+                folder.make_empty(folder.data(old_slot), "overwrite")
+                folder.make_empty(f"{folder.path}/rollback", "overwrite")
+        except CoresetError as error:
+            warn(str(error))
 
     def _fields(self, folder: _Folder, facts: dict[str, Any]) -> dict[str, Any]:
         instance = self._instance
@@ -166,6 +169,8 @@ class _Folder:
         except Exception as error:
             if "PATH_NOT_FOUND" in str(error):
                 return None
+            if "ChecksumException" in str(error):  # Hadoop's own, on a local disk
+                raise metadata.damaged(self.path, f"its {name} fails its checksum") from None
             raise
         return None if row is None else row.value
 

@@ -13,6 +13,13 @@ ROWS = [
 ]
 COST = 24.0
 CLUSTERS = [0] * 15 + [1] * 10 + [2] * 5
+#: Enough distinct rows around the same middles to fill a sketch's tables.
+CROWD = [
+    (x + (column - 15.5) / 8, y + (line - 15.5) / 8)
+    for x, y in MIDDLES
+    for column in range(32)
+    for line in range(32)
+]
 
 
 def table(spark, rows, schema="x double, y double", partitions=1):
