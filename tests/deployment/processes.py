@@ -1,0 +1,68 @@
+"""Runs the product in processes and environments of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from spark_coreset import Sketch, SketchSpec
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*command, cwd, **variables):
+    """The standard output of a command that must succeed. It cannot import from the checkout."""
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("PYTHON", "PYSPARK_", "SPARK_", "NUMBA_"))
+    }
+    variables = {name: str(value) for name, value in variables.items()}
+    result = subprocess.run(
+        [str(part) for part in command],
+        cwd=cwd,
+        env={**inherited, "SPARK_LOCAL_IP": "127.0.0.1", **variables},
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert result.returncode == 0, result.stdout[-2000:] + result.stderr[-6000:]
+    return result.stdout
+
+
+def python_without(folder, *packages):
+    """A Python with this one's libraries, less those whose file names hold any of `packages`."""
+    venv.create(folder, symlinks=True)
+    libraries = folder / "lib" / f"python3.{sys.version_info.minor}" / "site-packages"
+    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+        if not any(package in entry.name for package in packages):
+            (libraries / entry.name).symlink_to(entry)
+    return folder / "bin" / "python", libraries
+
+
+class Job:
+    """A table in four files, the arguments that cluster it, and the result that they must give."""
+
+    def __init__(self, folder):
+        random = np.random.default_rng(0)
+        rows = random.normal(size=(40_000, 2)) + 20 * random.integers(3, size=(40_000, 1))
+        folder.mkdir()
+        for number, part in enumerate(np.split(rows, 4)):
+            pd.DataFrame(part, columns=["x", "y"]).to_parquet(folder / f"{number}.parquet")
+        sketch = Sketch(SketchSpec(dim=2, k=3, seed=7, columns=["x", "y"]))
+        sketch.insert(rows)
+        self._coreset = sketch.coreset()
+        self.arguments = [folder, "--k", 3, "--seed", 7, "--json"]
+
+    def check(self, output):
+        result, expected = json.loads(output), self._coreset.solve()
+        assert (result["rows"], result["coreset_size"]) == (40_000, len(self._coreset))
+        # Another install may have another NumPy, whose sums differ in their last bits.
+        np.testing.assert_allclose(result["centers"], expected.centers, atol=1e-6)
+        np.testing.assert_allclose(result["cost"], expected.cost, rtol=1e-9)
