@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from spark_coreset.clustering.coreset import Coreset
+    from spark_coreset.clustering.solution import Solution
 
 INK, FAINT_INK, RULE = "#1f2933", "#616e7c", "#cbd2d9"
 COLORS = (
@@ -41,9 +43,9 @@ class Picture(Figure):
         super().__init__(figsize=(width, height), layout="constrained", facecolor="white")
         FigureCanvasAgg(self)
 
-    def png(self, dpi: int) -> bytes:
+    def png(self, dpi: int, software: str | None = None) -> bytes:
         buffer = io.BytesIO()
-        self.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+        self.savefig(buffer, format="png", dpi=dpi, metadata={"Software": software})
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -72,18 +74,31 @@ def coreset_figure(coreset: Coreset, centers: Floats | None, metric: str | float
             for index, share in enumerate(plane.shares)
         ]
     figure = Picture(7.5, 5.5)
-    axes = _plain_axes(figure, *labels)
-    draw_clusters(axes, points, weights, owners, centers)
+    axes = _plain(figure.subplots(), *labels)
+    _draw_clusters(axes, points, weights, owners, centers)
     hidden = _zoom(axes, points, weights, centers) if dim > 1 else 0
     title = f"{len(points):,} points stand for {weights.sum():,.0f} rows"
     axes.set_title(title + (f" ({hidden:,} far points not shown)" if hidden else ""), loc="left")
     return figure
 
 
+def comparison_figure(panels: Mapping[str, tuple[Coreset, Solution]]) -> Picture:
+    """Titled clusterings of two columns, side by side on the same scales."""
+    figure = Picture(4.8 * len(panels), 4.4)
+    row = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
+    for axes, (title, (coreset, solution)) in zip(row, panels.items(), strict=True):
+        owners = solution.predict(coreset.points)
+        _draw_clusters(
+            _plain(axes, "", ""), coreset.points, coreset.weights, owners, solution.centers
+        )
+        axes.set_title(f"{title}: a coreset of {len(coreset):,} points", loc="left")
+    return figure
+
+
 def elbow_figure(elbow: pd.DataFrame, chosen: int | None = None) -> Picture:
     """Cost against k, with a ring around `chosen`."""
     figure = Picture(7.5, 4)
-    axes = _plain_axes(figure, "k", "cost")
+    axes = _plain(figure.subplots(), "k", "cost")
     axes.plot(elbow["k"], elbow["cost"], "o-", color=COLORS[0], ms=4 if len(elbow) <= 50 else 0)
     ring = elbow[elbow["k"] == chosen]
     if len(ring):
@@ -96,11 +111,13 @@ def elbow_figure(elbow: pd.DataFrame, chosen: int | None = None) -> Picture:
     return figure
 
 
-def draw_clusters(
+def _draw_clusters(
     axes: Axes, points: Floats, weights: Floats, owners: Ints | None, centers: Floats
 ) -> None:
     """Draws points of two columns, hollow if their weight is negative, under their centres."""
-    colors = np.array(COLORS)[np.zeros(len(points), int) if owners is None else owners % len(COLORS)]
+    colors = np.array(COLORS)[
+        np.zeros(len(points), int) if owners is None else owners % len(COLORS)
+    ]
     sizes = np.abs(weights)
     typical_area = np.clip(30_000 / len(points), 5, 40)
     areas = np.clip(typical_area * sizes / sizes.mean(), typical_area / 2, 300)
@@ -118,8 +135,7 @@ def draw_clusters(
         )
 
 
-def _plain_axes(figure: Figure, across: str, up: str) -> Axes:
-    axes = figure.subplots()
+def _plain(axes: Axes, across: str, up: str) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(RULE)
     axes.tick_params(color=RULE, labelcolor=FAINT_INK)

@@ -57,7 +57,9 @@ def render_report(coreset: Coreset, solution: Solution, *, title: str) -> str:
         "Rows": round(coreset.weights.sum()),
         "Columns": dim,
         "Clusters": k,
-        "Metric": solution.metric if isinstance(solution.metric, str) else f"p = {solution.metric:g}",
+        "Metric": solution.metric
+        if isinstance(solution.metric, str)
+        else f"p = {solution.metric:g}",
         "Cost": solution.cost,
         "Coreset points": len(coreset),
     }
