@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from numbers import Real
+from numbers import Integral, Real
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
@@ -62,11 +62,14 @@ class Coreset:
             )
         self.points.flags.writeable = self.weights.flags.writeable = False
         self.k = None if k is None else as_count(k, "k")
-        self.columns = None if columns is None else tuple(map(str, columns))
+        names = [columns] if isinstance(columns, str) else columns
+        self.columns = None if names is None else tuple(map(str, names))
         if self.columns is not None and not len(set(self.columns)) == len(self.columns) == shape[1]:
             raise CoresetError(
                 f"The columns are {list(self.columns)}. Pass {shape[1]} different names."
             )
+        if not isinstance(seed, Integral):
+            raise CoresetError(f"seed is {seed!r}. Pass a whole number.")
         self._seed, self._noise = int(seed) % 2**64, noise
         self._unreduced: Coreset | None = None
 
