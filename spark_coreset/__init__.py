@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from spark_coreset.sketch import Sketch
     from spark_coreset.spark.aggregate import sketch_dataframe
     from spark_coreset.spark.estimator import KMedian
+    from spark_coreset.spark.feeds import changes_between, changes_from_feed
     from spark_coreset.spark.groups import sketch_by_group, solve_by_group
     from spark_coreset.spark.model import KMedianModel
+    from spark_coreset.spark.propose import propose_grid
     from spark_coreset.spec import SketchSpec
 
 __version__ = "0.1.0"
@@ -29,6 +31,9 @@ _HOMES = {
     "SketchSpec": "spec",
     "SketchStore": "pipeline.store",
     "Solution": "clustering.solution",
+    "changes_between": "spark.feeds",
+    "changes_from_feed": "spark.feeds",
+    "propose_grid": "spark.propose",
     "sketch_by_group": "spark.groups",
     "sketch_dataframe": "spark.aggregate",
     "solve_by_group": "spark.groups",
@@ -44,6 +49,9 @@ __all__ = [
     "SketchSpec",
     "SketchStore",
     "Solution",
+    "changes_between",
+    "changes_from_feed",
+    "propose_grid",
     "sketch_by_group",
     "sketch_dataframe",
     "solve_by_group",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -31,6 +32,15 @@ def checked_update(points: Any, counts: Any, spec: SketchSpec) -> tuple[Rows, In
     if not within_limit(rows, spec.dtype):
         raise CoresetError(_describe_bad_value(rows, spec))
     return rows, amounts
+
+
+def any_rows(points: Any, columns: Sequence[str] | None) -> Rows:
+    """Rows of any width, which may hold NaN."""
+    values = _values(points, columns)
+    values = values[:, None] if values.ndim == 1 else values
+    if values.ndim != 2 or not values.shape[1]:
+        raise CoresetError(f"The points have shape {values.shape}. Pass an (n, dim) array.")
+    return values
 
 
 def largest_value(dtype: str) -> float:
@@ -87,10 +97,7 @@ def check_net_count(count: int) -> None:
 def _as_rows(points: Any, spec: SketchSpec) -> Rows:
     if hasattr(type(points), "sparkSession"):
         raise CoresetError("This is a Spark DataFrame. Add sketch_dataframe(df, spec) instead.")
-    if hasattr(points, "to_pandas"):  # Arrow and Polars tables
-        points = points.to_pandas()
-    is_frame = hasattr(points, "columns")
-    values = _frame_values(points, spec) if is_frame else _as_numbers(points, "points")
+    values = _values(points, spec.columns)
     if values.ndim == 1 and (spec.dim == 1 or len(values) in (0, spec.dim)):
         values = values.reshape(-1, spec.dim)
     if values.ndim != 2 or values.shape[1] != spec.dim:
@@ -98,18 +105,26 @@ def _as_rows(points: Any, spec: SketchSpec) -> Rows:
             f"The points have shape {values.shape}, but the spec has dim={spec.dim}. Pass an "
             f"array of shape (n, {spec.dim})."
         )
+    return values
+
+
+def _values(points: Any, columns: Sequence[str] | None) -> Rows:
+    if hasattr(points, "to_pandas"):  # Arrow and Polars tables
+        points = points.to_pandas()
+    is_frame = hasattr(points, "columns")
+    values = _frame_values(points, columns) if is_frame else _as_numbers(points, "points")
     return values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
 
 
-def _frame_values(frame: Any, spec: SketchSpec) -> np.ndarray:
+def _frame_values(frame: Any, columns: Sequence[str] | None) -> np.ndarray:
     labels = [str(label) for label in frame.columns]
-    for name in spec.columns or ():
+    for name in columns or ():
         if labels.count(name) != 1:
             raise CoresetError(
-                f"The frame has {labels.count(name) or 'no'} columns named {name!r}, and the spec "
-                f"needs one. Its columns are {labels}. Rename them, or pass an array."
+                f"The frame has {labels.count(name) or 'no'} columns named {name!r}, and one is "
+                f"needed. Its columns are {labels}. Rename them, or pass an array."
             )
-    chosen = [labels.index(name) for name in spec.columns] if spec.columns else range(len(labels))
+    chosen = [labels.index(name) for name in columns] if columns else range(len(labels))
     values = np.empty((len(frame), len(chosen)), order="F")
     for position, index in enumerate(chosen):
         values[:, position] = _as_numbers(frame.iloc[:, index], f"Column {labels[index]!r}")

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 import numbers
-import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -15,11 +13,13 @@ import numpy as np
 from spark_coreset import limits
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
+from spark_coreset.memory import available_memory
 from spark_coreset.methods import METHODS
 
 Bound = float | Sequence[float]
 
 _SIZING_ROWS = 10**8
+_MODEST_ROWS = 10**6  # a machine too small for even this many is refused outright
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +97,9 @@ class SketchSpec:
         )
 
     def _check_size(self) -> None:
-        size, limit = self.estimated_bytes(), min(limits.MAX_SKETCH_BYTES, _machine_memory())
+        size, limit = self.estimated_bytes(), float(limits.MAX_SKETCH_BYTES)
+        if size <= limit:
+            size, limit = self.estimated_bytes(_MODEST_ROWS), available_memory()
         if size > limit:
             raise CoresetError(
                 f"A sketch with dim={self.dim}, k={self.k} and epsilon={self.epsilon:g} would take "
@@ -182,13 +184,6 @@ def _columns(value: Any, dim: int) -> tuple[str, ...] | None:
     if sum(map(len, names)) > limits.MAX_SPEC_BYTES // 16:
         raise CoresetError("The column names exceed a million characters. Shorten them.")
     return tuple(map(str, names))
-
-
-def _machine_memory() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
-        return math.inf
 
 
 def _brief(value: Any) -> str:

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+
+import pyarrow as pa
+
+Batches = Iterator[pa.RecordBatch]
 
 #: A change feed marks a row that it cannot convert with this, and the reason, as its operation.
 REFUSAL_PREFIX = "refused: "

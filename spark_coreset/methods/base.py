@@ -11,7 +11,7 @@ from spark_coreset.arrays import Floats, Ints, Rows
 from spark_coreset.primitives.state import StateArray
 
 if TYPE_CHECKING:
-    from spark_coreset.clustering.noise import SamplingNoise
+    from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
     from spark_coreset.spec import SketchSpec
 
 
@@ -27,7 +27,7 @@ class Summary(NamedTuple):
 
     points: Floats
     weights: Floats
-    noise: SamplingNoise | None = None
+    noise: SamplingNoise | UnknownNoise | None = None
     strays: Strays | None = None
 
 

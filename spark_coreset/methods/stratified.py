@@ -25,7 +25,7 @@ from spark_coreset.methods.stratified_layout import (
     STRATA,
     Layout,
 )
-from spark_coreset.primitives.cell_slots import CellSlots, crowding
+from spark_coreset.primitives.cell_slots import CellSlots, chance_hidden
 from spark_coreset.primitives.count_sketch import CountSketch
 from spark_coreset.primitives.grid import NestedGrid
 from spark_coreset.primitives.hashing import trailing_zeros
@@ -37,7 +37,7 @@ from spark_coreset.primitives.state import Addresses
 if TYPE_CHECKING:
     from spark_coreset.spec import SketchSpec
 
-_CHUNK_WORDS = 2**16  # rows go through the update's steps in chunks that fit the cache
+_CHUNK_WORDS = 2**17  # rows go through the update's steps in chunks that fit the cache
 _HEAVY_SIGMAS = 5
 
 
@@ -87,9 +87,7 @@ class Stratified(Method):
             items, banks = batch.at(chunk), strata[chunk]
             cells, entries = self._cells(items.keys), items.entries()
             self._kset.add(banks, self._kset.positions(items.hashes), entries)
-            self._sparse_cells.add(
-                banks, self._sparse_cells.positions(cells, items.hashes), entries
-            )
+            self._sparse_cells.update(banks, cells, items.hashes, entries)
             self._cell_counts.add(cells, items.counts)
 
     def query(self, count: int) -> Summary:
@@ -155,9 +153,9 @@ class Stratified(Method):
             lone = stratum.lone[own] & (home == number)
             filled = stratum.taken[:offset].reshape(tables, -1).sum(axis=1, keepdims=True)
             hidden_in_kset = ((filled - lone[:tables]) / self._kset.size).prod(axis=0)
-            hidden_in_cells = crowding(stratum.taken, choices, own[tables:], lone[tables:])
+            hidden_in_cells = chance_hidden(stratum.taken, choices, own[tables:], lone[tables:])
             share = 2.0 ** -min(number + 1, STRATA - 1)
-            missed += share * hidden_in_kset * hidden_in_cells.prod(axis=0)
+            missed += share * hidden_in_kset * hidden_in_cells
         return 1 - missed
 
     def _with_heavy_rows(self, items: Items, chances: Floats) -> tuple[Items, Floats]:

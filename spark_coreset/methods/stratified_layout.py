@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spark_coreset.primitives.cell_slots import MOST_LEVELS
 from spark_coreset.primitives.kset import TABLES
 
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ FINEST_BITS = 8  # the finest cells are 256 lattice units wide, so that they too
 CELL_COUNT_ROWS = 3
 
 _DEFAULT_RESOLUTION = 2.0**-15
-_MOST_LEVELS = min(18, MOST_LEVELS)
+_MOST_LEVELS = 18
 _HEADROOM = 64  # the coarsest cells are this much wider than `bounds`, to isolate rows outside
 _HEAVY_WORDS = 2**15  # wide rows get fewer heavy-row buckets, to keep these within 32 MB
 _LEVELS_FINER_THAN_DATA = 7  # typical of unit-scale data; used only for the estimate of size

@@ -2,7 +2,10 @@
 
 It keeps the idea of Algorithm 5. A row picks one of its cell's slots, so a crowded cell spoils only
 its own few, and the rows of sparse cells are left alone in theirs, where they can be read. It
-never fails: `crowding` says how likely each row was to be hidden.
+never fails: `chance_hidden` says how likely each row was to be hidden.
+
+A row has two picks, one for the even levels and one for the odd. Neighbouring levels thus give it
+independent tries, and rows that share their cells fall into only 64 groups that share their slots.
 """
 
 from __future__ import annotations
@@ -13,34 +16,55 @@ import numpy as np
 
 from spark_coreset.arrays import Flags, Floats, Words
 from spark_coreset.compiled import inlined, kernel
-from spark_coreset.primitives.hashing import bucket, mix
+from spark_coreset.primitives.hashing import bucket
 from spark_coreset.primitives.peeling import SlotTables
-from spark_coreset.primitives.state import Addresses
+from spark_coreset.primitives.state import Addresses, add_entries
 
 _PICK_BITS = 3
 SLOTS_PER_CELL = 1 << _PICK_BITS  # U in Algorithm 5
-MOST_LEVELS = 64 // _PICK_BITS  # one word holds a row's pick at every level
+_PAIRS = SLOTS_PER_CELL**2
+_PAIR_SHIFT = np.uint64(63 - 2 * _PICK_BITS)  # the top of a 63-bit hash, far from its stratum
+_FEWEST_TO_GROUP = 8 * _PAIRS
 
 
 class CellSlots(SlotTables):
     """Table t belongs to grid level t. `cells` are cell ids: one line a level, one column a row."""
 
+    def update(self, banks: np.ndarray, cells: Words, hashes: Words, entries: Words) -> None:
+        """At the coarse levels, where all rows share a cell, it sums each group's entries first."""
+        pairs, shared = hashes >> _PAIR_SHIFT, 0
+        if len(hashes) >= _FEWEST_TO_GROUP:
+            shared = _shared_levels(cells)
+        self.add(banks, _positions(cells[shared:], pairs, shared, self.size), entries)
+        if not shared:
+            return
+        groups = (banks - banks.min()).astype(np.uint32) * _PAIRS + pairs.astype(np.uint32)
+        sums = np.zeros((groups.max() + 1, entries.shape[1]), np.uint64)
+        add_entries(sums, groups[None], entries)
+        used = np.flatnonzero(sums.any(axis=1))
+        group_banks, group_pairs = np.divmod(used.astype(np.uint64), np.uint64(_PAIRS))
+        group_cells = cells[:shared, :1].repeat(len(used), axis=1)
+        positions = _positions(group_cells, group_pairs, 0, self.size)
+        self.add(group_banks + banks.min(), positions, sums[used])
+
     def positions(self, cells: Words, hashes: Words) -> Addresses:
-        return _positions(cells, hashes, self.size)
+        return _positions(cells, hashes >> _PAIR_SHIFT, 0, self.size)
 
     def choices(self, cells: Words) -> np.ndarray:
         """Every position that a row might have picked, as (pick, level, row)."""
+        starts = np.arange(len(cells), dtype=np.uint32)[:, None] * np.uint32(self.size)
         picks = np.arange(SLOTS_PER_CELL, dtype=np.uint64)[:, None, None]
-        return _level_starts(cells, self.size) + _slot(cells, picks, self.size).astype(np.uint32)
+        return starts + _slot(cells, picks, self.size).astype(np.uint32)
 
 
-def crowding(taken: Flags, choices: np.ndarray, own: Addresses, lone: Flags) -> Floats:
-    """For each level and row, the share of the row's choices that *other* rows occupy.
+def chance_hidden(taken: Flags, choices: np.ndarray, own: Addresses, lone: Flags) -> Floats:
+    """For each row, the share of its picks with which *other* rows are in its slot at every level.
 
     `own` is where each row really is, and `lone` says where it is there alone.
     """
     blocked = taken[choices] & ~(lone & (choices == own))
-    return blocked.sum(axis=0, dtype=np.uint8) / SLOTS_PER_CELL
+    even, odd = (blocked[:, parity::2].all(axis=1).mean(axis=0) for parity in (0, 1))
+    return even * odd
 
 
 @inlined
@@ -49,25 +73,26 @@ def _slot(cell: Any, pick: Any, size: int) -> Any:
 
 
 @inlined
-def _pick(key_hash: Any, level: Any) -> Any:
-    return (mix(key_hash) >> (level * np.uint64(_PICK_BITS))) & np.uint64(SLOTS_PER_CELL - 1)
+def _pick(pair: Any, level: Any) -> Any:
+    return (pair >> (level % np.uint64(2) * np.uint64(_PICK_BITS))) & np.uint64(SLOTS_PER_CELL - 1)
 
 
-def _level_starts(cells: Words, size: int) -> Addresses:
-    return np.arange(len(cells), dtype=np.uint32)[:, None] * np.uint32(size)
+def _shared_levels(cells: Words) -> int:
+    """How many levels, from the coarsest, have every row in one cell."""
+    return int(np.append((cells == cells[:, :1]).all(axis=1), False).argmin())
 
 
-def _positions_numpy(cells: Words, hashes: Words, size: int) -> Addresses:
-    picks = _pick(hashes, np.arange(len(cells), dtype=np.uint64)[:, None])
-    return _level_starts(cells, size) + _slot(cells, picks, size).astype(np.uint32)
+def _positions_numpy(cells: Words, pairs: Words, first_level: int, size: int) -> Addresses:
+    levels = np.arange(first_level, first_level + len(cells), dtype=np.uint64)[:, None]
+    return (levels * np.uint64(size) + _slot(cells, _pick(pairs, levels), size)).astype(np.uint32)
 
 
 @kernel(_positions_numpy)
-def _positions(cells: Words, hashes: Words, size: int) -> Addresses:
+def _positions(cells: Words, pairs: Words, first_level: int, size: int) -> Addresses:
     positions = np.empty(cells.shape, np.uint32)
-    for level in range(len(cells)):
-        start = np.uint64(level * size)
-        for row in range(len(hashes)):
-            pick = _pick(hashes[row], np.uint64(level))
-            positions[level, row] = start + _slot(cells[level, row], pick, size)
+    for line in range(len(cells)):
+        level = np.uint64(first_level + line)
+        start = level * np.uint64(size)
+        for row in range(len(pairs)):
+            positions[line, row] = start + _slot(cells[line, row], _pick(pairs[row], level), size)
     return positions

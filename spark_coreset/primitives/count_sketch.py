@@ -9,6 +9,7 @@ from spark_coreset.compiled import inlined, kernel
 from spark_coreset.primitives.hashing import Seed, bucket, salts, sign_bit
 from spark_coreset.primitives.state import Counters
 
+_BLOCK = 4096
 _SIGMAS_PER_MEDIAN = 1.4826  # a normal's standard deviation over its median absolute value
 
 
@@ -64,16 +65,22 @@ def _add_items_numpy(counters: Ints, multipliers: Words, items: Words, counts: I
 
 @kernel(_add_items_numpy)
 def _add_items(counters: Ints, multipliers: Words, items: Words, counts: Ints) -> None:
-    last = len(counts) - 1
     for bank in range(len(counters)):
-        run = 0
-        for index in range(last + 1):
-            item = items[bank, index]
-            run += counts[index]
-            # At a coarse grid level nearly every row repeats the cell before it.
-            if index < last and items[bank, index + 1] == item:
-                continue
+        for start in range(0, len(counts), _BLOCK):
+            block, block_counts = (
+                items[bank, start : start + _BLOCK],
+                counts[start : start + _BLOCK],
+            )
+            differs, total = np.uint64(0), 0
+            for index in range(len(block)):
+                differs |= block[index] ^ block[0]
+                total += block_counts[index]
             for row in range(len(multipliers)):
-                column, sign = _locate(item, multipliers[row], counters.shape[2])
-                counters[bank, row, column] += sign * run
-            run = 0
+                line, multiplier = counters[bank, row], multipliers[row]
+                if not differs:  # as at a coarse grid level
+                    column, sign = _locate(block[0], multiplier, len(line))
+                    line[column] += sign * total
+                    continue
+                for index in range(len(block)):
+                    column, sign = _locate(block[index], multiplier, len(line))
+                    line[column] += sign * block_counts[index]

@@ -75,14 +75,21 @@ def _cell_ids(
         for point in range(size):
             for axis in range(len(shift)):
                 block[axis, point] = points[np.uint64(start + point), axis] + shift[axis]
+        varying = np.uint64(0)
+        for axis in range(len(shift)):
+            for point in range(size):
+                varying |= block[axis, point] ^ block[axis, 0]
         for level in range(len(width_bits)):
             bits, salt = width_bits[level], level_salts[level]
-            for point in range(_BLOCK):
+            distinct = size if varying >> bits else 1  # a coarse level has one cell for all
+            for point in range(distinct):
                 sums[point] = salt
             for axis in range(len(shift)):
                 multiplier = multipliers[axis]
-                for point in range(_BLOCK):
+                for point in range(distinct):
                     sums[point] += (block[axis, point] >> bits) * multiplier
-            for point in range(size):
-                ids[level, np.uint64(start + point)] = mix(sums[point])
+            line = ids[level, start : start + size]
+            for point in range(distinct):
+                line[point] = mix(sums[point])
+            line[distinct:] = line[0]
     return ids

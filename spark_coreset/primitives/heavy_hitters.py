@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spark_coreset.arrays import Ints, Words
-from spark_coreset.compiled import inlined, kernel
+from spark_coreset.compiled import LOOKAHEAD, inlined, kernel, prefetch, prefetch_line
 from spark_coreset.primitives.count_sketch import CountSketch
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, salts, sign_bit
-from spark_coreset.primitives.keys import checked_update
+from spark_coreset.primitives.keys import checked_size, checked_update
 from spark_coreset.primitives.state import Counters, StateArray
 
 _REPETITIONS = 2
@@ -43,10 +43,12 @@ class HeavyHitters:
     def __init__(
         self, buckets: int, *, words: int = 1, seed: Seed = 0, counters: int | None = None
     ) -> None:
+        buckets, words = checked_size(buckets, "buckets"), checked_size(words, "words")
+        counters = 4 * buckets if counters is None else checked_size(counters, "counters")
         self.hash = KeyHash(words, seed)
         # The last two axes are the bit within a byte, and the byte within key and hash.
         self._bits = Counters(_REPETITIONS, buckets, 8, 8 * (words + 1))
-        self._counts = CountSketch(_COUNT_ROWS, counters or 4 * buckets, f"{seed}/hitters")
+        self._counts = CountSketch(_COUNT_ROWS, counters, f"{seed}/hitters")
         self._multipliers = salts(seed, "hitter buckets", _REPETITIONS) | np.uint64(1)
 
     @property
@@ -123,15 +125,20 @@ def _add_bits(bits: Ints, multipliers: Words, keys: Words, hashes: Words, counts
     line = np.empty(words + 1, np.uint64)
     tallies = np.zeros((words + 1) * 8, np.uint64)
     for repetition in range(len(bits)):
-        spread = hashes * multipliers[repetition]
-        order, ends = _group(bucket(spread, bits.shape[1]), bits.shape[1])
+        multiplier = multipliers[repetition]
+        order, ends = _group(bucket(hashes * multiplier, bits.shape[1]), bits.shape[1])
         start = 0
         for target in range(len(ends)):
             counters, tallied = bits[repetition, target], 0
-            for index in order[start : ends[target]]:
+            for position in range(start, ends[target]):
+                coming = order[np.uint64(min(position + LOOKAHEAD, len(order) - 1))]
+                prefetch_line(keys, coming)
+                prefetch(counts, coming)
+                prefetch(hashes, coming)
+                index = np.uint64(order[np.uint64(position)])
                 count = counts[index]
                 # Subtracting a key is adding its complement.
-                flip = np.uint64(0) - (sign_bit(spread[index]) ^ np.uint64(count < 0))
+                flip = np.uint64(0) - (sign_bit(hashes[index] * multiplier) ^ np.uint64(count < 0))
                 for word in range(words):
                     line[word] = keys[index, word] ^ flip
                 line[words] = hashes[index] ^ flip

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spark_coreset.arrays import Ints, Words
-from spark_coreset.compiled import kernel
+from spark_coreset.compiled import LOOKAHEAD, kernel, prefetch_line
 from spark_coreset.primitives import residues
 
 Addresses = NDArray[np.uint32]
@@ -133,8 +133,10 @@ def _add_entries_numpy(pool: Words, places: Addresses, entries: Words) -> None:
 @kernel(_add_entries_numpy)
 def add_entries(pool: Words, places: Addresses, entries: Words) -> None:
     # One table at a time, so that the slots being added to stay in the cache.
+    last = len(entries) - 1
     for table in range(len(places)):
         for entry in range(len(entries)):
+            prefetch_line(pool, places[table, np.uint64(min(entry + LOOKAHEAD, last))])
             place = places[table, entry]
             for word in range(pool.shape[1]):
                 pool[place, word] = residues.add(pool[place, word], entries[entry, word])

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
-import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from spark_coreset.batches.builder import Built, SketchBuilder, SpecSource
-from spark_coreset.batches.roles import ColumnRoles
+from spark_coreset.batches.roles import Batches, ColumnRoles
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketch import Sketch
 from spark_coreset.spark.columns import known_width, select_roles, spec_roles
 from spark_coreset.spark.frame_tree import sum_through_frames
 from spark_coreset.spark.rdd_tree import LARGEST_SKETCH_BYTES, sum_by_tree_aggregate
 from spark_coreset.spec import SketchSpec
-
-Batches = Iterator[pa.RecordBatch]
 
 _GUESSED_SKETCH_BYTES = 2**28  # for rows whose width only the pass itself will show
 
@@ -64,10 +61,7 @@ def build_sketch(
         df = select_roles(df, roles)
         if callable(spec) and (width := known_width(df, len(roles.features))):
             spec = spec(width)
-    if callable(spec):
-        size = _GUESSED_SKETCH_BYTES
-    else:
-        size = spec.estimated_bytes()
+    size = _GUESSED_SKETCH_BYTES if callable(spec) else spec.estimated_bytes()
     new_builder = functools.partial(SketchBuilder, spec, roles)
 
     def sketch_partition(batches: Batches) -> SketchBuilder:

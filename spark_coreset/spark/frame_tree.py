@@ -17,9 +17,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from spark_coreset.batches.builder import SketchBuilder
+from spark_coreset.batches.roles import Batches
 from spark_coreset.spark.partials import add_partial, joined_stream, write_partial
-
-Batches = Iterator[pa.RecordBatch]
 
 _SCHEMA = "source int, position int, frame binary"
 _FRAME_BYTES = 2**13

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import io
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, Row
 
 from spark_coreset.batches.builder import SketchBuilder
+from spark_coreset.batches.roles import Batches
 from spark_coreset.spark.partials import add_partial, write_partial
-
-Batches = Iterator[pa.RecordBatch]
 
 #: The tree's last level reaches the driver at once. This much fits its default heap of 1 GB.
 _DRIVER_BYTES = 384 * 2**20
