@@ -1,15 +1,19 @@
 """Error against coreset size and sketch size, for all three methods.
 
 python -m benchmarks.methods [--data DIR] [--sets 2 16 ...] [--methods signed ...] [--results FILE]
+python -m benchmarks.methods --churn
 
 DIR holds skin.parquet and covertype.parquet. With --results, a run adds to the figures in that
-file, so the benchmark can be run in pieces.
+file, so the benchmark can be run in pieces. --churn instead scores the paper's own kind of data,
+after three times as many other rows were inserted and deleted.
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +22,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from benchmarks.common import mixture, print_table
+from benchmarks.figure1 import ROWS, gaussian_mixture, grid_spec
 from spark_coreset import Coreset, Sketch, SketchSpec
 from spark_coreset.clustering.metrics import EUCLIDEAN
 from spark_coreset.clustering.solver import seeded
@@ -28,6 +33,7 @@ EPSILONS = (0.12, 0.06, 0.03, 0.015)
 _ROWS = 100_000
 _GENERATED, _REAL = ("2", "16", "64"), ("skin", "covertype")
 _STEPS = 1023
+_CHURN_SEEDS = 10
 
 #: For each set and method, and then for each epsilon: the mean error, points and bytes.
 Results = dict[str, dict[str, list[list[float]]]]
@@ -36,12 +42,12 @@ Results = dict[str, dict[str, list[list[float]]]]
 class Judge:
     """Finds a coreset's worst relative cost error over good, poor and hostile centres."""
 
-    def __init__(self, rows: np.ndarray) -> None:
-        self._table, rng = Coreset(rows, np.ones(len(rows))), np.random.default_rng(0)
+    def __init__(self, rows: np.ndarray, k: int) -> None:
+        self._table, rng = Coreset(rows, np.ones(len(rows)), k=k), np.random.default_rng(0)
         good = _fitted(self._table)
         # Dropping a centre exposes a wrong weight on its cluster.
-        trials = [good, *(np.delete(good, dropped, axis=0) for dropped in range(len(good)))]
-        trials += [rng.choice(rows, count) for count in (1, K // 2, K)]
+        trials = [good, *(np.delete(good, dropped, axis=0) for dropped in range(k) if k > 1)]
+        trials += [rng.choice(rows, count) for count in (1, (k + 1) // 2, k)]
         self._trials = [(centers, self._table.cost(centers)) for centers in trials]
 
     def worst_error(self, coreset: Coreset) -> float:
@@ -52,7 +58,7 @@ class Judge:
 
 def _fitted(coreset: Coreset) -> np.ndarray:
     kept, rng = coreset.weights > 0, np.random.default_rng(0)
-    return seeded(coreset.points[kept], coreset.weights[kept], K, EUCLIDEAN, rng).centers
+    return seeded(coreset.points[kept], coreset.weights[kept], coreset.k, EUCLIDEAN, rng).centers
 
 
 def _measure(rows: np.ndarray, judge: Judge, method: str, seeds: int) -> list[list[float]]:
@@ -68,6 +74,23 @@ def _measure(rows: np.ndarray, judge: Judge, method: str, seeds: int) -> list[li
 
     runs = [[run(epsilon, seed) for seed in range(seeds)] for epsilon in EPSILONS]
     return np.mean(runs, axis=1).tolist()
+
+
+def _churn() -> None:
+    rows, others = gaussian_mixture(), gaussian_mixture(3 * ROWS, seed=1)
+    table = []
+    for method, k in itertools.product(("signed", "positive"), (1, 5)):
+        judge, runs = Judge(rows, k), []
+        for seed in range(_CHURN_SEEDS):
+            sketch = Sketch(replace(grid_spec(seed), k=k, method=method))
+            sketch.insert(np.vstack([others, rows]))
+            sketch.delete(others)
+            coreset = sketch.coreset()
+            runs.append((judge.worst_error(coreset), len(coreset), (coreset.weights < 0).sum()))
+        errors, points, negative = zip(*runs, strict=True)
+        spread = (f"{error:.1%}" for error in (np.median(errors), max(errors)))
+        table.append([method, k, *spread, f"{max(points):,}", f"{max(negative):,}"])
+    print_table(["Method", "k", "Median", "Worst", "Most points", "Most negative weights"], table)
 
 
 def _load(name: str, data: Path) -> np.ndarray:
@@ -124,7 +147,11 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--results", type=Path, help="a JSON file that gathers several runs")
     parser.add_argument("--output", type=Path, default=Path("docs/images/methods.png"))
+    parser.add_argument("--churn", action="store_true")
     args = parser.parse_args()
+    if args.churn:
+        _churn()
+        return
     names = args.sets or (_GENERATED + _REAL if args.data else _GENERATED)
     if not args.data and set(names) & set(_REAL):
         parser.error("the real tables need --data")
@@ -134,7 +161,7 @@ def main() -> None:
         results = json.loads(args.results.read_text())
     for name in names:
         rows = _load(name, args.data)
-        judge = Judge(rows)
+        judge = Judge(rows, K)
         for method in args.methods:
             results.setdefault(name, {})[method] = _measure(rows, judge, method, args.seeds)
             if args.results:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from spark_coreset.arrays import Ints, Words
 from spark_coreset.compiled import kernel
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, mix, salts
-from spark_coreset.primitives.keys import checked_update
+from spark_coreset.primitives.keys import checked_bank, checked_size, checked_update
 from spark_coreset.primitives.peeling import Items, SlotTables, alone, peel
 from spark_coreset.primitives.state import Addresses, StateArray
 
@@ -25,7 +25,8 @@ class KSet(SlotTables):
     """
 
     def __init__(self, size: int, *, words: int = 1, seed: Seed = 0, banks: int = 1) -> None:
-        super().__init__(banks, TABLES, size, words)
+        size, words = checked_size(size, "size"), checked_size(words, "words")
+        super().__init__(checked_size(banks, "banks"), TABLES, size, words)
         self.hash = KeyHash(words, seed)
         self._salts = salts(seed, "k-set", TABLES)
 
@@ -44,11 +45,11 @@ class KSet(SlotTables):
     def update(self, keys: ArrayLike, counts: ArrayLike = 1, *, bank: ArrayLike = 0) -> None:
         lines, amounts = checked_update(keys, counts, self.hash.words)
         items = Items(lines, self.hash(lines), amounts)
-        self.add(np.asarray(bank), self.positions(items.hashes), items.entries())
+        self.add(checked_bank(bank, self.banks), self.positions(items.hashes), items.entries())
 
     def query(self, *, bank: int = 0) -> tuple[Words, Ints] | None:
         """RETRSET: the keys and their counts, or None for Fail."""
-        if self.untouched(bank):
+        if self.untouched(int(checked_bank(bank, self.banks))):
             return np.empty((0, self.hash.words), np.uint64), np.empty(0, np.int64)
         slots = self.bank(bank)
         found, _ = alone(slots, self.hash)

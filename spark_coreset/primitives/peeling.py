@@ -55,7 +55,7 @@ class SlotTables:
     """`banks` independent copies of `tables` tables of `size` slots."""
 
     def __init__(self, banks: int, tables: int, size: int, words: int) -> None:
-        self.tables, self.size, self.bank_size = tables, size, tables * size
+        self.banks, self.tables, self.size, self.bank_size = banks, tables, size, tables * size
         self.slots = Slots(banks * self.bank_size, _KEY + words)
 
     def add(self, banks: np.ndarray, positions: Addresses, entries: Words) -> None:

@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 
 from spark_coreset.arrays import Ints, Words
 from spark_coreset.compiled import inlined, kernel
+from spark_coreset.errors import CoresetError
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, mix, salts
-from spark_coreset.primitives.keys import checked_size, checked_update
+from spark_coreset.primitives.keys import checked_bank, checked_size, checked_update
 from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.peeling import Items, SlotTables, alone, occupied, peel_some
 from spark_coreset.primitives.state import Addresses, StateArray
@@ -26,6 +27,7 @@ from spark_coreset.primitives.state import Addresses, StateArray
 CellOf = Callable[[Words], Any]
 
 _FAILURE_CHANCE = 0.02  # δ. Half of it goes to the K-Set of cells.
+_MOST_SLOTS = 2**31  # addresses have 32 bits
 _SINGLE_SLACK = 20  # a point is hidden by its own cell, or by another, with chance 1/20 each
 
 
@@ -112,7 +114,7 @@ class SparseCells:
 
     def query(self, *, bank: int = 0) -> SparsePoints | None:
         """The points with their counts, or None for Fail."""
-        if self._singles.untouched(bank):
+        if self._singles.untouched(int(checked_bank(bank, self._singles.banks))):
             nothing = Items.none(self._singles.hash.words)
             return SparsePoints(nothing.keys, nothing.counts, nothing.hashes)
         counted = self._cell_counts.query(bank=bank)
@@ -135,13 +137,18 @@ class _TaggedSlots(SlotTables):
     """Copies of Algorithm 5's table, each with a hash function H of its own."""
 
     def __init__(self, shape: Shape, cell_of: CellOf, words: int, seed: Seed, banks: int) -> None:
-        super().__init__(banks, shape.copies, shape.size, words)
+        if checked_size(banks, "banks") * shape.copies * shape.size > _MOST_SLOTS:
+            raise CoresetError("These tables would have over 2**31 slots. Lower alpha or beta.")
+        super().__init__(banks, shape.copies, shape.size, checked_size(words, "words"))
         self.hash = KeyHash(words, seed)
         self._tags, self._cell_of = shape.tags, cell_of
         self._salts = salts(seed, "tags", shape.copies)
 
     def cells(self, keys: Words) -> Words:
-        return checked_update(self._cell_of(keys), 1, 1)[0][:, 0]
+        cells = checked_update(self._cell_of(keys), 1, 1)[0][:, 0]
+        if len(cells) != len(keys):
+            raise CoresetError("cell_of must give cell IDs, one for each key.")
+        return cells
 
     def checked(self, keys: ArrayLike, counts: ArrayLike) -> tuple[Items, Words]:
         lines, amounts = checked_update(keys, counts, self.hash.words)
