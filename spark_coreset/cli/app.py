@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from spark_coreset import __version__
-from spark_coreset.cli import fit, inspect, merge, solve, update
+from spark_coreset.cli import demo, fit, inspect, merge, solve, update
 from spark_coreset.cli.console import messages_on_stderr, say
 from spark_coreset.cli.session import separate_stderr
 from spark_coreset.cli.signature import with_flag_groups
@@ -26,7 +26,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit.fit, fit.sketch, merge.merge, update.update, solve.solve, inspect.inspect):
+for command in (
+    demo.demo,
+    fit.fit,
+    fit.sketch,
+    merge.merge,
+    update.update,
+    solve.solve,
+    inspect.inspect,
+):
     app.command()(with_flag_groups(command))
 
 

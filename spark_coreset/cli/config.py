@@ -16,6 +16,9 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+#: `sketch` passes over these, so that it can share a file with `fit`.
+_SOLVING_ONLY = ("metric", "strict", "report")
+
 
 def load_config(context: typer.Context, path: Path | None) -> Path | None:
     """Makes the file's values the defaults of the running command, so that flags win."""
@@ -27,6 +30,8 @@ def load_config(context: typer.Context, path: Path | None) -> Path | None:
     for written, value in _read(path).items():
         key = written.replace("-", "_")
         if key == "spark" and isinstance(value, dict):
+            continue
+        if key not in parameters and key in _SOLVING_ONLY:
             continue
         if key not in parameters:
             close = difflib.get_close_matches(key, parameters, n=1)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from spark_coreset.batches.builder import Built
     from spark_coreset.files.options import ReadOptions
+    from spark_coreset.files.plan import Plan
     from spark_coreset.spec import SketchSpec
 
 
@@ -44,29 +45,31 @@ def sketch_table(
 ) -> TableSketch:
     """Reads INPUT once. With `stored`, the sketch has that spec, and flags may only agree."""
     from spark_coreset.files.discovery import find_files, may_be_delta, needs_spark
+    from spark_coreset.files.pipes import saved_pipes
     from spark_coreset.files.plan import plan_files
 
-    options = read_options(table, stored)
+    dtype = stored.dtype if stored else spec_flags.dtype or "float64"
+    options = dataclasses.replace(read_options(table, stored), dtype=dtype)
     spec_flags.given()  # a mistyped flag is reported before any file is opened
-    on_spark = table.engine is Engine.spark or (
-        table.engine is Engine.auto and under_spark_submit()
-    )
     reason = needs_spark(inputs)
-    if reason and table.engine is Engine.local:
+    if reason is None:
+        with saved_pipes(find_files(inputs)) as files:
+            plan = plan_files(files, options)
+            return _follow(plan, make_spec(plan.choice.labels, k, spec_flags, stored), table)
+
+    if table.engine is Engine.local:
         raise CoresetError(f"{reason} To read it with Spark, leave out --engine local.")
+    with session_for(table, delta=may_be_delta(inputs), needed_because=reason) as spark:
+        from spark_coreset.files.spark_tables import plan_table
 
-    if reason:
-        with session_for(table, delta=may_be_delta(inputs), needed_because=reason) as spark:
-            from spark_coreset.files.spark_tables import plan_table
+        native = plan_table(spark, inputs, options)
+        spec = make_spec(native.labels, k, spec_flags, stored)
+        with progress_bar("Sketching on Spark"):
+            return _finished(native.sketch(spec), "spark")
 
-            native = plan_table(spark, inputs, options)
-            spec = make_spec(native.labels, k, spec_flags, stored)
-            with progress_bar("Sketching on Spark"):
-                return _finished(native.sketch(spec), "spark")
 
-    plan = plan_files(find_files(inputs), options)
-    spec = make_spec(plan.choice.labels, k, spec_flags, stored)
-    if on_spark:
+def _follow(plan: Plan, spec: SketchSpec, table: TableFlags) -> TableSketch:
+    if table.engine is Engine.spark or (table.engine is Engine.auto and under_spark_submit()):
         with session_for(table) as spark, progress_bar("Sketching on Spark"):
             from spark_coreset.files.spark_engine import sketch_on_spark
 

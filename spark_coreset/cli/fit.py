@@ -25,7 +25,7 @@ from spark_coreset.cli.stored import save_sketch
 
 def fit(inputs: Inputs, k: K, table: TableFlags, spec: SpecFlags, result: ResultFlags) -> None:
     """Cluster a table, or a stream of its inserts and deletes, in one pass."""
-    check_result_flags(result)
+    check_result_flags(result, inputs)
     read = sketch_table(inputs, k, table, spec)
     coreset = read.built.sketch.coreset(strict=result.strict)
     solution = coreset.solve(k, result.parsed_metric())
@@ -44,6 +44,6 @@ def sketch(
     as_json: Json = False,
 ) -> None:
     """Save a table's sketch, to merge or solve later for any k up to --k."""
-    check_writable(output, overwrite=overwrite)
+    check_writable(output, overwrite=overwrite, inputs=inputs)
     read = sketch_table(inputs, k, table, spec)
     save_sketch(read.built.sketch, output, read.facts(), overwrite=overwrite, as_json=as_json)

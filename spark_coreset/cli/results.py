@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,8 +23,10 @@ CENTERS, CORESET, SUMMARY = "centers.csv", "coreset.parquet", "summary.json"
 _COLUMNS_SHOWN = 8
 
 
-def check_writable(path: Path, *, overwrite: bool) -> None:
+def check_writable(path: Path, *, overwrite: bool, inputs: Sequence[str] = ()) -> None:
     """Refuses now what writing `path` would refuse after all the work."""
+    if os.path.realpath(path) in map(os.path.realpath, inputs):
+        raise CoresetError(f"{path} is also INPUT, and would be lost. Choose another output.")
     if len(path.parts) > 1 and path.parts[0].endswith(":") and not path.drive:
         raise CoresetError(
             f"Cannot write to {path.parts[0]}//...: outputs go to a local or mounted path."
@@ -40,18 +42,16 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
         raise CoresetError(f"Cannot write {path}: no permission to write in {folder}.")
 
 
-def check_result_flags(flags: ResultFlags) -> None:
+def check_result_flags(flags: ResultFlags, inputs: Sequence[str] = ()) -> None:
     """Call before any work: refuses an unknown metric and outputs that cannot be written."""
-    import numpy as np
-
-    from spark_coreset.clustering.metrics import nearest
+    from spark_coreset.clustering.metrics import Metric
 
     paths = [flags.output / name for name in (CENTERS, CORESET, SUMMARY)] if flags.output else []
     if flags.report in (*paths, flags.output) and flags.report:
         raise CoresetError(f"--report {flags.report} clashes with --output. Choose another name.")
     for path in [*paths, flags.report] if flags.report else paths:
-        check_writable(path, overwrite=flags.overwrite)
-    nearest(np.zeros((1, 1)), np.zeros((1, 1)), flags.parsed_metric())
+        check_writable(path, overwrite=flags.overwrite, inputs=inputs)
+    Metric.parse(flags.parsed_metric())
 
 
 def summarise(sketch: Sketch, coreset: Coreset, solution: Solution) -> dict[str, Any]:

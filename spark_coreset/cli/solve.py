@@ -20,7 +20,7 @@ def solve(
     ] = None,
 ) -> None:
     """Cluster a saved sketch, without reading its table again."""
-    check_result_flags(result)
+    check_result_flags(result, [source])
     sketch, store = open_sketch(source)
     coreset = sketch.coreset(strict=result.strict)
     solution = coreset.solve(k, result.parsed_metric())

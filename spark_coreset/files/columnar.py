@@ -35,6 +35,11 @@ class ColumnarSource(Source):
         index = (schema.pandas_metadata or {}).get("index_columns", [])
         self._index = {name for name in index if isinstance(name, str)}
 
+    @property
+    def has_float32(self) -> bool:
+        kinds = [self.types[field.position] for field in self.fields]
+        return any(getattr(kind, "value_type", kind) == pa.float32() for kind in kinds)
+
     @abstractmethod
     def _batches(self, part: Part | None, roots: list[str], rows: int) -> Iterator[pa.RecordBatch]:
         """At least the columns `roots` of a part, or of the whole file."""

@@ -15,6 +15,7 @@ from spark_coreset.errors import CoresetError, warn
 from spark_coreset.files.names import listed
 from spark_coreset.files.source import InputFile
 
+STANDARD_INPUT = "-"
 PARQUET_SUFFIXES = {".parquet", ".parq", ".pq"}
 _COMPRESSED = {".gz", ".gzip", ".bz2", ".xz", ".zst", ".lz4", ".zip"}
 _TABLES = PARQUET_SUFFIXES | {".csv", ".tsv", ".tab", ".psv", ".jsonl", ".ndjson", ".npy"}
@@ -135,6 +136,8 @@ def partition_of(relative: str) -> tuple[tuple[str, str], ...]:
 def _expand(text: str) -> list[InputFile]:
     path = local_path(text)
     assert path is not None
+    if text == STANDARD_INPUT:
+        return [InputFile(path, text)]
     if text and path.exists():
         return _within(path, path) if path.is_dir() else [_plain_file(path, path)]
     root = next((parent for parent in path.parents if not glob.has_magic(str(parent))), path)
@@ -177,8 +180,8 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
 
 
 def _plain_file(path: Path, root: Path) -> InputFile:
-    if path.exists() and not path.is_file():
-        raise CoresetError(f"{path} is a pipe or a device. Save its content to a file first.")
+    if path.exists() and not (path.is_file() or path.is_fifo()):
+        raise CoresetError(f"{path} is a device or a socket. Give a file, or - for standard input.")
     return InputFile(path.absolute(), str(path), partition_of(path.relative_to(root).as_posix()))
 
 

@@ -39,7 +39,7 @@ def open_source(file: InputFile, options: ReadOptions) -> Source:
         from spark_coreset.files.npy import NpySource
 
         return NpySource(file, is_compressed=is_compressed)
-    if re.match(rb"PAR1[\0-\x08\x15]|ARROW1\0|\xff{4}|ORC", start) and b"\0" in start:
+    if re.match(rb"PAR1|ARROW1|\xff{4}|ORC", start) and b"\0" in start:
         return _open_columnar(file, options, start, is_compressed)
     for magic, message in _FOREIGN.items():
         if re.match(magic, start, re.DOTALL):

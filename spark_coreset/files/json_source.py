@@ -154,6 +154,8 @@ class JsonSource(Source):
     def _row(self, value: Any, line: int) -> dict[str, Any]:
         if isinstance(value, dict):
             return _flatten(value)
+        if not isinstance(value, list | float):
+            raise CoresetError(f"{self._where} {line} is not an object or a list. Remove it.")
         items = value if isinstance(value, list) else [value]
         known = self.names
         if known and len(items) != len(known):

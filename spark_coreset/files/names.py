@@ -25,7 +25,7 @@ def listed(names: Sequence[str]) -> str:
 
 def brief(text: str) -> str:
     """`text` in quotes, short enough for a message."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= 60 else f"{text[:27]}...{text[-30:]}")
 
 
 def positions_of(wanted: Sequence[str], names: Sequence[str], source: str) -> list[int]:

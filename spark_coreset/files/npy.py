@@ -49,6 +49,10 @@ class NpySource(Source):
                 file.path.stat().st_size - self._offset, self._rows * self._row_bytes
             )
 
+    @property
+    def has_float32(self) -> bool:
+        return any(self._type_of(field) == np.float32 for field in self.fields)
+
     def sample(self) -> list[Column]:
         rows = min(sample_rows(len(self.names)), self._rows)
         arrays = next(self._columns(0, rows, rows), [np.empty(0)] * len(self.names))
@@ -57,7 +61,7 @@ class NpySource(Source):
     def prepare(self, fields: Sequence[Field]) -> None:
         super().prepare(fields)
         for field in fields:
-            kind = self._dtype[field.position] if self.has_names else self._dtype
+            kind = self._type_of(field)
             if kind.kind not in ("SU" if field.is_op else "fiub"):
                 need = "text" if field.is_op else "numeric"
                 raise CoresetError(
@@ -78,6 +82,9 @@ class NpySource(Source):
                 pa.array(columns[at].astype(str).tolist()) if is_op else from_numpy(columns[at])
                 for _, at, is_op, _, _ in self.fields
             ]
+
+    def _type_of(self, field: Field) -> np.dtype:
+        return self._dtype[field.position] if self.has_names else self._dtype
 
     def _columns(self, start: int, stop: int, step: int) -> Iterator[list[np.ndarray]]:
         with open_bytes(self.file) as stream:
@@ -119,7 +126,7 @@ def _read_header(file: InputFile) -> tuple[tuple[int, ...], bool, np.dtype, int]
 def _profile(name: str, array: np.ndarray) -> Column:
     if array.ndim == 1 and array.dtype.kind in "fiu":
         values = array[np.isfinite(array)].astype(np.float64).tolist()
-        return Column(name, Kind.NUMBER, values, array.dtype == np.float32)
+        return Column(name, Kind.NUMBER, values)
     if array.dtype.kind == "U":
         return Column(name, Kind.TEXT, [str(word) for word in array])
     return Column(name, Kind.OTHER)

@@ -19,6 +19,8 @@ class ReadOptions:
     weight: str | None = None
     skip_invalid: bool = False
     check_scale: bool = True
+    #: How the sketch will store rows.
+    dtype: str = "float64"
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None

@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
 from spark_coreset.errors import CoresetError, warn
@@ -75,6 +76,8 @@ def plan_files(files: Sequence[InputFile], options: ReadOptions) -> Plan:
                 seen.add(frozenset(map(fold, source.names)))
                 _warn_of_new_columns(source, first)
             readers.append(reader_for(source, choice, options, names))
+    if (options.op or options.weight) and options.dtype == "float64":
+        _warn_of_mixed_precision([reader.source for reader in readers], hints)
     return Plan(choice, readers)
 
 
@@ -137,6 +140,24 @@ def _partition(source: Source) -> dict[str, str]:
 
 def _constant(field: Field, values: list[str], options: ReadOptions, file: InputFile) -> pa.Array:
     return text_columns([Record(1, values)], [field], options, f"{file.name}, from row")[0]
+
+
+def _warn_of_mixed_precision(sources: Sequence[Source], options: ReadOptions) -> None:
+    examples = {source.has_float32: source for source in sources}
+    if len(examples) < 2:
+        return
+    single, double = examples[True], examples[False]
+    with readable(double.file), np.errstate(over="ignore"):
+        columns = open_source(double.file, options).sample()
+        used = [columns[field.position] for field in double.fields]
+        numbers = np.array(
+            [v for column in used if column.kind is Kind.NUMBER for v in column.values]
+        )
+        if (numbers.astype(np.float32) != numbers).any():
+            warn(
+                f"{single.file.name} holds float32 values and {double.file.name} does not. A "
+                "delete written as 0.1 misses an insert stored as float32: pass --dtype float32."
+            )
 
 
 def _warn_of_new_columns(source: Source, first: Source) -> None:

@@ -31,7 +31,6 @@ class Column:
     kind: Kind
     #: The finite numbers of a NUMBER, the words of a TEXT, or the lengths of a VECTOR's lists.
     values: Sequence[Any] = ()
-    is_float32: bool = False
 
     @property
     def width(self) -> int | None:

@@ -55,6 +55,11 @@ class Source(ABC):
     has_names = True
     fields: Sequence[Field] = ()
 
+    @property
+    def has_float32(self) -> bool:
+        """Whether one of the fields is stored in single precision."""
+        return False
+
     @abstractmethod
     def sample(self) -> list[Column]:
         """What the first rows show of each column."""

@@ -53,14 +53,13 @@ def kind_of(kind: pa.DataType) -> Kind:
 
 def typed_column(name: str, array: pa.Array) -> Column:
     kind, array = kind_of(array.type), _plain(array)
-    is_float32 = getattr(array.type, "value_type", array.type) == pa.float32()
     if kind is Kind.NUMBER:
         values = numbers(array, name)
-        return Column(name, kind, values[np.isfinite(values)].tolist(), is_float32)
+        return Column(name, kind, values[np.isfinite(values)].tolist())
     if kind is Kind.TEXT:
         return Column(name, kind, [word for word in array.to_pylist() if word])
     if kind is Kind.VECTOR:
-        return Column(name, kind, _lengths(array, name), is_float32)
+        return Column(name, kind, _lengths(array, name))
     return Column(name, kind)
 
 

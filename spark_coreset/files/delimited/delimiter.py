@@ -17,11 +17,13 @@ _USUAL = (",", ";", "\t", "|", "\x01", "\x1f")
 _RARE = (":", "~", "^")
 _ROWS_JUDGED, _CELLS_JUDGED = 24, 64
 _DIGIT = re.compile(r"\d")
+_UNSPLIT = re.compile(r'[\w)\]"][,;|\t][\w"]')
 
 
 class _Merit(NamedTuple):
     """Compared in this order."""
 
+    splits_header: bool
     splits_no_number: bool
     fits_header: bool
     digits_in_numbers: int
@@ -39,8 +41,10 @@ def find_delimiter(text: str) -> str:
         # A delimiter that finds numbers only in a title is no rival.
         most = max(map(len, rows.values()), default=0)
         rivals = [mark for mark in marks if 2 * len(rows[mark]) >= most > 0]
-        if len(rivals) > 1 and WHITESPACE in rivals and _cuts_across(rows[WHITESPACE]):
-            rivals.remove(WHITESPACE)
+        if len(rivals) > 1 and WHITESPACE in rivals:
+            tabs_do = "\t" in rivals and _is_tidy(rows["\t"])
+            if tabs_do or _cuts_across(rows[WHITESPACE]):
+                rivals.remove(WHITESPACE)
         if rivals:
             return max(rivals, key=lambda mark: _merit(tables[mark], rows[mark]))
     return max(present, key=text.count, default=",")
@@ -52,33 +56,43 @@ def numeric_rows(records: Sequence[Record]) -> list[list[str]]:
     return [cells for _, cells in last if any(map(is_number, _judged(cells)))]
 
 
-def usual_width(rows: Sequence[list[str]]) -> int:
-    return Counter(map(len, reversed(rows))).most_common(1)[0][0]
+def usual_width(records: Sequence[Record]) -> int:
+    """Of the rows with numbers. In a tiny file, the header breaks a tie."""
+    widths = Counter(map(len, reversed(numeric_rows(records) or [records[-1].cells])))
+    seen = Counter(len(cells) for _, cells in records)
+    return max(widths, key=lambda width: (widths[width], seen[width]))
 
 
 def _merit(records: Sequence[Record], rows: list[list[str]]) -> _Merit:
-    width = usual_width(rows)
+    width = usual_width(records)
     cells = [cell for row in rows for cell in _judged(row) if _DIGIT.search(cell)]
     numbers = [cell for cell in cells if is_number(cell)]
+    above, first = _first_row_of_numbers(records, width)
     return _Merit(
+        splits_header=len(above) != 1 or not _UNSPLIT.search(above[0]),
         splits_no_number=len(numbers) == len(cells),
-        fits_header=_fits_header(records, width),
+        fits_header=len(above) in (width, len(filled(first))) or len(filled(above)) == width,
         digits_in_numbers=sum(map(str.isdigit, "".join(numbers))),
         is_rectangular=all(len(row) == width for row in rows),
         has_columns=width > 1,
     )
 
 
-def _fits_header(records: Sequence[Record], width: int) -> bool:
-    """Whether the row above the first row of numbers has a name for each of them."""
+def _first_row_of_numbers(records: Sequence[Record], width: int) -> tuple[list[str], list[str]]:
+    """The row above it, which is usually the header, and the row itself."""
     above: list[str] = []
     for _, cells in records:
         if len(cells) == width and any(map(is_number, _judged(cells))):
-            if width == 1 and re.search(r"\w[,;|\t]\w", "".join(above)):
-                return False  # the header has several names, so this is not the delimiter
-            return width in (len(above), len(filled(above))) or len(above) == len(filled(cells))
+            return above, cells
         above = cells
-    return False
+    return above, above
+
+
+def _is_tidy(rows: list[list[str]]) -> bool:
+    """Whether the rows are equally wide, with no cell that is only numbers and spaces."""
+    cells = [cell for row in rows for cell in _judged(row) if cell.strip() and not is_number(cell)]
+    is_rectangular = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
+    return is_rectangular and not any(all(map(is_number, cell.split())) for cell in cells)
 
 
 def _cuts_across(rows: list[list[str]]) -> bool:

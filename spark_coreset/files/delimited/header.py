@@ -72,7 +72,7 @@ class _Table:
     def __init__(self, records: Sequence[Record], starts_quoted: bool) -> None:
         self._records, self._starts_quoted = records, starts_quoted
         rows = numeric_rows(records)
-        self.width = usual_width(rows or [records[-1].cells])
+        self.width = usual_width(records)
         self._rows = [row for row in rows if len(row) == self.width]
         self.numeric = tuple(
             position
@@ -154,8 +154,9 @@ class _Table:
         has_blank_index = self.numeric[0] == 0 and not names[0]
         is_full = 2 * (len(filled(values)) + has_blank_index) > len(values)
         is_remark = is_comment(self._records[at].cells) and len(names) != self.width
+        is_title = not filled(names[1:]) and any(filled(row[1:]) for row in self._rows)
         is_valued = any(map(is_number, values)) or all(map(is_missing, values))
-        return is_full and not is_valued and not is_remark
+        return is_full and not (is_valued or is_remark or is_title)
 
     def _best_of(self, worded: list[int], file: InputFile) -> int:
         """The last row of words, unless it is units, or a first row of data with a stray word."""
@@ -165,7 +166,7 @@ class _Table:
         if self.is_units(at):
             return self._best_of(worded[:-1], file)
         upper, lower = self._records[at - 1], self._records[at]
-        upper_names, lower_names = (set(filled(list(self.names(row)))) for row in (at - 1, at))
+        upper_names, lower_names = (set(filled(self.names(row))) for row in (at - 1, at))
         is_title = (
             lower.line > upper.line + 1
             or len(upper_names) < len(lower_names)
@@ -207,8 +208,9 @@ class _Table:
         if not any(row[-1].strip() for row in self._rows):
             return False
         first = [row[0].strip() for row in self._rows]
-        if self._starts_quoted:
-            return len(set(first)) == len(first)
         numbers = [int(cell) for cell in first if re.fullmatch(r"[0-9]{1,15}", cell)]
+        if self._starts_quoted and (0 not in self.numeric or self.width > 2):
+            are_labels = 0 not in self.numeric or len(numbers) == len(first)
+            return are_labels and len(set(first)) == len(first)
         is_counting = all(after == before + 1 for before, after in pairwise(numbers))
         return len(numbers) == len(first) > 3 and is_counting

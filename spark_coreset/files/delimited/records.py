@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from spark_coreset.errors import CoresetError
@@ -49,7 +49,7 @@ def sample_records(text: str, delimiter: str, line: int) -> list[Record]:
         return list(_records(text, delimiter, line, strict=False))
 
 
-def filled(cells: list[str]) -> list[str]:
+def filled(cells: Sequence[str]) -> list[str]:
     return [cell.strip() for cell in cells if cell.strip()]
 
 

@@ -236,7 +236,7 @@ class DelimitedSource(Source):
             return False
         if bare(cells[-1]).casefold() != self.names[-1].casefold():
             return False
-        same = list(map(fold, filled(cells))) == list(map(fold, filled(list(self.names))))
+        same = list(map(fold, filled(cells))) == list(map(fold, filled(self.names)))
         return same and any(name[:1].isalpha() for name in self.names)
 
     def _at_full_width(self, record: Record) -> Record:
