@@ -1,4 +1,4 @@
-"""What a pass saw besides its sketch. Problems are data here, so that they can leave an executor."""
+"""What a pass saw besides its sketch. Problems are data here, so they can leave an executor."""
 
 from __future__ import annotations
 

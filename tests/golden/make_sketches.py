@@ -1,0 +1,41 @@
+"""Writes the golden sketches of the current format: python -m tests.golden.make_sketches
+
+The files of a released format are never written again.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from spark_coreset import SketchSpec
+from spark_coreset.format import FORMAT_VERSION
+from tests.tables import sketch_of
+
+_SMALL = {"k": 2, "seed": 7, "epsilon": 0.5}
+_GRID = {"bounds": (-64, 64), "resolution": 8}
+
+#: Each sketch's spec and number of rows.
+CASES = {
+    "plain": (SketchSpec(dim=2, k=3, columns=["lat", "länge"]), 50),
+    "stratified": (SketchSpec(dim=2, **_SMALL), 1200),
+    "stratified-grid": (SketchSpec(dim=2, **_SMALL, **_GRID), 1200),
+    "stratified-wide": (SketchSpec(dim=17, dtype="float32", bounds=(-1e6, 1e6), **_SMALL), 600),
+    "signed": (SketchSpec(dim=2, method="signed", **_SMALL, **_GRID), 700),
+    "positive": (SketchSpec(dim=2, method="positive", **_SMALL, **_GRID), 700),
+}
+
+
+def golden_rows(rows, dim):
+    """Points and counts by integer arithmetic alone, so that no library's version moves them."""
+    steps = np.arange(rows * dim, dtype=np.int64).reshape(rows, dim)
+    return ((steps * steps * 7919 + steps * 104729) % 1000003 - 500001) / 8192, steps[:, 0] % 3 + 1
+
+
+def golden_path(name, version=FORMAT_VERSION):
+    return Path(__file__).parent / f"sketch-{version}" / f"{name}.sketch"
+
+
+if __name__ == "__main__":
+    for name, (spec, rows) in CASES.items():
+        golden_path(name).parent.mkdir(exist_ok=True)
+        sketch_of(spec, *golden_rows(rows, spec.dim)).save(golden_path(name))
