@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 from spark_coreset import limits
 from spark_coreset.batches.builder import SketchBuilder
 from spark_coreset.batches.features import feature_matrix, wrong_width
-from spark_coreset.batches.roles import ColumnRoles
+from spark_coreset.batches.roles import Batches, ColumnRoles
 from spark_coreset.batches.tally import Tally
 from spark_coreset.clustering.metrics import nearest
 from spark_coreset.clustering.solution import Solution
@@ -25,7 +25,6 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import known_width, quoted, select_roles
 from spark_coreset.spec import SketchSpec
 
-Batches = Iterator[pa.RecordBatch]
 
 _SLICE_VALUES = 2**20  # a batch of sparse vectors may be huge once it is dense
 _ASSIGNMENT = (

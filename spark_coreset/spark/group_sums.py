@@ -20,8 +20,8 @@ from pyspark.sql import types
 from spark_coreset.arrays import Flags, Ints
 from spark_coreset.batches.buffers import raw_values
 from spark_coreset.batches.builder import Built, Checked, SketchBuilder
-from spark_coreset.batches.roles import ColumnRoles
-from spark_coreset.spark.keyed import Batches, Keys, numbered_runs, same_as_previous, unnamed_batch
+from spark_coreset.batches.roles import Batches, ColumnRoles
+from spark_coreset.spark.keyed import Keys, numbered_runs, same_as_previous, unnamed_batch
 from spark_coreset.spark.partials import add_partial, joined_stream, write_partial
 from spark_coreset.spec import SketchSpec
 
@@ -149,7 +149,9 @@ def _record(spec: SketchSpec) -> np.dtype[Any]:
 
 
 def _binary(data: Any, offsets: Ints) -> pa.Array:
-    buffers = [None, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(data)]
+    # Older pyarrow sends Spark a broken array unless its offsets start at zero.
+    values = pa.py_buffer(data)[int(offsets[0]) : int(offsets[-1])]
+    buffers = [None, pa.py_buffer((offsets - offsets[0]).astype(np.int32)), values]
     return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers)
 
 

@@ -14,14 +14,14 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
-from spark_coreset.batches.roles import ColumnRoles
+from spark_coreset.batches.roles import Batches, ColumnRoles
 from spark_coreset.clustering.inputs import as_count
 from spark_coreset.clustering.metrics import Metric
 from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.sketch import Sketch
 from spark_coreset.spark.columns import quoted, resolve, spec_roles
 from spark_coreset.spark.group_sums import FRAMES, group_totals, partition_frames
-from spark_coreset.spark.keyed import Batches, KeyColumns, Keys, batched, numbered_runs
+from spark_coreset.spark.keyed import KeyColumns, Keys, batched, numbered_runs
 from spark_coreset.spec import SketchSpec
 
 _SKETCHES = types.StructType().add("sketch", types.BinaryType()).add("skipped", types.LongType())

@@ -16,11 +16,11 @@ from pyspark.sql.types import StructField, StructType
 
 from spark_coreset.arrays import Flags, Ints
 from spark_coreset.batches.buffers import present, raw_values
+from spark_coreset.batches.roles import Batches
 from spark_coreset.clustering.frames import unused_name
 from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import quoted, resolve
 
-Batches = Iterator[pa.RecordBatch]
 #: One array a key column, all of the same length.
 Keys = list[pa.Array]
 

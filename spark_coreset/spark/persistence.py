@@ -16,13 +16,13 @@ from __future__ import annotations
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pyspark.ml.param import Params
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
-from pyspark.sql import SparkSession
+from pyspark.sql import Row, SparkSession
 
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spark import metadata
@@ -164,15 +164,8 @@ class _Folder:
         rows.write.mode("overwrite").text(f"{self.path}/{name}", compression="none")
 
     def read_line(self, name: str) -> str | None:
-        try:
-            row = self.spark.read.text(_literal(f"{self.path}/{name}")).first()
-        except Exception as error:
-            if "PATH_NOT_FOUND" in str(error):
-                return None
-            if "ChecksumException" in str(error):  # Hadoop's own, on a local disk
-                raise metadata.damaged(self.path, f"its {name} fails its checksum") from None
-            raise
-        return None if row is None else row.value
+        rows = self._read(f"{self.path}/{name}", lambda files: self.spark.read.text(files).take(1))
+        return rows[0].value if rows else None
 
     def write_data(self, slot: int, data: bytes) -> None:
         for start in range(0, len(data), _UPLOAD_BYTES):
@@ -182,13 +175,25 @@ class _Folder:
             writer.mode("append" if start else "overwrite").parquet(self.data(slot))
 
     def read_data(self, slot: int) -> bytes:
-        rows = self.spark.read.schema(_FRAMES).parquet(_literal(self.data(slot))).dropna()
-        return b"".join(frame for _, frame in sorted(rows.toLocalIterator()))
+        def frames(files: str) -> list[Row]:
+            return sorted(self.spark.read.schema(_FRAMES).parquet(files).dropna().toLocalIterator())
 
+        return b"".join(row.frame for row in self._read(self.data(slot), frames))
 
-def _literal(path: str) -> str:
-    """Spark reads a path as a pattern, though it writes to it as it stands."""
-    return re.sub(r"[][{}*?]", r"\\\g<0>", path)
+    def _read(self, folder: str, read: Callable[[str], list[Row]]) -> list[Row]:
+        """A missing folder has no rows."""
+        # Spark reads a path as a pattern, though it writes to it as it stands.
+        literal = re.sub(r"[][{}*?]", r"\\\g<0>", folder)
+        try:
+            return read(f"{literal}/part-*")
+        except Exception as error:
+            if "PATH_NOT_FOUND" in str(error):
+                return []
+            if "ChecksumException" in str(error):  # Hadoop's own, on a local disk
+                raise metadata.damaged(
+                    self.path, f"a file in {folder} fails its checksum"
+                ) from None
+            raise
 
 
 @contextmanager

@@ -21,7 +21,9 @@ def run(*command, cwd, **variables):
     inherited = {
         name: value
         for name, value in os.environ.items()
-        if not name.startswith(("PYTHON", "PYSPARK_", "SPARK_", "NUMBA_"))
+        if not name.startswith(
+            ("PYTHON", "PYSPARK_", "SPARK_HOME", "SPARK_REMOTE", "SPARK_CONNECT", "NUMBA_")
+        )
     }
     variables = {name: str(value) for name, value in variables.items()}
     result = subprocess.run(

@@ -167,8 +167,7 @@ def flip_a_stored_bit(folder):
         (edit(METADATA, lambda text: b'{"class":"pyspark.KMeansModel"}'), "holds a 'pyspark"),
         (edit(DATA, lambda data: data[:-9]), "Cannot load .* restore it"),
         (flip_a_stored_bit, "data fails its checksum"),
-        (lambda folder: (folder / DATA).unlink(), "has 0 bytes of data"),
-        (lambda folder: shutil.rmtree(folder / "data-0"), "Cannot load .*data-0"),
+        (lambda folder: shutil.rmtree(folder / "data-0"), "has 0 bytes of data"),
     ],
 )
 def test_a_damaged_foreign_or_newer_model_is_refused(saved, damage, message):
