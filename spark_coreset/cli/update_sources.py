@@ -54,7 +54,7 @@ class Run:
                 spec = make_spec(("",) * self._stored.dim, self._k, self._spec_flags, self._stored)
                 features = table.read_options().columns
             else:
-                from spark_coreset.files.spark_engine import plan_table
+                from spark_coreset.files.spark_tables import plan_table
 
                 labels = plan_table(spark, [name], read_options(table, None)).labels
                 spec, features = (

@@ -17,6 +17,8 @@ from spark_coreset.pipeline.records import digest
 from spark_coreset.sketch import Sketch
 from spark_coreset.spec import SketchSpec
 
+_FEED_COLUMNS = ("_change_type", "metadata$action")
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -91,6 +93,7 @@ class Reading:
         from spark_coreset.spark.aggregate import build_sketch
         from spark_coreset.spark.columns import column_roles
 
+        self._require_op_for_feed(df.columns)
         roles = column_roles(df, features, self.op, self.weight, self.handle_invalid)
         return Batch(build_sketch(df, spec, roles), roles.features)
 
@@ -104,6 +107,7 @@ class Reading:
             frame = frame.to_arrow()
         is_arrow = isinstance(frame, pa.Table | pa.RecordBatch)
         labels = [str(label) for label in (frame.schema.names if is_arrow else frame.columns)]
+        self._require_op_for_feed(labels)
         extras = [name for name in (self.op, self.weight) if name is not None]
         features = features or tuple(
             name for name in labels if name.casefold() not in folded(extras)
@@ -121,6 +125,14 @@ class Reading:
         for rows in pa.table(columns, names=names).to_batches():
             builder.add(rows)
         return Batch(builder.finish(), features)
+
+    def _require_op_for_feed(self, columns: Sequence[str]) -> None:
+        markers = [name for name in columns if name.casefold() in _FEED_COLUMNS]
+        if markers and self.op is None:
+            raise CoresetError(
+                f"The batch has a column {markers[0]!r} and no op, so its deletes would count as "
+                f"inserts. Pass op={markers[0]!r}, or drop that column."
+            )
 
 
 def folded(names: Sequence[str]) -> list[str]:

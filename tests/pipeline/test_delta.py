@@ -30,15 +30,18 @@ DELTA_SETTINGS = {
     "spark.sql.shuffle.partitions": "1",
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "1",
     "spark.sql.codegen.wholeStage": "false",
-    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
+    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m",
 }
 
 
 @pytest.fixture(scope="module")
-def spark(tmp_path_factory):
+def spark(request, tmp_path_factory):
     from pyspark.sql import SparkSession
 
-    builder = SparkSession.builder.master("local[2]")
+    builder = SparkSession.builder
+    builder = (builder.remote if request.config.getoption("--connect") else builder.master)(
+        "local[2]"
+    )
     warehouse = {"spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}
     session = builder.config(map={**SPARK_SETTINGS, **DELTA_SETTINGS, **warehouse}).getOrCreate()
     yield session
@@ -146,9 +149,13 @@ def drop_and_create(table):
     table.sql(f"CREATE TABLE @ USING delta {FEED_ON} AS {generated(0, 5)}")
 
 
-def replace_with_another_type(table):
-    select = "SELECT id, id AS x, id AS y FROM range(5)"
-    table.sql(f"CREATE OR REPLACE TABLE @ USING delta {FEED_ON} AS {select}")
+def create_or_replace(table):
+    table.sql(f"CREATE OR REPLACE TABLE @ USING delta {FEED_ON} AS {generated(0, 5)}")
+
+
+def overwrite_with_another_type(table):
+    writer = table.spark.sql("SELECT id, id AS x, id AS y FROM range(5)").write.format("delta")
+    writer.save(str(table.path), mode="overwrite", overwriteSchema=True)
 
 
 def swap_the_features(table):
@@ -164,7 +171,8 @@ def swap_the_features(table):
         (vacuum, "VACUUM has removed files"),
         (expire_the_log, "history has expired"),
         (drop_and_create, "it has been replaced"),
-        (replace_with_another_type, "have changed"),
+        (create_or_replace, "it has been replaced"),
+        (overwrite_with_another_type, "have changed"),
         (swap_the_features, "dropped or renamed"),
     ],
 )
@@ -174,7 +182,7 @@ def test_a_broken_feed_stops_and_says_how_to_rebuild(spark, table, store, folder
     with pytest.raises(CoresetError, match=f"{cause}.*--rebuild"):
         store.follow(spark, table.path)
     assert files_in(folder) == before
-    if mishap in (vacuum, replace_with_another_type):
+    if mishap in (drop_and_create, overwrite_with_another_type):
         store.follow(spark, table.path, rebuild=True)
         assert store.sketch() == table.sketch()
 

@@ -5,8 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from spark_coreset import CoresetError, sketch_dataframe
-from spark_coreset.spark.feeds import changes_between, changes_from_feed
+pytest.importorskip("pyspark")
+
+from spark_coreset import CoresetError, changes_between, changes_from_feed, sketch_dataframe
 from tests.pipeline.batches import SPEC, sketch_of
 
 FEATURES = ["x", "y.z"]

@@ -154,6 +154,11 @@ def test_a_bad_batch_changes_nothing(store, folder):
     assert store.apply(holed, 2, handle_invalid="skip").skipped == 20
 
 
+def test_a_change_feed_is_not_taken_for_inserts(store):
+    with pytest.raises(CoresetError, match="Pass op='_change_type'"):
+        store.apply(frame(1).assign(_change_type="delete"), 1, features=["x", "y"])
+
+
 def test_an_empty_batch_is_recorded(store):
     assert store.apply(frame(1)[:0], "quiet night").rows == 0
     assert store.has_batch("quiet night")
