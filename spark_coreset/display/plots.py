@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import font_manager, patheffects
+from matplotlib import patheffects
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
 from spark_coreset.arrays import Floats, Ints
@@ -78,7 +79,7 @@ def coreset_figure(coreset: Coreset, centers: Floats | None, metric: str | float
     _draw_clusters(axes, points, weights, owners, centers)
     hidden = _zoom(axes, points, weights, centers) if dim > 1 else 0
     title = f"{len(points):,} points stand for {weights.sum():,.0f} rows"
-    axes.set_title(title + (f" ({hidden:,} far points not shown)" if hidden else ""), loc="left")
+    axes.set_title(title + (f" ({hidden:,} far point(s) not shown)" if hidden else ""), loc="left")
     return figure
 
 
@@ -149,8 +150,8 @@ def _drawable(name: str, fallback: str) -> str:
     text = " ".join(name.split())
     text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
     fonts = [
-        font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family])))
-        for family in font_manager.FontProperties().get_family()
+        get_font(findfont(FontProperties(family=[family])))
+        for family in FontProperties().get_family()
     ]
     known = all(any(font.get_char_index(ord(letter)) for font in fonts) for letter in text)
     return text if known else fallback

@@ -1,0 +1,90 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from spark_coreset import Coreset, CoresetError
+from spark_coreset.display.projection import principal_plane
+from tests.clustering.samples import blobs, exact
+from tests.display.pages import AWKWARD_NAMES
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+def drawn(figure):
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    return figure.axes[0]
+
+
+def test_two_columns_are_drawn_as_they_are_with_a_colour_a_cluster():
+    points, means = blobs(60, 2, 3)
+    axes = drawn(exact(points, columns=AWKWARD_NAMES).plot(means))
+    dots, crosses = axes.collections
+    np.testing.assert_array_equal(dots.get_offsets(), points)
+    np.testing.assert_array_equal(crosses.get_offsets(), means)
+    colors = dots.get_facecolors()
+    assert len(np.unique(colors, axis=0)) == 3
+    np.testing.assert_array_equal(colors, np.tile(colors[:3], (20, 1)))
+    assert (axes.get_xlabel(), axes.get_ylabel()) == AWKWARD_NAMES
+
+
+def test_a_name_that_the_font_lacks_is_not_drawn_as_boxes():
+    axes = drawn(exact(np.eye(2), columns=["緯度", "größe\nin m"]).plot())
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("column 1", "größe in m")
+
+
+def test_more_columns_are_projected_without_distorting_a_flat_table():
+    flat = blobs(50, 2, 3)[0]
+    turned = flat @ np.linalg.qr(np.random.default_rng(0).normal(size=(30, 2)))[0].T + 1e6
+    axes = drawn(exact(turned).plot(turned[:2]))
+    shown, crosses = (np.asarray(marks.get_offsets()) for marks in axes.collections)
+    np.testing.assert_allclose(crosses, shown[:2])
+    np.testing.assert_allclose(np.hypot(*(shown - shown[0]).T), np.hypot(*(flat - flat[0]).T))
+    assert axes.get_xlabel().startswith("principal component 1")
+
+
+def test_the_projection_is_weighted_pca():
+    rng = np.random.default_rng(0)
+    points, weights = rng.normal(size=(200, 40)) * 0.8 ** np.arange(40), rng.uniform(1, 9, 200)
+    variances, directions = np.linalg.eigh(np.cov(points.T, aweights=weights))
+    plane = principal_plane(points, weights)
+    np.testing.assert_allclose(abs(plane.axes.T @ directions[:, :-3:-1]), np.eye(2), atol=1e-6)
+    np.testing.assert_allclose(plane.shares, variances[:-3:-1] / variances.sum())
+
+
+@pytest.mark.parametrize("points", [[[5]], [[1, 2]], [[1, 2, 3]], np.eye(3) * 1e-90 + [0, 0, 1e90]])
+def test_degenerate_tables_can_be_drawn(points):
+    dots = drawn(exact(points).plot(points[:1])).collections[0]
+    assert np.isfinite(dots.get_offsets()).all(axis=1).sum() == len(points)
+
+
+def test_far_points_are_left_out_of_view_and_counted():
+    axes = drawn(exact(np.vstack([blobs(1000, 2, 1)[0], [1e6, 0]])).plot())
+    assert axes.get_xlim()[1] < 100
+    assert "1 far point(s) not shown" in axes.get_title("left")
+
+
+def test_negative_weights_are_hollow():
+    _, hollow = drawn(Coreset(np.eye(3, 2), [2, -1, 2]).plot()).collections
+    assert (hollow.get_offsets().tolist(), len(hollow.get_facecolors())) == ([[0, 1]], 0)
+
+
+def test_an_empty_table_cannot_be_drawn():
+    with pytest.raises(CoresetError, match="the table is empty"):
+        Coreset(np.empty((0, 2)), []).plot()
+
+
+def test_the_elbow_plot_shows_the_elbow_frame():
+    coreset = exact(blobs(60, 2, 3)[0], k=6)
+    np.testing.assert_array_equal(
+        drawn(coreset.plot_elbow()).lines[0].get_xydata(), coreset.elbow()
+    )
+
+
+def test_solving_and_reprs_load_no_plotting_library():
+    script = (
+        "import sys; from spark_coreset import Coreset;"
+        "Coreset([[0], [1]], [1, 1]).solve(1)._repr_html_(); print('matplotlib' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
