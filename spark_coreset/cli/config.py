@@ -60,7 +60,8 @@ def _read(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
         is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise CoresetError(f"Cannot read --config {path}: {error.strerror}.") from None
     except ValueError as error:

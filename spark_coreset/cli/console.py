@@ -7,6 +7,7 @@ import logging
 import re
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
@@ -86,28 +87,25 @@ def messages_on_stderr() -> Iterator[None]:
 
 
 class _Messages(logging.Handler):
-    #: A folder of a thousand files must not bury a warning under a thousand notes.
-    MAX_NOTES = 20
+    #: A thousand files must not bury one warning under a thousand copies of another.
+    MOST_ALIKE = 3
 
     def __init__(self) -> None:
         super().__init__()
-        self._notes: set[str] = set()
-        self._warnings: set[str] = set()
+        self._by_cure: defaultdict[str, set[str]] = defaultdict(set)
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
-        if message in self._notes:
-            return
-        self._notes.add(message)
-        if len(self._notes) <= self.MAX_NOTES or not getattr(record, "about_one_file", False):
-            say("Note", message)
-        elif len(self._notes) == self.MAX_NOTES + 1:
-            say("Note", "More notes on single files are not shown.")
+        self._say_once("Note", record.getMessage())
 
     def show_warning(self, message: Warning | str, *details: Any, **more: Any) -> None:
-        if str(message) not in self._warnings:
-            self._warnings.add(str(message))
-            say("Warning", str(message))
+        self._say_once("Warning", str(message))
+
+    def _say_once(self, kind: str, message: str) -> None:
+        alike = self._by_cure[message.rpartition(". ")[2]]  # the last sentence tells the kind
+        if message not in alike and len(alike) < self.MOST_ALIKE:
+            alike.add(message)
+            is_last = len(alike) == self.MOST_ALIKE
+            say(kind, message + " (No more of this kind are shown.)" * is_last)
 
 
 def _write(stream: TextIO, line: str) -> None:

@@ -1,4 +1,4 @@
-"""Chooses the columns to cluster on, says which, and warns of those that would spoil the result."""
+"""Chooses the columns to cluster on, and says which."""
 
 from __future__ import annotations
 
@@ -7,14 +7,20 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-
-import numpy as np
+from itertools import takewhile
 
 from spark_coreset import limits
-from spark_coreset.batches.operations import SIGNS
 from spark_coreset.batches.roles import ColumnRoles
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.files.cautions import (
+    FEWEST_TO_JUDGE,
+    are_whole,
+    is_id,
+    warn_of_ids,
+    warn_of_lost_numbers,
+    warn_of_operations,
+    warn_of_scale,
+)
 from spark_coreset.files.names import (
     brief,
     collapse_labels,
@@ -23,23 +29,14 @@ from spark_coreset.files.names import (
     listed,
     positions_of,
 )
-from spark_coreset.files.numbers import is_number
 from spark_coreset.files.options import ReadOptions
 from spark_coreset.files.profile import Column, Kind
 from spark_coreset.files.source import Field
 
-#: A column drowns the rest when its spread is this many times all of theirs together.
-DROWNING_RATIO = 100
-
 _BOOKKEEPING = re.compile(
     r"unnamed: \d+(\.\d+)?|__index_level_\d+__|_commit_version|_change_ordinal"
 )
-_INDEX_NAME = re.compile(
-    r"index|idx|level_0|row[ _.]?(names?|number|num|index|nr)?|#|x|\.\.\.1|_c0"
-)
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|zip|zipcode|postcode|phone))$|[a-z](Id|ID)$|^id_")
-_WITH_UNIT = re.compile(r"[-+<>~]?\d[\d.,]*( ?[^\d\s:/.-][^\d]{0,7}|[^\x00-\x7f]\d{3}([.,]\d+)?)")
-_FEWEST_TO_JUDGE = 10
+_INDEX_NAME = re.compile(r"index|idx|level_0|row[ _.]?(names?|number|num|index|nr)?|#|\.\.\.1|_c0")
 
 
 @dataclass(frozen=True)
@@ -75,7 +72,8 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
     reserved = positions_of([name for name in (options.op, options.weight) if name], names, source)
     if options.columns is None:
         free = [column for at, column in enumerate(columns) if at not in reserved]
-        features = _numeric_columns(free, columns[0], source)
+        numeric = [columns[at] for at in numeric_positions(columns) if at not in reserved]
+        features = _by_default(free, numeric, source)
         wanted = tuple(column.name for column in features)
     else:
         is_literal = set(map(fold, options.columns)) <= set(map(fold, names))
@@ -89,9 +87,9 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
         )
     features = [columns[position] for position in positions]
     if options.check_scale:
-        _warn_of_scale(features)
+        warn_of_scale(features)
     if options.op is None:
-        _warn_of_operations(columns, is_weighted=options.weight is not None)
+        warn_of_operations(columns, is_weighted=options.weight is not None)
     widths = tuple(
         _width(column, name, options.columns or ())
         for column, name in zip(features, wanted, strict=True)
@@ -99,23 +97,29 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
     return Choice(ColumnRoles(wanted, options.op, options.weight, options.skip_invalid), widths)
 
 
-def is_feature(column: Column, first: Column) -> bool:
-    """Whether a column is numeric, and neither a saved row index nor a feed's own record."""
-    if column.kind is not Kind.NUMBER or _BOOKKEEPING.fullmatch(fold(column.name)):
-        return False
-    if column is not first:
-        return True
+def numeric_positions(columns: Sequence[Column]) -> list[int]:
+    """The numeric columns, but for a saved row index and a change feed's own record."""
+    index = max(sum(1 for _ in takewhile(lambda column: not column.name, columns)), 1)
+    return [
+        at
+        for at, column in enumerate(columns)
+        if column.kind is Kind.NUMBER
+        and not _BOOKKEEPING.fullmatch(fold(column.name))
+        and not (at < index and _is_index(column, is_first=at == 0))
+    ]
+
+
+def _is_index(column: Column, *, is_first: bool) -> bool:
+    values = column.values
     if not column.name:
-        return False
-    is_counting = _counts_up(column.values) and column.values[0] in (0, 1)
-    if fold(column.name) == "x":  # R's name for a saved index, but also a real column's
-        return not (is_counting and column.name == "X" and len(column.values) >= _FEWEST_TO_JUDGE)
-    is_distinct = _are_whole(column.values) and len(set(column.values)) == len(column.values)
-    return not (_INDEX_NAME.fullmatch(fold(column.name)) and is_distinct)
+        return is_first or are_whole(values)
+    if column.name == "X":  # R's name for a saved index, but also a real column's
+        return len(values) >= FEWEST_TO_JUDGE and values == list(range(1, len(values) + 1))
+    is_distinct = are_whole(values) and len(set(values)) == len(values)
+    return is_distinct and bool(_INDEX_NAME.fullmatch(fold(column.name)))
 
 
-def _numeric_columns(columns: Sequence[Column], first: Column, source: str) -> list[Column]:
-    numeric = [column for column in columns if is_feature(column, first)]
+def _by_default(columns: Sequence[Column], numeric: list[Column], source: str) -> list[Column]:
     vectors = [c for c in columns if c.kind is Kind.VECTOR and len(set(c.values)) == 1]
     if not numeric and not vectors:
         vectors = [column for column in columns if column.kind is Kind.VECTOR]
@@ -141,15 +145,11 @@ def _numeric_columns(columns: Sequence[Column], first: Column, source: str) -> l
     left_out = [c for c in columns if id(c) not in taken and (c.name or c.kind is not Kind.EMPTY)]
     others = f" Left out: {_names(left_out)}." if left_out else ""
     logging.getLogger(__name__).info("Using the numeric columns %s.%s", _names(chosen), others)
-    if vectors and (rivals := [column for column in numeric if not _is_id(column)]):
+    if vectors and (rivals := [column for column in numeric if not is_id(column)]):
         warn(f"Using the lists in {_names(vectors)}, and not {_names(rivals)}. See --columns.")
-    if ids := [column for column in chosen if _is_id(column)]:
-        warn(
-            f"Column {_names(ids)} looks like an id, and distances between ids mean nothing. To "
-            "leave it out, name the others with --columns."
-        )
+    warn_of_ids(chosen)
     for column in left_out:
-        _warn_of_lost_numbers(column)
+        warn_of_lost_numbers(column)
     return chosen
 
 
@@ -164,68 +164,6 @@ def _width(column: Column, name: str, labels: Sequence[str]) -> int | None:
         f"The first lists in column {brief(name)} are null, empty, or longer than the limit of "
         f"{limits.MAX_COLUMNS:,}. Filter out such rows."
     )
-
-
-def _is_id(column: Column) -> bool:
-    if column.kind is not Kind.NUMBER or not _are_whole(column.values):
-        return False
-    values = column.values
-    is_rising = all(before < after for before, after in pairwise(values))
-    is_dense = len(set(values)) == len(values) == max(values) - min(values) + 1
-    is_serial = len(values) >= _FEWEST_TO_JUDGE and (is_rising or is_dense)
-    return is_serial or bool(_ID_NAME.search(column.name))
-
-
-def _are_whole(values: Sequence[float]) -> bool:
-    return bool(values) and all(value.is_integer() for value in values)
-
-
-def _counts_up(values: Sequence[float]) -> bool:
-    return bool(values) and all(after == before + 1 for before, after in pairwise(values))
-
-
-def _warn_of_lost_numbers(column: Column) -> None:
-    if column.kind is Kind.EMPTY:
-        warn(
-            f"Column {brief(column.name)} is empty in the first rows, and was left out. If it "
-            "holds numbers further down, name it in --columns."
-        )
-    if column.kind is not Kind.TEXT or _ID_NAME.search(column.name):
-        return
-    words = column.values[:200]
-    numeric = [word for word in words if is_number(word) or _WITH_UNIT.fullmatch(word)]
-    if 5 * len(numeric) > len(words):
-        warn(
-            f"Column {brief(column.name)} was left out as text, but holds values such as "
-            f"{brief(numeric[0])}. To use it, name it in --columns, and remove any words or units."
-        )
-
-
-def _warn_of_scale(features: Sequence[Column]) -> None:
-    judged = [column for column in features if column.kind is Kind.NUMBER and column.values]
-    if len(judged) < 2 or len(judged[0].values) < 3:
-        return
-    with np.errstate(all="ignore"):
-        spreads = np.array([np.abs(c.values - np.median(c.values)).mean() for c in judged])
-        widest = int(spreads.argmax())
-        rest = float(np.hypot.reduce(np.delete(spreads, widest)))
-    if rest and spreads[widest] > DROWNING_RATIO * rest:
-        warn(
-            f"The scale of column {brief(judged[widest].name)} drowns the rest: in the first rows "
-            f"it varies {spreads[widest] / rest:,.0f} times as much as all the others, so it alone "
-            "decides the clusters. Rescale it, or leave it out with --columns."
-        )
-
-
-def _warn_of_operations(columns: Sequence[Column], *, is_weighted: bool) -> None:
-    for column in columns:
-        if column.kind is not Kind.TEXT or not column.values or is_weighted:
-            continue
-        if {word.strip().lower() for word in column.values} <= SIGNS.keys():
-            warn(
-                f"Column {brief(column.name)} seems to say insert or delete, but every row counts "
-                "as an insert. To apply its deletes, name it with --op-col."
-            )
 
 
 def _names(columns: Sequence[Column]) -> str:

@@ -70,7 +70,7 @@ def _open_text(file: InputFile, options: ReadOptions, start: bytes) -> Source:
             f"{file.name} is not text, nor Parquet, Arrow, ORC or .npy. {_EXPORT} If it is text, "
             "name its encoding with --encoding."
         )
-    text = TextFile(file, encoding)
+    text = TextFile(file, encoding, content)
     if options.delimiter is None and is_json(content, file.name):
         return JsonSource(text, options, content)
     return DelimitedSource(text, options)

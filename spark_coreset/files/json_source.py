@@ -24,7 +24,8 @@ from spark_coreset.files.text import Block, TextFile
 #: A document is parsed whole, into objects many times its size.
 MAX_DOCUMENT_BYTES = 2**24
 _DECODER = json.JSONDecoder(parse_int=float)
-_BETWEEN_VALUES = re.compile(r"[\s,\x1e]*")
+_BETWEEN_VALUES = re.compile(r"(?:[\s,]|(?://|#|```)[^\r\n]*)*")  # with comments and fences
+_PREAMBLE = re.compile("^\ufeff?" + _BETWEEN_VALUES.pattern)
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 #: A line or a row's number, and the row's values by name.
@@ -32,7 +33,7 @@ _Row = tuple[int, dict[str, Any]]
 
 
 def is_json(start: str, name: str) -> bool:
-    text = start.lstrip("\ufeff \t\r\n\x1e")
+    text = _PREAMBLE.sub("", start)
     if re.match(r'\{\s*["}]|\[\s*[\[{]', text):
         return True
     has_suffix = suffix(name) in (".json", ".jsonl", ".ndjson")
@@ -45,10 +46,12 @@ class JsonSource(Source):
     def __init__(self, text: TextFile, options: ReadOptions, start: str) -> None:
         self.file, self._text, self._options = text.file, text, options
         self.names = ()
+        start = _PREAMBLE.sub("", start)
         self._is_lines = _has_a_value_a_line(start, self.file.name)
         self._where = f"{self.file.name}, {'line' if self._is_lines else 'row'}"
         rows = self._lines(text.head()) if self._is_lines else self._document()
         self._sample = list(islice(rows, sample_rows(1)))
+        self.has_names = any(list(row) != list(made_up_names(len(row))) for _, row in self._sample)
         spellings: dict[str, list[str]] = {}
         for _, row in self._sample:
             for key in row:
@@ -146,8 +149,8 @@ class JsonSource(Source):
                 line += getattr(error, "lineno", 1) - 1
                 cause = getattr(error, "msg", "it is nested too deeply")
                 raise CoresetError(
-                    f"{self.file.name}, line {line} is not valid JSON ({cause}). Correct it, or "
-                    "export the file again if it was cut short."
+                    f"{self.file.name}, line {line} is not valid JSON ({cause}). Correct it, "
+                    "export the file again if it was cut short, or pass --encoding."
                 ) from None
             yield value
 
@@ -167,7 +170,7 @@ class JsonSource(Source):
 
 
 def _has_a_value_a_line(start: str, name: str) -> bool:
-    first, *rest = _LINE_END.split(start.lstrip("\ufeff \t\r\n\x1e"), maxsplit=1)
+    first, *rest = _LINE_END.split(start, maxsplit=1)
     is_named_so = suffix(name) in (".jsonl", ".ndjson")
     if not rest or not rest[0].strip():  # one line, or one longer than `start`
         return is_named_so and not re.match(r"\[\s*[\[{]", first)

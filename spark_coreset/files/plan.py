@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.files.cells import Record
-from spark_coreset.files.choice import Choice, choose_columns, is_feature
+from spark_coreset.files.choice import Choice, choose_columns, numeric_positions
 from spark_coreset.files.formats import open_source
 from spark_coreset.files.marks import text_columns
 from spark_coreset.files.names import brief, collapse_labels, fold, listed
@@ -162,8 +162,8 @@ def _warn_of_mixed_precision(sources: Sequence[Source], options: ReadOptions) ->
 
 def _warn_of_new_columns(source: Source, first: Source) -> None:
     columns, known = source.sample(), set(map(fold, first.names))
-    for column in columns if source.has_names and first.has_names else ():
-        if fold(column.name) not in known and is_feature(column, columns[0]):
+    for at in numeric_positions(columns) if source.has_names and first.has_names else ():
+        if fold((column := columns[at]).name) not in known:
             warn(
                 f"{source.file.name} has a numeric column {brief(column.name)} that "
                 f"{first.file.name} lacks. It was left out. Pass --columns to confirm the choice."

@@ -24,7 +24,7 @@ class InputFile:
 
     def note(self, message: str) -> None:
         """Says how this file was understood."""
-        logging.getLogger(__name__).info("%s: %s", self.name, message, extra={"about_one_file": 1})
+        logging.getLogger(__name__).info("%s: %s", self.name, message)
 
 
 class Field(NamedTuple):

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 
-import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession, types
 
 from spark_coreset.batches.builder import Built
+from spark_coreset.batches.roles import Batches
 from spark_coreset.files.columnar import ParquetSource
 from spark_coreset.files.plan import Plan
 from spark_coreset.spark.aggregate import build_sketch
@@ -35,7 +34,7 @@ def sketch_on_spark(spark: SparkSession, plan: Plan, spec: SketchSpec) -> Built:
     parts = list(plan.parts())
     tasks = max(min(len(parts), max(plan.size // _TASK_BYTES, _FEWEST_TASKS)), 1)
 
-    def read_parts(numbers: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def read_parts(numbers: Batches) -> Batches:
         for batch in numbers:
             for task in batch.column(0).to_pylist():
                 for reader, part in parts[task::tasks]:

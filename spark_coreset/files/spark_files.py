@@ -14,6 +14,7 @@ import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
+from spark_coreset.batches.roles import Batches
 from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.files.arrow import from_strings
 from spark_coreset.files.choice import Choice, choose_columns
@@ -25,7 +26,6 @@ from spark_coreset.files.profile import Column, Kind
 from spark_coreset.files.source import InputFile
 from spark_coreset.files.streams import readable
 
-Batches = Iterator[pa.RecordBatch]
 
 _LARGEST_FILE = 2**30  # Spark's own limit is twice this, for a whole batch
 

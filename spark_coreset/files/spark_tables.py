@@ -13,6 +13,7 @@ from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame, SparkSession, types
 
 from spark_coreset.batches.builder import Built
+from spark_coreset.batches.roles import Batches
 from spark_coreset.errors import CoresetError
 from spark_coreset.files import discovery
 from spark_coreset.files.choice import Choice, choose_columns
@@ -24,7 +25,6 @@ from spark_coreset.spark.aggregate import build_sketch
 from spark_coreset.spark.columns import column_roles, quoted
 from spark_coreset.spec import SketchSpec
 
-Batches = Iterator[pa.RecordBatch]
 
 _REMOTE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata/*.metadata.json": "iceberg"}
 

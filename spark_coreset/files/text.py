@@ -18,6 +18,7 @@ BLOCK_BYTES = 2**21
 LOOKAHEAD_BYTES = 2**24
 _HEAD_BYTES, _HEAD_LINES, _TAIL_BYTES = 2**17, 20, 2**16
 _LINE_END = re.compile(rb"\r\n|\r|\n")
+_RARE_LINE_END = re.compile("[\x85\u2028\u2029]")
 
 #: Gives the length of the whole records at the start of some bytes.
 Cut = Callable[[bytes], int]
@@ -43,13 +44,17 @@ def count_lines(data: bytes) -> int:
 class TextFile:
     """Its bytes are the file's own if those keep ASCII as it is, and otherwise UTF-8."""
 
-    def __init__(self, file: InputFile, encoding: str) -> None:
+    def __init__(self, file: InputFile, encoding: str, start: str) -> None:
         self.file, self.encoding = file, encoding
-        self._is_seekable = keeps_ascii(encoding) and compression(file) is None
+        # Unicode has line ends of its own. Beside the usual ones they are only text.
+        has_usual_ends = "\n" in start or "\r" in start
+        self._has_rare_ends = not has_usual_ends and bool(_RARE_LINE_END.search(start))
+        self._is_raw = keeps_ascii(encoding) and not self._has_rare_ends
+        self._is_seekable = self._is_raw and compression(file) is None
 
     def decode(self, data: bytes) -> str:
         try:
-            text = data.decode(self.encoding if keeps_ascii(self.encoding) else "utf-8")
+            text = data.decode(self.encoding if self._is_raw else "utf-8")
         except UnicodeDecodeError:
             text = data.decode(LEGACY if self.encoding == "utf-8" else self.encoding, "replace")
         # Files that were joined keep their byte-order marks, and DOS ends one with Ctrl-Z.
@@ -67,8 +72,9 @@ class TextFile:
     def tail(self, line: int) -> bytes | None:
         """The last lines from `line` on, or None if reaching them would take long."""
         size = self.file.path.stat().st_size
-        if self._is_seekable and size > LOOKAHEAD_BYTES:
-            return _LINE_END.split(self._range(size - _TAIL_BYTES, size), maxsplit=1)[-1]
+        if self._is_seekable and size > 8 * _TAIL_BYTES:
+            _, *whole = _LINE_END.split(self._range(size - _TAIL_BYTES, size), maxsplit=1)
+            return b"".join(whole)
         for block in self.blocks(line) if size <= LOOKAHEAD_BYTES else ():
             if block.is_last:
                 return block.data
@@ -134,13 +140,16 @@ class TextFile:
         with open_bytes(self.file) as stream:
             try:
                 while data := stream.read(size):
-                    yield data if keeps_ascii(self.encoding) else decoder.decode(data).encode()
+                    yield data if self._is_raw else self._as_utf8(decoder.decode(data))
                 decoder.decode(b"", final=True)
             except UnicodeError:
                 raise CoresetError(
                     f"{self.file.name} is not valid {self.encoding} throughout, or is cut short. "
                     "Give its encoding with --encoding, or export it again."
                 ) from None
+
+    def _as_utf8(self, text: str) -> bytes:
+        return (_RARE_LINE_END.sub("\n", text) if self._has_rare_ends else text).encode()
 
     def _range(self, start: int, stop: int) -> bytes:
         with self.file.path.open("rb") as stream:

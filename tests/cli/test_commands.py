@@ -47,6 +47,11 @@ class TestFit:
         assert "Warning: About 1 row(s) were deleted but never inserted" in run(*arguments).err
         assert "[77.0]" in run(*arguments, "--strict").error
 
+    def test_many_files_do_not_flood_the_terminal(self, tmp_path):
+        for number in range(9):
+            save(tmp_path, f"x;y\n{number},5;2\n", f"{number}.csv")
+        assert run("fit", tmp_path, "--k", 1).err.count("decimal marks") == 3
+
     def test_skipped_rows_are_counted(self, tmp_path):
         path = save(tmp_path, "x,y\n1,2\n3,\n4,5\n")
         result = run("fit", path, "--k", 1, "--handle-invalid", "skip", "--json")
@@ -97,8 +102,8 @@ class TestFit:
 class TestOutputs:
     def test_the_folder_holds_exact_centres_and_the_coreset(self, table):
         summary = run("fit", table, "--k", 3, "--output", "new/out", "--json").json
-        centers = pd.read_csv("new/out/centers.csv", float_precision="round_trip")
-        assert centers[["lat", "lon"]].to_numpy().tolist() == summary["centers"]
+        centers = np.loadtxt("new/out/centers.csv", delimiter=",", skiprows=1, usecols=(2, 3))
+        assert centers.tolist() == summary["centers"]
         assert pd.read_parquet("new/out/coreset.parquet")["weight"].sum() == 60
         assert json.loads(Path("new/out/summary.json").read_text()) == summary
 

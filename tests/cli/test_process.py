@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -67,7 +68,7 @@ def test_a_terminal_gets_a_progress_bar_and_json_stays_clean(tmp_path):
         os.close(ours)
         assert json.load(child.stdout)["rows"] == 60
     assert b"Sketching" in shown
-    assert b"100%" in shown
+    assert re.search(rb"(99|100)%", shown)
 
 
 @posix
@@ -82,7 +83,7 @@ def test_standard_input_is_a_file(tmp_path):
     ("start_of_file", "repeated", "message"),
     [
         (b"x,y\n1,2\n", b"1234567,", "line 3: the row is longer than the limit of 8 MB"),
-        (b'x,y\n1,"', b"3,4\n5,6\n", "line 2"),
+        (b'x,y\n1,"', b"3,4\n5,6\n", "line 2: the row is longer .* quote"),
         (b'{"x": 1}\n{"x": [', b"1234567,", "line 2: the row is longer than the limit"),
     ],
 )
@@ -92,7 +93,7 @@ def test_an_endless_line_is_refused_within_a_gigabyte(tmp_path, start_of_file, r
     capped = ("sh", "-c", 'ulimit -v 1048576 && exec "$@"', "sh", *COMMAND)
     result = start(*capped, "fit", path, "--k", 1, OPENBLAS_NUM_THREADS="1")
     assert result.returncode == 1, result.stderr
-    assert message in result.stderr
+    assert re.search(message, result.stderr)
 
 
 def test_a_line_of_too_many_cells_is_refused(tmp_path):

@@ -121,9 +121,11 @@ NAMED_FORMS = {
     "cr.csv": text(end="\r"),
     "crcrlf.csv": text(end="\r\r\n"),
     "mixed-line-ends.csv": text(end="\r").replace("\r", "\n", 20).replace("\n", "\r\n", 9),
+    "unicode-line-ends.csv": text(end="\u2028"),
     "dos-end-of-file.csv": text(end="\r\n") + "\x1a",
     "semicolons.csv": text("lat;lon", "{};{}"),
     "tabs.tsv": text("lat\tlon", "{}\t{}"),
+    "aligned-by-tabs.txt": text("lat\tlon", "{}\t\t{}"),
     "pipes.txt": text("lat|lon", "{}|{}"),
     "colons.txt": text("lat:lon", "{}:{}"),
     "spaces.txt": text("   lat     lon", "{:>10} {:>10}"),
@@ -162,6 +164,8 @@ NAMED_FORMS = {
     "header-again.csv": text().replace("\n", "\n\ufefflat,lon\n", 2),
     "pandas-index.csv": FRAME.sample(frac=1, random_state=0).sort_values("lat").to_csv(),
     "pandas-index-twice.csv": text(",Unnamed: 0,lat,lon", "{i},{i},{},{}"),
+    "pandas-two-level-index.csv": text(",,lat,lon", "7,{i},{},{}"),
+    "r-index-read-back.csv": FRAME.set_index(FRAME.index + 1).to_csv(index_label="X"),
     "reset-index.csv": FRAME.reset_index().to_csv(index=False),
     "r-row-names.txt": text('"lat" "lon"', '"{i}" {} {}'),
     "dates-and-text.csv": text("at,lat,day,lon,ok", "2024-01-02 10:30:00,{},01.02.2024,{},TRUE"),
@@ -179,6 +183,7 @@ NAMED_FORMS = {
     "zipped.csv.zip": _written(_zip),
     "lines.jsonl": _JSON_LINES,
     "lines.json": _JSON_LINES.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
+    "commented.jsonl": "// exported today\n" + _JSON_LINES,
     "lines.jsonl.gz": gzip.compress(_JSON_LINES.encode()),
     "lines-other-case.ndjson": "".join(_JSON_LINES.rpartition('"lat"')[::2]).replace(
         "{:", '{"LAT":'

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from spark_coreset.files.cells import Record
-from spark_coreset.files.delimited.records import filled, sample_records
+from spark_coreset.files.delimited.records import sample_records
 from spark_coreset.files.numbers import is_number
 from spark_coreset.files.options import WHITESPACE
 
@@ -17,7 +17,7 @@ _USUAL = (",", ";", "\t", "|", "\x01", "\x1f")
 _RARE = (":", "~", "^")
 _ROWS_JUDGED, _CELLS_JUDGED = 24, 64
 _DIGIT = re.compile(r"\d")
-_UNSPLIT = re.compile(r'[\w)\]"][,;|\t][\w"]')
+_UNSPLIT = re.compile(r'[\w)\]"]([,;|\t])[\w"]')
 
 
 class _Merit(NamedTuple):
@@ -46,7 +46,8 @@ def find_delimiter(text: str) -> str:
             if tabs_do or _cuts_across(rows[WHITESPACE]):
                 rivals.remove(WHITESPACE)
         if rivals:
-            return max(rivals, key=lambda mark: _merit(tables[mark], rows[mark]))
+            best = max(rivals, key=lambda mark: _merit(tables[mark], rows[mark]))
+            return (best in (WHITESPACE, *absent) and _in_header(tables[best])) or best
     return max(present, key=text.count, default=",")
 
 
@@ -71,11 +72,23 @@ def _merit(records: Sequence[Record], rows: list[list[str]]) -> _Merit:
     return _Merit(
         splits_header=len(above) != 1 or not _UNSPLIT.search(above[0]),
         splits_no_number=len(numbers) == len(cells),
-        fits_header=len(above) in (width, len(filled(first))) or len(filled(above)) == width,
+        fits_header=len(above) == width or _used_width(above) == _used_width(first),
         digits_in_numbers=sum(map(str.isdigit, "".join(numbers))),
         is_rectangular=all(len(row) == width for row in rows),
         has_columns=width > 1,
     )
+
+
+def _in_header(records: Sequence[Record]) -> str | None:
+    """A delimiter between the names on the first line, which a few bad rows must not hide."""
+    are_numeric = [any(map(is_number, _judged(cells))) for _, cells in records[:2]]
+    match = _UNSPLIT.search(records[0].cells[0]) if are_numeric == [False, True] else None
+    is_in_rows = match and match[1] in "".join(_judged(records[-1].cells))
+    return match[1] if match and is_in_rows else None
+
+
+def _used_width(cells: list[str]) -> int:
+    return next((width for width in range(len(cells), 0, -1) if cells[width - 1].strip()), 0)
 
 
 def _first_row_of_numbers(records: Sequence[Record], width: int) -> tuple[list[str], list[str]]:
@@ -92,7 +105,12 @@ def _is_tidy(rows: list[list[str]]) -> bool:
     """Whether the rows are equally wide, with no cell that is only numbers and spaces."""
     cells = [cell for row in rows for cell in _judged(row) if cell.strip() and not is_number(cell)]
     is_rectangular = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
-    return is_rectangular and not any(all(map(is_number, cell.split())) for cell in cells)
+    has_gaps = any(not "".join(column).strip() for column in zip(*map(_judged, rows), strict=False))
+    return (
+        is_rectangular
+        and not has_gaps
+        and not any(all(map(is_number, cell.split())) for cell in cells)
+    )
 
 
 def _cuts_across(rows: list[list[str]]) -> bool:

@@ -18,7 +18,8 @@ from spark_coreset.files.source import InputFile
 
 _UNIT = re.compile(
     r"[\[(].*[\])]|[%°$€£-]|°[cfk]|[kcmµμn]?(m|g|s|l|w|v|pa|hz)([²³23]|/(s|h|l|m[²³23]))?"
-    r"|deg(rees?)?|min|h|eur|usd|ppm|lbs?|ft|years?|float\d*|int\d*|double|string",
+    r"|deg(rees?)?|min|h|eur|usd|ppm|lbs?|ft|years?"
+    r"|(kilo|centi|milli)?(met(er|re)|gram|second)s?|hours?|float\d*|int\d*|double|string",
     re.IGNORECASE,
 )
 _PROSE = re.compile(r"\S\s+\S|:")
@@ -108,7 +109,9 @@ class _Table:
             return at
         # Too few names for the rows, as with decimal commas between commas. Reading will say so.
         above = self._records[at - 1].cells if at else []
-        return at - 1 if len(filled(above)) > 1 and not is_comment(above) else None
+        is_header = len(filled(above)) > 1 and not is_comment(above)
+        is_fact = any(cell.rstrip().endswith(":") for cell in above)
+        return at - 1 if is_header and not is_fact else None
 
     def first_row_of_data(self) -> int:
         """With no header, whatever might be a row is one, so that a bad row is reported."""
@@ -155,8 +158,10 @@ class _Table:
         is_full = 2 * (len(filled(values)) + has_blank_index) > len(values)
         is_remark = is_comment(self._records[at].cells) and len(names) != self.width
         is_title = not filled(names[1:]) and any(filled(row[1:]) for row in self._rows)
-        is_valued = any(map(is_number, values)) or all(map(is_missing, values))
-        return is_full and not (is_valued or is_remark or is_title)
+        is_valued = any(map(is_number, [*values, *names[self.width :]]))
+        is_valued |= all(map(is_missing, values))
+        is_short = len(names) <= self.numeric[-1]
+        return is_full and not (is_valued or is_remark or is_title or is_short)
 
     def _best_of(self, worded: list[int], file: InputFile) -> int:
         """The last row of words, unless it is units, or a first row of data with a stray word."""

@@ -114,7 +114,14 @@ class DelimitedSource(Source):
                 f"{self._where} {line} has {len(widest):,} cells, above the limit of "
                 f"{MAX_CELLS:,} columns. Check its line ends, or save fewer columns."
             )
-        return find_header(records, self._options, self.file, starts_quoted=starts_quoted)
+        header = find_header(records, self._options, self.file, starts_quoted=starts_quoted)
+        # An index and a weight may be numbers too.
+        if self._options.columns is None and len(header.numeric) > limits.MAX_COLUMNS + 2:
+            raise CoresetError(
+                f"{self.file.name} has {len(header.numeric):,} numeric columns, above the limit of "
+                f"{limits.MAX_COLUMNS:,}. Choose some with --columns, or transpose the table."
+            )
+        return header
 
     def _find_footer(self) -> int | None:
         """None if the end is too far away to look at now."""
