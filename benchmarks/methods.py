@@ -1,7 +1,7 @@
 """Error against coreset size and sketch size, for all three methods.
 
 python -m benchmarks.methods [--data DIR] [--sets 2 16 ...] [--methods signed ...] [--results FILE]
-python -m benchmarks.methods --churn
+python -m benchmarks.methods --churn 1 5
 
 DIR holds skin.parquet and covertype.parquet. With --results, a run adds to the figures in that
 file, so the benchmark can be run in pieces. --churn instead scores the paper's own kind of data,
@@ -76,10 +76,10 @@ def _measure(rows: np.ndarray, judge: Judge, method: str, seeds: int) -> list[li
     return np.mean(runs, axis=1).tolist()
 
 
-def _churn() -> None:
+def _churn(methods: list[str], ks: list[int]) -> None:
     rows, others = gaussian_mixture(), gaussian_mixture(3 * ROWS, seed=1)
     table = []
-    for method, k in itertools.product(("signed", "positive"), (1, 5)):
+    for method, k in itertools.product(methods, ks):
         judge, runs = Judge(rows, k), []
         for seed in range(_CHURN_SEEDS):
             sketch = Sketch(replace(grid_spec(seed), k=k, method=method))
@@ -147,10 +147,10 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--results", type=Path, help="a JSON file that gathers several runs")
     parser.add_argument("--output", type=Path, default=Path("docs/images/methods.png"))
-    parser.add_argument("--churn", action="store_true")
+    parser.add_argument("--churn", nargs="+", type=int, metavar="K")
     args = parser.parse_args()
     if args.churn:
-        _churn()
+        _churn(args.methods, args.churn)
         return
     names = args.sets or (_GENERATED + _REAL if args.data else _GENERATED)
     if not args.data and set(names) & set(_REAL):
