@@ -77,7 +77,7 @@ class SketchBuilder:
 
     def checked(self, batch: pa.RecordBatch) -> Iterator[Checked]:
         """Checks and tallies a batch, slice by slice, without sketching it. This one does raise."""
-        widths = feature_widths(self._features(batch), self._roles.features)
+        widths = feature_widths(self._features(batch), self._roles.feature_columns)
         step = _SLICE_VALUES // sum(width or 1 for width in widths)
         for start in range(0, batch.num_rows, step):
             yield self._check(batch.slice(start, step))
@@ -110,7 +110,7 @@ class SketchBuilder:
 
     def _check(self, batch: pa.RecordBatch) -> Checked:
         counts, weighed = self._counts(batch)
-        columns, names = self._features(batch), self._roles.features
+        columns, names = self._features(batch), self._roles.feature_columns
         widths = feature_widths(columns, names)
         if None in widths:  # a column of nothing but nulls
             unknown = [name for name, width in zip(names, widths, strict=True) if width is None]
@@ -122,7 +122,8 @@ class SketchBuilder:
 
         kept = weighed & (counts != 0)
         if not (weighed.all() and within_limit(rows, spec.dtype)):
-            owners = np.repeat(np.arange(len(names)), list(filter(None, widths)))
+            values_each = 1 if self._roles.packed else list(filter(None, widths))
+            owners = np.repeat(np.arange(len(self._roles.features)), values_each)
             kept &= self._valid_rows(rows, owners, counts != 0, weighed, spec.dtype)
         skipped = (counts != 0) & ~kept
         if not kept.all():
@@ -133,13 +134,13 @@ class SketchBuilder:
         return Checked(rows, counts, kept, skipped)
 
     def _features(self, batch: pa.RecordBatch) -> list[pa.Array]:
-        return batch.columns[: len(self._roles.features)]
+        return batch.columns[: len(self._roles.feature_columns)]
 
     def _counts(self, batch: pa.RecordBatch) -> tuple[Ints, Flags]:
         """Each row's signed count, and whether it has a weight. One without gets a count of ±1."""
         roles, counts = self._roles, np.ones(batch.num_rows, np.int64)
         if roles.op is not None:
-            counts = operation_signs(batch.column(len(roles.features)), roles.op)
+            counts = operation_signs(batch.column(len(roles.feature_columns)), roles.op)
         if roles.weight is None:
             return counts, np.ones(batch.num_rows, bool)
         column = batch.column(batch.num_columns - 1)

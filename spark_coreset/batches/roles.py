@@ -21,7 +21,13 @@ class ColumnRoles:
     op: str | None = None
     weight: str | None = None
     skip_invalid: bool = False
+    packed: bool = False  # whether batches hold the features, each a number, as one array column
 
     @property
     def names(self) -> tuple[str, ...]:
         return (*self.features, *(name for name in (self.op, self.weight) if name is not None))
+
+    @property
+    def feature_columns(self) -> tuple[str, ...]:
+        """A name for each of a batch's columns that holds features."""
+        return self.features[:1] if self.packed else self.features

@@ -12,7 +12,7 @@ from spark_coreset.batches.builder import Built, SketchBuilder, SpecSource
 from spark_coreset.batches.roles import Batches, ColumnRoles
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketch import Sketch
-from spark_coreset.spark.columns import known_width, select_roles, spec_roles
+from spark_coreset.spark.columns import known_width, pack_features, select_roles, spec_roles
 from spark_coreset.spark.frame_tree import sum_through_frames
 from spark_coreset.spark.rdd_tree import LARGEST_SKETCH_BYTES, sum_by_tree_aggregate
 from spark_coreset.spec import SketchSpec
@@ -61,6 +61,7 @@ def build_sketch(
         df = select_roles(df, roles)
         if callable(spec) and (width := known_width(df, len(roles.features))):
             spec = spec(width)
+        df, roles = pack_features(df, roles)
     size = _GUESSED_SKETCH_BYTES if callable(spec) else spec.estimated_bytes()
     new_builder = functools.partial(SketchBuilder, spec, roles)
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from spark_coreset import SketchSpec, sketch_dataframe
+from spark_coreset import CoresetError, CoresetWarning, SketchSpec, propose_grid, sketch_dataframe
 from spark_coreset.methods import METHODS
 from tests.spark.frames import parquet_frame
 from tests.tables import blobs, sketch_of, small_spec
@@ -102,3 +102,20 @@ def test_a_coreset_returns_to_spark(spark):
     assert_df_equality(
         coreset.to_spark(spark), expected, ignore_row_order=True, ignore_nullable=True
     )
+
+
+def test_columns_of_mixed_types_become_the_nearest_doubles(spark):
+    rows = [(2**53 + 3, True, 0.1, -0.0, "I"), (1, None, 1.0, 1.0, "I")]
+    df = spark.createDataFrame(rows, "a long, b boolean, c float, d double, op string")
+    spec = SketchSpec(dim=4, k=1)
+    with pytest.warns(CoresetWarning, match="Skipped 1 row"):
+        sketch = sketch_dataframe(df, spec, op="op", handle_invalid="skip")
+    assert sketch == sketch_of(spec, [[float(2**53 + 3), 1, float(np.float32(0.1)), 0]])
+
+
+def test_spark_proposes_the_same_grid(spark, tmp_path):
+    points = blobs(5000)
+    df = parquet_frame(spark, tmp_path, points, name="text").repartition(2)
+    assert propose_grid(df, ["x0", "x1", "x2"]) == propose_grid(points)
+    with pytest.raises(CoresetError, match="no valid row"):
+        propose_grid(df.filter("x0 > 1000"), "x0")

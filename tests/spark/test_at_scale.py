@@ -1,0 +1,68 @@
+"""Retries, speculation and sketches larger than one message do not change the bytes."""
+
+import json
+import os
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from spark_coreset import SketchSpec, sketch_dataframe
+from tests.deployment.processes import ROOT, run
+from tests.tables import sketch_of
+
+pytestmark = pytest.mark.slow
+
+
+def test_task_failures_and_speculation(tmp_path):
+    installed = Path(pytest.importorskip("pyspark").__file__).parent
+    from tests.spark import faulty_job
+
+    for name in ("bin", "jars", "python"):  # the workers write into Spark's home
+        (tmp_path / name).symlink_to(installed / name)
+    (tmp_path / "events").mkdir()
+    [core] = (installed / "jars").glob("spark-core_*")
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.speculation": "true",
+        "spark.speculation.multiplier": "1.5",
+        "spark.speculation.quantile": "0.5",
+        "spark.speculation.efficiency.enabled": "false",
+        "spark.locality.wait": "0",
+        "spark.eventLog.enabled": "true",
+        "spark.eventLog.dir": tmp_path / "events",
+        "spark.eventLog.compress": "false",
+        "spark.eventLog.rolling.enabled": "false",
+    }
+    run(
+        *[tmp_path / "bin" / "spark-submit", "--master", "local-cluster[2,1,1024]"],
+        *(f"--conf={key}={value}" for key, value in settings.items()),
+        faulty_job.__file__,
+        cwd=tmp_path,
+        SPARK_HOME=tmp_path,
+        SPARK_SCALA_VERSION=re.findall(r"_(\d+\.\d+)-", core.name)[0],
+        PYSPARK_PYTHON=sys.executable,
+        PYTHONPATH=os.fspath(ROOT),
+    )
+
+    [log] = (tmp_path / "events").glob("app-*")
+    events = map(json.loads, log.read_text().splitlines())
+    tasks = [event["Task Info"] for event in events if event["Event"] == "SparkListenerTaskEnd"]
+    assert sum(task["Failed"] for task in tasks) >= 4
+    assert sum(task["Speculative"] and not task["Failed"] for task in tasks) >= 2
+    ids = np.arange(faulty_job.ROWS)
+    expected = sketch_of(faulty_job.SPEC, np.column_stack([ids % 1009, ids / 8])).to_bytes()
+    assert (tmp_path / "rdd.sketch").read_bytes() == expected
+    assert (tmp_path / "frames.sketch").read_bytes() == expected
+
+
+def test_a_sketch_of_200_megabytes_arrives(spark):
+    spec, rows = SketchSpec(dim=300, k=30), 150_000
+    row = f"transform(sequence(1, {spec.dim}), i -> (id * id * i + id) % 1000003 / 7) as v"
+    sketch = sketch_dataframe(spark.range(0, rows, 1, 3).selectExpr(row), spec)
+    assert len(sketch.to_bytes()) > 200e6
+    ids = np.arange(rows)[:, None]
+    assert sketch == sketch_of(spec, (ids * ids * np.arange(1, spec.dim + 1) + ids) % 1000003 / 7)
