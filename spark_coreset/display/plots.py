@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from spark_coreset.arrays import Floats, Ints
 from spark_coreset.clustering.frames import column_names
 from spark_coreset.clustering.metrics import nearest
-from spark_coreset.display.projection import principal_plane
+from spark_coreset.display.projection import bulk, principal_plane
 from spark_coreset.errors import CoresetError
 
 if TYPE_CHECKING:
@@ -33,8 +33,6 @@ COLORS = (
 )
 _MOST_NUMBERED = 30
 _LONGEST_LABEL = 50
-#: The share of the weight, on each side, that may be left out of view so that the rest is legible.
-_TAIL = 0.002
 
 
 class Picture(Figure):
@@ -59,8 +57,22 @@ def coreset_figure(coreset: Coreset, centers: Floats | None, metric: str | float
     if not weights.any():
         raise CoresetError("Cannot plot: the table is empty. Insert rows first.")
     dim = points.shape[1]
-    owners = None if centers is None else nearest(points, centers, metric)[1]
+    owners = np.zeros(len(points), int) if centers is None else nearest(points, centers, metric)[1]
     centers = np.empty((0, dim)) if centers is None else centers
+    title = f"{len(points):,} points stand for {weights.sum():,.0f} rows"
+
+    view = bulk(points, weights)
+    shown, numbers = view.holds(points), view.holds(centers).nonzero()[0]
+    far = {"point(s)": np.count_nonzero(~shown), "centre(s)": len(centers) - len(numbers)}
+    if left_out := [f"{count:,} {what}" for what, count in far.items() if count]:
+        title += f"\nToo far out to show: {' and '.join(left_out)}"
+    points, weights, owners, centers = (
+        points[shown],
+        weights[shown],
+        owners[shown],
+        centers[numbers],
+    )
+
     names = column_names(coreset.columns, dim)
     labels = [_drawable(name, f"column {index + 1}") for index, name in enumerate(names[:2])]
     if dim == 1:
@@ -75,11 +87,9 @@ def coreset_figure(coreset: Coreset, centers: Floats | None, metric: str | float
             for index, share in enumerate(plane.shares)
         ]
     figure = Picture(7.5, 5.5)
-    axes = _plain(figure.subplots(), *labels)
-    _draw_clusters(axes, points, weights, owners, centers)
-    hidden = _zoom(axes, points, weights, centers) if dim > 1 else 0
-    title = f"{len(points):,} points stand for {weights.sum():,.0f} rows"
-    axes.set_title(title + (f" ({hidden:,} far point(s) not shown)" if hidden else ""), loc="left")
+    axes = _plain(figure.subplots(), title, *labels)
+    _draw_points(axes, points, weights, owners)
+    _draw_centers(axes, centers, numbers.tolist())
     return figure
 
 
@@ -88,55 +98,55 @@ def comparison_figure(panels: Mapping[str, tuple[Coreset, Solution]]) -> Picture
     figure = Picture(4.8 * len(panels), 4.4)
     row = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (title, (coreset, solution)) in zip(row, panels.items(), strict=True):
-        owners = solution.predict(coreset.points)
-        _draw_clusters(
-            _plain(axes, "", ""), coreset.points, coreset.weights, owners, solution.centers
-        )
-        axes.set_title(f"{title}: a coreset of {len(coreset):,} points", loc="left")
+        _plain(axes, f"{title}: a coreset of {len(coreset):,} points", "", "")
+        _draw_points(axes, coreset.points, coreset.weights, solution.predict(coreset.points))
+        _draw_centers(axes, solution.centers, range(len(solution.centers)))
     return figure
 
 
 def elbow_figure(elbow: pd.DataFrame, chosen: int | None = None) -> Picture:
     """Cost against k, with a ring around `chosen`."""
     figure = Picture(7.5, 4)
-    axes = _plain(figure.subplots(), "k", "cost")
+    axes = _plain(figure.subplots(), "Cost by number of clusters", "k", "cost")
     axes.plot(elbow["k"], elbow["cost"], "o-", color=COLORS[0], ms=4 if len(elbow) <= 50 else 0)
-    ring = elbow[elbow["k"] == chosen]
-    if len(ring):
-        axes.plot(ring["k"], ring["cost"], "o", ms=12, mfc="none", mec=INK, label=f"k = {chosen}")
-        axes.legend(frameon=False)
+    for place in elbow[elbow["k"] == chosen].to_numpy():
+        axes.plot(*place, "o", ms=12, mfc="none", mec=INK)
+        _label(axes, f"k = {chosen}", place)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axes.set_ylim(0, 1.06 * elbow["cost"].max() or 1)
     axes.grid(axis="y", color=RULE, linewidth=0.5)
-    axes.set_title("Cost by number of clusters", loc="left")
     return figure
 
 
-def _draw_clusters(
-    axes: Axes, points: Floats, weights: Floats, owners: Ints | None, centers: Floats
-) -> None:
-    """Draws points of two columns, hollow if their weight is negative, under their centres."""
-    colors = np.array(COLORS)[
-        np.zeros(len(points), int) if owners is None else owners % len(COLORS)
-    ]
-    sizes = np.abs(weights)
+def _draw_points(axes: Axes, points: Floats, weights: Floats, owners: Ints) -> None:
+    """Draws points of two columns, hollow if their weight is negative."""
+    colors, sizes = np.array(COLORS)[owners % len(COLORS)], np.abs(weights)
     typical_area = np.clip(30_000 / len(points), 5, 40)
     areas = np.clip(typical_area * sizes / sizes.mean(), typical_area / 2, 300)
     solid, hollow = weights > 0, weights < 0
     axes.scatter(*points[solid].T, areas[solid], colors[solid], alpha=0.55, linewidths=0)
     if hollow.any():
         axes.scatter(*points[hollow].T, areas[hollow], "none", edgecolors=INK, linewidths=0.4)
+
+
+def _draw_centers(axes: Axes, centers: Floats, numbers: Sequence[int]) -> None:
+    few = len(centers) <= _MOST_NUMBERED
     if len(centers):
-        area = 110 if len(centers) <= _MOST_NUMBERED else 50
-        axes.scatter(*centers.T, area, INK, marker="X", edgecolors="white", zorder=3)
+        axes.scatter(*centers.T, 110 if few else 50, INK, marker="X", edgecolors="white", zorder=3)
+    if few:  # where labels overlap, the largest cluster's goes on top
+        for number, center in zip(reversed(numbers), centers[::-1], strict=True):
+            _label(axes, str(number), center)
+
+
+def _label(axes: Axes, text: str, place: Floats) -> None:
     halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-    for number, center in enumerate(centers if len(centers) <= _MOST_NUMBERED else ()):
-        axes.annotate(
-            str(number), center, (6, 6), textcoords="offset points", color=INK, path_effects=halo
-        )
+    axes.annotate(
+        text, (place[0], place[1]), (6, 6), textcoords="offset points", color=INK, path_effects=halo
+    )
 
 
-def _plain(axes: Axes, across: str, up: str) -> Axes:
+def _plain(axes: Axes, title: str, across: str, up: str) -> Axes:
+    axes.set_title(title, loc="left", color=INK)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(RULE)
     axes.tick_params(color=RULE, labelcolor=FAINT_INK)
@@ -155,22 +165,3 @@ def _drawable(name: str, fallback: str) -> str:
     ]
     known = all(any(font.get_char_index(ord(letter)) for font in fonts) for letter in text)
     return text if known else fallback
-
-
-def _zoom(axes: Axes, points: Floats, weights: Floats, centers: Floats) -> int:
-    """Frames the centres and nearly all the weight. Returns how many points are left outside."""
-    inside = np.ones(len(points), bool)
-    for values, marks, set_limits in zip(
-        points.T, centers.T, (axes.set_xlim, axes.set_ylim), strict=True
-    ):
-        order = values.argsort()
-        below = np.abs(weights[order]).cumsum()
-        bulk = values[order[below.searchsorted(below[-1] * np.array([_TAIL, 1 - _TAIL]))]]
-        low, high = marks.min(initial=bulk[0]), marks.max(initial=bulk[1])
-        span = high - low
-        if 0 < 3 * span < np.ptp(values):
-            low = max(low - span / 4, values.min() - span / 20)
-            high = min(high + span / 4, values.max() + span / 20)
-            set_limits(low, high)
-            inside &= (low <= values) & (values <= high)
-    return int(np.count_nonzero(~inside))

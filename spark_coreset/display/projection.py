@@ -1,4 +1,4 @@
-"""Finds the plane in which weighted points spread most."""
+"""Chooses the view of weighted points: the ball that holds most of them, and their main plane."""
 
 from __future__ import annotations
 
@@ -6,10 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_coreset.arrays import Floats
+from spark_coreset.arrays import Flags, Floats
 
 _SPARE_DIRECTIONS = 14
 _ITERATIONS = 6
+_BULK_SHARE = 0.99
+_MARGIN = 4
+
+
+@dataclass(frozen=True)
+class Ball:
+    center: Floats
+    radius: float
+
+    def holds(self, points: Floats) -> Flags:
+        return np.linalg.norm(points - self.center, axis=1) <= self.radius
 
 
 @dataclass(frozen=True)
@@ -20,6 +31,16 @@ class Plane:
 
     def project(self, points: Floats) -> Floats:
         return (points - self.origin) @ self.axes
+
+
+def bulk(points: Floats, weights: Floats) -> Ball:
+    """A ball around nearly all the weight. Points beyond it would squash the rest to a dot."""
+    center = np.median(points, axis=0)
+    distances = np.linalg.norm(points - center, axis=1)
+    order = distances.argsort()
+    within = np.abs(weights[order]).cumsum()
+    radius = distances[order[within.searchsorted(_BULK_SHARE * within[-1])]]
+    return Ball(center, _MARGIN * radius or np.inf)
 
 
 def principal_plane(points: Floats, weights: Floats) -> Plane:

@@ -60,9 +60,12 @@ def test_degenerate_tables_can_be_drawn(points):
 
 
 def test_far_points_are_left_out_of_view_and_counted():
-    axes = drawn(exact(np.vstack([blobs(1000, 2, 1)[0], [1e6, 0]])).plot())
-    assert axes.get_xlim()[1] < 100
-    assert "1 far point(s) not shown" in axes.get_title("left")
+    axes = drawn(
+        exact(np.vstack([blobs(1000, 2, 1, spread=0)[0], [1e6, 0]])).plot([[1e6, 0], [0, 0]])
+    )
+    assert axes.get_xlim()[1] < 10
+    assert axes.get_title("left").endswith("Too far out to show: 1 point(s) and 1 centre(s)")
+    assert [label.get_text() for label in axes.texts] == ["1"]
 
 
 def test_negative_weights_are_hollow():
