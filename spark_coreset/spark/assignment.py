@@ -25,7 +25,6 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import known_width, quoted, select_roles
 from spark_coreset.spec import SketchSpec
 
-
 _SLICE_VALUES = 2**20  # a batch of sparse vectors may be huge once it is dense
 _ASSIGNMENT = (
     types.StructType().add("cluster", types.IntegerType()).add("distance", types.DoubleType())

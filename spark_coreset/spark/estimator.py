@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,7 +58,7 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
         method: str = SketchSpec.method,
         bounds: tuple[Bound, Bound] | None = None,
         resolution: float | None = None,
-        dtype: str = SketchSpec.dtype,
+        dtype: str | None = None,
     ) -> None:
         super().__init__()
         self._set(**self._input_kwargs)
@@ -106,7 +105,7 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
     def setResolution(self, value: float | None) -> KMedian:
         return self._set(resolution=value)
 
-    def setDtype(self, value: str) -> KMedian:
+    def setDtype(self, value: str | None) -> KMedian:
         return self._set(dtype=value)
 
     def _fit(self, dataset: DataFrame) -> KMedianModel:
@@ -117,19 +116,23 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
         built = build_sketch(dataset, spec_for, roles)
         return KMedianModel._solved(self, built.sketch, built.skipped)
 
-    def _spec_for(self, df: DataFrame, roles: ColumnRoles) -> functools.partial[SketchSpec]:
+    def _spec_for(self, df: DataFrame, roles: ColumnRoles) -> Callable[[int], SketchSpec]:
         """Makes the spec from the rows' width, which only the pass shows for arrays and vectors."""
         k, max_k = as_count(self.getK(), "k"), self.getMaxK()
         if max_k is not None and max_k < k:
             raise CoresetError(f"k={k} is above maxK={max_k}. Raise maxK, or leave it unset.")
         schema = df.schema
-        named = all(is_scalar(schema[name].dataType) for name in roles.features)
-        spec_for = functools.partial(
-            SketchSpec,
-            k=max_k or k,
-            columns=roles.features if named else None,
-            **{name: self.getOrDefault(name) for name in _SPEC_PARAMS},
-        )
+        kinds = [schema[name].dataType for name in roles.features]
+        named = all(map(is_scalar, kinds))
+        fields = {name: self.getOrDefault(name) for name in _SPEC_PARAMS}
+        if fields["dtype"] is None:  # embeddings lose nothing in a sketch of half the size
+            is_single = [kind.simpleString() for kind in kinds] == ["array<float>"]
+            fields["dtype"] = "float32" if is_single else "float64"
+        fields.update(k=max_k or k, columns=roles.features if named else None)
+
+        def spec_for(dim: int) -> SketchSpec:
+            return SketchSpec(dim, **fields)
+
         if not named:  # tries the other fields now, at the only width that `bounds` allows
             spec_for(max(1, *map(np.size, self.getBounds() or [0])))
         return spec_for

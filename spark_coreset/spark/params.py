@@ -100,7 +100,10 @@ class KMedianParams(
     )
     resolution = _param("resolution", TypeConverters.toFloat, "the smallest distance that matters.")
     dtype = _param(
-        "dtype", TypeConverters.toString, "how the sketch stores rows: float64 or float32."
+        "dtype",
+        TypeConverters.toString,
+        "how the sketch stores rows: float64 or float32. By default float64, unless the features "
+        "are one column of type array<float>.",
     )
 
     def __init__(self) -> None:
@@ -124,7 +127,7 @@ class KMedianParams(
             seed=SketchSpec.seed,
             epsilon=SketchSpec.epsilon,
             method=SketchSpec.method,
-            dtype=SketchSpec.dtype,
+            dtype=None,
             **dict.fromkeys(optional),
         )
 
@@ -161,7 +164,7 @@ class KMedianParams(
     def getResolution(self) -> float | None:
         return self.getOrDefault(self.resolution)
 
-    def getDtype(self) -> str:
+    def getDtype(self) -> str | None:
         return self.getOrDefault(self.dtype)
 
     def setFeaturesCol(self: Self, value: str) -> Self:

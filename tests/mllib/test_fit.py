@@ -42,6 +42,14 @@ def test_arrays_and_mixed_vectors_give_the_same_sketch(spark):
     assert KMedian(k=3, featuresCol="array").fit(df).sketch == expected
 
 
+def test_embeddings_are_stored_in_single_precision_and_still_cancel_when_widened(spark):
+    df = table(spark, [([0.1, 0.2],), ([0.3, 0.4],)], "features array<float>")
+    model = KMedian(k=1).fit(df)
+    assert model.sketch.spec.dtype == "float32"
+    widened = df.selectExpr("cast(features as array<double>)", "-1 as w").where("features[0] < 0.2")
+    assert_centers(model.update(widened, weightCol="w"), [(0.3, 0.4)])
+
+
 @pytest.mark.parametrize(
     "settings",
     [
