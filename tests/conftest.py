@@ -1,6 +1,7 @@
 """Fixtures shared by the whole suite. `--connect` runs the Spark tests through Spark Connect."""
 
 import os
+import socket
 import sys
 
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 os.environ["PYSPARK_PYTHON"] = sys.executable
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the suite runs in parallel already
 
 settings.register_profile(
     "seeded",
@@ -39,8 +41,19 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+            item.add_marker(pytest.mark.xdist_group("spark"))
         if config.getoption("--connect") and item.get_closest_marker("classic"):
             item.add_marker(pytest.mark.skip(reason="needs classic Spark"))
+
+
+def _move_connect_to_a_free_port():
+    """A developer's own Connect server may hold the usual one."""
+    from pyspark.sql.connect.client import DefaultChannelBuilder
+
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    DefaultChannelBuilder.default_port = staticmethod(lambda: port)
+    return {"spark.connect.grpc.binding.port": str(port)}
 
 
 @pytest.fixture(scope="session")
@@ -49,9 +62,11 @@ def spark(request, tmp_path_factory):
 
     builder = SparkSession.builder
     builder = builder.config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
-    for key, value in SPARK_SETTINGS.items():
-        builder = builder.config(key, value)
     connect = request.config.getoption("--connect")
+    for key, value in (
+        SPARK_SETTINGS | (_move_connect_to_a_free_port() if connect else {})
+    ).items():
+        builder = builder.config(key, value)
     session = (builder.remote if connect else builder.master)("local[2]").getOrCreate()
     yield session
     session.stop()
