@@ -13,7 +13,7 @@ from spark_coreset import __version__
 from spark_coreset.cli import demo, fit, inspect, merge, solve, update
 from spark_coreset.cli.console import messages_on_stderr, say
 from spark_coreset.cli.session import separate_stderr
-from spark_coreset.cli.signature import with_flag_groups
+from spark_coreset.cli.signature import GroupedCommand, with_flag_groups
 from spark_coreset.errors import CoresetError
 
 #: Exit codes. Typer adds 2 for a wrong command line and 130 for an interrupt.
@@ -24,7 +24,8 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
     demo.demo,
@@ -35,7 +36,7 @@ for command in (
     solve.solve,
     inspect.inspect,
 ):
-    app.command()(with_flag_groups(command))
+    app.command(cls=GroupedCommand, short_help=command.__doc__)(with_flag_groups(command))
 
 
 def _print_version(asked: bool) -> None:

@@ -55,7 +55,10 @@ Stored = Annotated[
     ),
 ]
 K = Annotated[
-    int, typer.Option("--k", "-k", min=1, show_default=False, help="The number of clusters.")
+    int,
+    typer.Option(
+        "--k", "-k", min=1, metavar="K", show_default=False, help="The number of clusters."
+    ),
 ]
 Json = Annotated[bool, _result("--json", help="Print one JSON object and nothing else.")]
 Overwrite = Annotated[bool, _result("--overwrite", help="Replace outputs that exist.")]

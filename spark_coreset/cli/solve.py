@@ -16,7 +16,9 @@ def solve(
     result: ResultFlags,
     k: Annotated[
         int | None,
-        typer.Option("--k", "-k", min=1, help="The number of clusters. Default: the sketch's k."),
+        typer.Option(
+            "--k", "-k", min=1, metavar="K", help="The number of clusters. Default: the sketch's k."
+        ),
     ] = None,
 ) -> None:
     """Cluster a saved sketch, without reading its table again."""

@@ -26,16 +26,16 @@ from spark_coreset.files.profile import Column, Kind
 from spark_coreset.files.source import InputFile
 from spark_coreset.files.streams import readable
 
-
 _LARGEST_FILE = 2**30  # Spark's own limit is twice this, for a whole batch
 
 
 def list_files(spark: SparkSession, urls: Sequence[str]) -> list[str]:
     try:
-        sizes = dict(_contents(spark, urls).select("path", "length").collect())
+        listing = _contents(spark, urls).select("path", "length").collect()
     except PySparkException as error:
         cause = str(error).partition("\n")[0]
         raise CoresetError(f"Spark cannot list {', '.join(urls)}: {cause} Check the URL.") from None
+    sizes = {row.path: row.length for row in listing}
     files = sorted(sizes) if len(sizes) == 1 else tables_among(sorted(sizes), ", ".join(urls))
     for file in files:
         if sizes[file] > _LARGEST_FILE and not file.lower().endswith(".parquet"):
@@ -51,12 +51,12 @@ def plan_remote_files(
 ) -> tuple[Choice, DataFrame, Callable[[Batches], Batches]]:
     """The choice of columns, a frame of files, and what turns those into batches of rows."""
     contents = _contents(spark, urls).select("path", "content")
-    choice = choose_columns(_sample(contents, files, options), options, files[0])
+    choice = choose_columns(_sample(contents, urls, files, options), options, files[0])
     hints = dataclasses.replace(options, columns=choice.roles.features)
     wanted = frozenset(files)
 
     def read(batches: Batches) -> Batches:
-        for file in _saved(batches):
+        for file in _saved(batches, urls):
             if file.name not in wanted:
                 continue
             with _guesses_refused(), readable(file):
@@ -74,11 +74,13 @@ def _contents(spark: SparkSession, urls: Sequence[str]) -> DataFrame:
     return spark.read.format("binaryFile").option("recursiveFileLookup", True).load(list(urls))
 
 
-def _sample(contents: DataFrame, files: Sequence[str], options: ReadOptions) -> list[Column]:
+def _sample(
+    contents: DataFrame, urls: Sequence[str], files: Sequence[str], options: ReadOptions
+) -> list[Column]:
     """Taken on an executor, since the file may be too large for the driver."""
 
     def describe(batches: Batches) -> Batches:
-        for file in _saved(batches):
+        for file in _saved(batches, urls):
             try:
                 with _guesses_refused(), readable(file):
                     columns = sample_with_partition(open_source(file, options), [file])
@@ -99,14 +101,16 @@ def _sample(contents: DataFrame, files: Sequence[str], options: ReadOptions) -> 
     return columns
 
 
-def _saved(batches: Batches) -> Iterator[InputFile]:
+def _saved(batches: Batches, urls: Sequence[str]) -> Iterator[InputFile]:
     """Each file in turn, as a temporary copy."""
+    above = {pair for url in urls for pair in partition_of(f"{url}/file")}
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "input")
         for batch in batches:
             for url, content in zip(batch.column(0).to_pylist(), batch.column(1), strict=True):
                 copy.write_bytes(content.as_buffer())
-                yield InputFile(copy, url, partition_of(url))
+                below = tuple(pair for pair in partition_of(url) if pair not in above)
+                yield InputFile(copy, url, below)
 
 
 @contextmanager

@@ -25,7 +25,6 @@ from spark_coreset.spark.aggregate import build_sketch
 from spark_coreset.spark.columns import column_roles, quoted
 from spark_coreset.spec import SketchSpec
 
-
 _REMOTE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata/*.metadata.json": "iceberg"}
 
 

@@ -107,7 +107,7 @@ def _plain(array: pa.Array) -> pa.Array:
 
 
 def _lengths(array: pa.Array, name: str) -> list[int]:
-    lengths = []
+    lengths: list[int] = []
     for row in range(min(len(array), 50)):
         try:
             lengths += filter(None, feature_widths([array.slice(row, 1)], [name]))

@@ -36,7 +36,7 @@ def imported_by(*arguments):
 
 
 def test_help_loads_no_heavy_library():
-    assert not imported_by("fit", "--help") & {"numpy", "pyarrow", "pyspark"}
+    assert not imported_by("fit", "--help") & {"numpy", "pyarrow", "pyspark", "rich.console"}
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
