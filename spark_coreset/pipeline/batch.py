@@ -62,7 +62,7 @@ class Reading:
     def feature_names(
         self, spec: SketchSpec, recorded: tuple[str, ...] | None
     ) -> tuple[str, ...] | None:
-        known = recorded or spec.columns
+        known = recorded or (tuple(spec.columns) if spec.columns else None)
         if self.features is None:
             return known
         given = (self.features,) if isinstance(self.features, str) else tuple(self.features)

@@ -86,7 +86,9 @@ class VersionLog:
             for _ in range(ATTEMPTS):
                 number = self._newest()
                 try:
-                    return reader(self._manifest(number) if number else self._require_unused())
+                    if not number:
+                        self._require_unused()
+                    return reader(self._manifest(number) if number else None)
                 except (OSError, DamageError):
                     if self._newest() == number:
                         raise

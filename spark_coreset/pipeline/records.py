@@ -64,9 +64,9 @@ def _as(kind: Any, value: Any) -> Any:
     origin, parts = get_origin(kind), get_args(kind)
     if origin is UnionType:
         return None if value is None and NoneType in parts else _as(parts[0], value)
-    expected = list if origin is tuple else dict if origin or is_dataclass(kind) else kind
-    if type(value) is not expected:
-        raise TypeError(f"a {type(value).__name__} stands in place of a {expected.__name__}")
+    expected: Any = list if origin is tuple else dict if origin or is_dataclass(kind) else kind
+    if expected is not (found := type(value)):
+        raise TypeError(f"a {found.__name__} stands in place of a {expected.__name__}")
     if origin is tuple:
         return tuple(_as(parts[0], item) for item in value)
     if origin is dict:

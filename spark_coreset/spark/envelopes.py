@@ -159,7 +159,9 @@ def _images(events: DataFrame, names: list[str]) -> tuple[list[Column], list[Col
     """
     old_row, new_row = (events.select(f"{side}.*") for side in ("before", "after"))
     old_names = set(map(str.casefold, old_row.columns))
-    before, after, is_garbled = [], [], F.lit(False)
+    before: list[Column] = []
+    after: list[Column] = []
+    is_garbled = F.lit(False)
     for name in names:
         is_array = isinstance(new_row.schema[resolve(new_row, name)].dataType, ArrayType)
         kind = "array<double>" if is_array else "double"
