@@ -1,5 +1,7 @@
 """What is particular to the signed and positive methods. The core's tests have the laws."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -19,15 +21,23 @@ def check(coreset, method, count):
     assert method == "signed" or coreset.weights.min() > 0
 
 
-@pytest.mark.parametrize("k", [1, 5])
-@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(10), marks=pytest.mark.slow)])
+@functools.cache
+def tallied(rows, seed):
+    """A mixture's distinct rows and their counts, which sketch alike and three times as fast."""
+    return np.unique(gaussian_mixture(rows, seed), axis=0, return_counts=True)
+
+
+@pytest.mark.parametrize(
+    ("k", "seeds"), [(5, 1), *(pytest.param(k, 10, marks=pytest.mark.slow) for k in (1, 5))]
+)
 def test_the_papers_data_under_churn(method, k, seeds):
     """Errors are near 1%, far below the 10% that is promised, so a false alarm is negligible."""
-    rows, others = gaussian_mixture(), gaussian_mixture(3 * ROWS, seed=1)
-    judge, errors = Judge(rows, k), []
-    for seed in seeds:
-        sketch = sketch_of(np.vstack([others, rows]), paper_spec(method, k, seed))
-        sketch.delete(others)
+    (rows, counts), (others, other_counts) = tallied(ROWS, 0), tallied(3 * ROWS, 1)
+    judge, errors = Judge(rows, k, counts), []
+    for seed in range(seeds):
+        sketch = sketch_of(others, paper_spec(method, k, seed), other_counts)
+        sketch.update(rows, counts)
+        sketch.update(others, -other_counts)
         coreset = sketch.coreset()
         check(coreset, method, ROWS)
         errors.append(judge.worst_error(coreset))
