@@ -18,7 +18,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from benchmarks.common import local_spark, mixture, mllib_kmeans, print_table, timed, write_table
-from spark_coreset import SketchSpec, SketchStore
+from spark_coreset import Sketch, SketchSpec, SketchStore, sketch_dataframe
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -41,10 +41,14 @@ def write_changes(root: Path, columns: list[str], size: int) -> list[Path]:
     return paths
 
 
-def age(store: SketchStore, first: int, last: int) -> None:
-    """Real commits of small batches, so that the table's size stays as it was."""
-    for number in range(first, last):
-        store.apply(mixture(10, DIM, seed=1000 + number), f"small-{number}")
+def build_store(folder: Path, snapshot: Sketch, batches: int) -> None:
+    """Commits the table and one-row batches. The table is among the last ten, which saves time
+    and still leaves every retained version at full size."""
+    store = SketchStore(folder)
+    for number in range(batches):
+        batch = Sketch(snapshot.spec)
+        batch.insert(mixture(1, DIM, seed=1000 + number))
+        store.apply(snapshot if number == batches - YOUNG else batch, number)
     store.recluster()
 
 
@@ -72,13 +76,12 @@ def main() -> None:
         changes = write_changes(root, columns, arguments.rows // 100)
         table = spark.read.parquet(str(root / "table"))
 
-        store = SketchStore(root / "store", SketchSpec(DIM, K, columns=columns))
-        store.apply(table, "snapshot")
+        snapshot = sketch_dataframe(table, SketchSpec(DIM, K, columns=columns))
         cases = {}
-        for first, batches in [(1, YOUNG), (YOUNG, arguments.batches)]:
-            age(store, first, batches)
+        for batches in (YOUNG, max(arguments.batches, YOUNG + 1)):
+            build_store(root / str(batches), snapshot, batches)
             for reader, session in [("Spark", spark), ("pyarrow", None)]:
-                copy = shutil.copytree(root / "store", root / f"{reader}-{batches}")
+                copy = shutil.copytree(root / str(batches), root / f"{reader}-{batches}")
                 cases[reader, batches] = copy, session
 
         # The cases take turns, so that drift in the machine's speed falls on all alike.

@@ -67,8 +67,13 @@ def test_kill_9_at_50_random_moments(folder):
     for _ in range(50):
         heard, acknowledged = writers.PROCESSES.Pipe(duplex=False)
         writer = writers.start(writers.apply_for_ever, folder, max(count - 1, 0), acknowledged)
-        assert heard.poll(120)
-        time.sleep(rng.uniform(0, 0.05))
+        # Kills are spread over the time that a commit takes here, however busy the machine is.
+        moments = []
+        for _ in range(2):
+            assert heard.poll(120)
+            promised = heard.recv() + 1
+            moments.append(time.monotonic())
+        time.sleep(rng.uniform(0, 0.005 + 1.5 * (moments[1] - moments[0])))
         writer.kill()
         assert writers.exit_code(writer) == -signal.SIGKILL
         while heard.poll():
@@ -76,7 +81,7 @@ def test_kill_9_at_50_random_moments(folder):
         count = store.history()[-1].number
         assert count in (promised, promised + 1)
         assert store.sketch() == sketch_of(*(rows(batch, 3) for batch in range(count)))
-    assert count > 1
+    assert count > 50
 
 
 def test_8_racing_writers(folder):
