@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from pyspark.sql import SparkSession
 from pyspark.sql.connect.dataframe import DataFrame
 
-from tests.conftest import SPARK_SETTINGS
+from tests.conftest import SPARK_SETTINGS, _move_connect_to_a_free_port
 
 
 def rendered(value):
@@ -39,7 +39,7 @@ def run_cell(source, names):
 
 def main(notebook, *settings):
     builder = SparkSession.builder.remote("local[2]")
-    for key, value in SPARK_SETTINGS.items():
+    for key, value in (SPARK_SETTINGS | _move_connect_to_a_free_port()).items():
         builder = builder.config(key, value)
     DataFrame.cache = DataFrame.persist = DataFrame.localCheckpoint = None
     widgets, shown = dict(setting.split("=", 1) for setting in settings), []
