@@ -22,6 +22,7 @@ _TABLES = PARQUET_SUFFIXES | {".csv", ".tsv", ".tab", ".psv", ".jsonl", ".ndjson
 _TABLES |= {".arrow", ".feather", ".orc"}
 #: As often a readme or metadata as a table, so a folder's are read only if it has no others.
 _PERHAPS_TABLES = {".txt", ".json", ".dat", ".data", ""}
+_FILE_SUFFIXES = _TABLES | _COMPRESSED | {".txt", ".json", ".dat", ".npz", ".xls", ".xlsx"}
 _CLUTTER = {"thumbs.db", "desktop.ini", "readme", "readme.txt", "readme.md", "license"}
 
 _URL = re.compile(r"[A-Za-z][\w+.-]+:/")
@@ -57,7 +58,7 @@ def log_format(folder: Path) -> str | None:
 
 
 def is_table_name(text: str) -> bool:
-    is_file_name = suffix(text) in _TABLES | _PERHAPS_TABLES - {""}
+    is_file_name = PurePath(text.lower()).suffix in _FILE_SUFFIXES
     return bool(_TABLE_NAME.fullmatch(text)) and not is_file_name and not os.path.lexists(text)
 
 

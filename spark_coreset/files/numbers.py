@@ -12,6 +12,7 @@ _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#
 _MISSING |= {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 
 _LONGEST = 400
+_DIGIT = re.compile(r"\d")
 _PLAIN = {mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][+-]?[0-9]+)?") for mark in MARKS}
 _LOOKALIKES = str.maketrans(
     {
@@ -50,13 +51,16 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Under either decimal mark."""
-    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+    likelier, other = reversed(MARKS) if "," in cell else MARKS
+    return parse_number(cell, likelier) is not None or parse_number(cell, other) is not None
 
 
 def parse_number(cell: str, mark: str) -> float | None:
     """The nearest float, or None. It takes grouped digits, currency, percent and `(1)` for −1."""
     if _PLAIN[mark].fullmatch(cell):
         return float(cell.replace(",", "."))
+    if not _DIGIT.search(cell):
+        return None
     text = " ".join(bare(cell[: 4 * _LONGEST].translate(_LOOKALIKES)).split())
     dressed = _DRESSED.fullmatch(text) if len(text) <= _LONGEST else None
     digits = dressed and _DIGITS[mark].fullmatch(dressed["digits"])

@@ -205,6 +205,7 @@ NAMED_FORMS = {
 #: Each holds ROWS under no names.
 UNNAMED_FORMS = {
     "no-header.csv": text(None),
+    "no-header-bom.csv": text(None).encode("utf-8-sig"),
     "no-header-decimal-commas.csv": text(None, "{};{}", _COMMA),
     "no-header-spaces.txt": text(None, "{} {}", _COMMA),
     "title-and-no-header.csv": "Rides\n" + text(None),

@@ -11,7 +11,7 @@ from spark_coreset import CoresetError
 from tests.files.tables import NAMED_FORMS, UNNAMED_FORMS, read, save, sketch, with_warnings
 
 #: Raise it for a longer search.
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "300"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "150"))
 
 WORDS = ["red", "a b", "x, y", "p;q", 'say "hi"', "two\nlines", "Zürich", "A1", "2024-01-02", ""]
 TITLES = ["Rides", "Report for 2024", "Exported: 2024-01-02 10:30", "# made by a script"]

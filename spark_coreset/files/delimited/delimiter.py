@@ -31,7 +31,9 @@ class _Merit(NamedTuple):
     has_columns: bool
 
 
-def find_delimiter(text: str) -> str:
+def find_delimiter(text: str, decimal: str | None) -> str:
+    if decimal == "," and all(map(is_number, text.split())):
+        text = text.replace(".", "").replace(",", ".")  # the commas are not between columns
     present = [mark for mark in _USUAL if mark in text]
     absent = [mark for mark in _USUAL if mark not in text][:1]  # stands for a single column
     spaces = [WHITESPACE] if " " in text or "\t" in text else []

@@ -15,6 +15,7 @@ from spark_coreset.files.options import WHITESPACE
 from spark_coreset.files.text import MAX_LINE_BYTES, whole_lines
 
 _RULE = re.compile(r"[-=+|:_ ]*(---|===)[-=+|:_ ]*")  # as under a Markdown or psql header
+_ERROR = re.compile(r"#\S+[!?]|#{3,12}")  # what spreadsheets show in place of a value
 
 csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
 
@@ -54,7 +55,8 @@ def filled(cells: Sequence[str]) -> list[str]:
 
 
 def is_comment(cells: list[str]) -> bool:
-    return cells[0].lstrip().startswith(("#", "//")) and not is_missing(cells[0])
+    first = cells[0].strip()
+    return first.startswith(("#", "//")) and not (is_missing(first) or _ERROR.fullmatch(first))
 
 
 def whole_records(data: bytes, delimiter: str) -> int:
@@ -91,7 +93,8 @@ def _records(
             if one_line_each and reader.line_num > done + 1:
                 raise _BadQuote(line + done)
             content = "".join(cells).strip()
-            if content and not _RULE.fullmatch(content[:200]):
+            is_rule = _RULE.fullmatch(content[:200]) and any(map(_RULE.fullmatch, cells[:3]))
+            if content and not is_rule:
                 yield Record(line + done, cells)
             done = reader.line_num
     except csv.Error:

@@ -44,7 +44,7 @@ class DelimitedSource(Source):
         if hint := _HINT.match(content):
             content, line = content[hint.end() :], line + 1
         hinted = hint[1] if hint and is_delimiter(hint[1]) else None
-        self._delimiter = options.delimiter or hinted or find_delimiter(content)
+        self._delimiter = options.delimiter or hinted or find_delimiter(content, options.decimal)
         self._cut = functools.partial(whole_records, delimiter=self._delimiter)
 
         records = sample_records(content, self._delimiter, line)
@@ -182,6 +182,8 @@ class DelimitedSource(Source):
         """None unless every row is regular and every value needs no thought."""
         marks = set(self._marks) - {None}
         if len(marks) > 1 or any(field.width is not None for field in self.fields):
+            return None
+        if b"#" in data and re.search(rb"(?:^|[\r\n])#", data):  # perhaps a comment
             return None
         # Until a mark is known, 1.234 must not pass for a fraction where commas may be decimal.
         undecided = pa.float64() if self._delimiter == "," else pa.int64()
