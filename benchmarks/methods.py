@@ -104,7 +104,7 @@ def _title(name: str) -> str:
 
 
 def _print(results: Results) -> None:
-    cell = "{:.1%}, {:,.0f}, {:.1f}".format
+    cell = "{:.2%}, {:,.0f}, {:.1f}".format
     print("Each cell is the error, the coreset's points and the sketch's megabytes.")
     print_table(
         ["Set", "Method", *(f"ε = {epsilon}" for epsilon in EPSILONS)],
