@@ -82,7 +82,7 @@ class _Writer(MLWriter):
     def _make_room(self, folder: _Folder) -> int | None:
         """Returns the data slot of the model that is being replaced, if there is one."""
         if not self.shouldOverwrite:
-            folder.make_empty(folder.path, "errorifexists")
+            folder.make_empty(folder.path, "error")
             return None
         try:
             current = folder.read_line("metadata")
