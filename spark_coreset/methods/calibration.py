@@ -17,10 +17,6 @@ from spark_coreset.arrays import Flags, Floats, Ints, Words
 from spark_coreset.clustering.noise import SamplingNoise
 from spark_coreset.primitives.count_sketch import CountSketch, Remainder
 
-_LARGE_CELL_SIGMAS = 4
-_ESTIMATE_ROUNDS = 3
-_HEAVY_VARIANCE_DROP = 4
-
 
 @dataclass
 class _Tier:
@@ -30,7 +26,7 @@ class _Tier:
     variance: Floats
     of_row: Ints  # the member that holds each row
     first_row: Ints  # a row of each member
-    heavy: Flags  # whether the count-sketch took most of the variance away
+    heavy: Flags  # whether the count-sketch had a say
 
 
 def calibrate(
@@ -59,31 +55,26 @@ def calibrate(
 def _blend(
     children: _Tier, cell_of_row: Words, counts: Ints, chances: Floats, counted: Remainder
 ) -> _Tier:
-    """Sums children into their cells, and moves each cell toward its counted mass."""
+    """Sums children into their cells, and moves each heavy cell toward its counted mass."""
     ids, first_row, of_row = np.unique(cell_of_row, return_index=True, return_inverse=True)
     parents = of_row[children.first_row]
     mass = np.bincount(parents, children.mass, len(ids))
     variance = np.bincount(parents, children.variance, len(ids))
 
-    target, left = _for_missed_cells(_estimate(counted, ids), of_row, counts, chances)
+    unseen = counted.estimate(ids)
     # No counter is exact: even an empty-looking level may hide a collision.
-    trust = variance / (variance + 1 + counted.noise() ** 2)
+    noise = 1 + counted.noise() ** 2 + counted.disagreement(ids) ** 2
+    # A cell is heavy if it should have kept a row, and its counters are surer than its sample
+    # should be. Judging by the rows that it did keep would correct only over-sampled cells.
+    stood_for = counts * (1 / chances - 1)
+    row_weight = np.bincount(of_row, stood_for * counts / chances)
+    row_weight /= np.maximum(np.bincount(of_row, stood_for), 1e-9)
+    heavy = (unseen >= row_weight) & (unseen * row_weight > noise)
+
+    target, left = _for_missed_cells(np.maximum(unseen, 0), of_row, counts, chances)
+    trust = heavy * variance / (variance + noise)
     blended = variance + trust * (left - variance)
-    heavy = blended * _HEAVY_VARIANCE_DROP < variance
     return _Tier(np.maximum(mass + trust * (target - mass), 0), blended, of_row, first_row, heavy)
-
-
-def _estimate(counted: Remainder, ids: Words) -> Floats:
-    """Takes the large cells out of the counters, so that they no longer blur the others."""
-    taken = np.zeros(len(ids), np.int64)
-    for _ in range(_ESTIMATE_ROUNDS):
-        estimates = taken + counted.estimate(ids).astype(np.int64)
-        large = np.where(estimates > _LARGE_CELL_SIGMAS * counted.noise(), estimates, 0)
-        if (large == taken).all():
-            break
-        counted.subtract(ids, large - taken)
-        taken = large
-    return taken + counted.estimate(ids)
 
 
 def _for_missed_cells(
@@ -99,11 +90,9 @@ def _for_missed_cells(
     seen = np.bincount(of_row, counts * sampled)
     hazard = np.bincount(of_row, -np.log1p(-chances * sampled))
     rate = np.divide(hazard, seen, out=np.ones(len(seen)), where=hazard > 0)  # for a unit of mass
-    # Noise can make a mass negative. The formula is smooth there, and clipping would bias it.
-    exposure = np.maximum(rate * (seen + unseen), -30)
-    exposure[exposure == 0] = 1e-9
+    exposure = np.maximum(rate * (seen + unseen), 1e-9)
     scaled = exposure / -np.expm1(-exposure) / rate
-    return scaled - seen, scaled**2 * np.exp(-np.maximum(exposure, 0))
+    return scaled - seen, scaled**2 * np.exp(-exposure)
 
 
 def _share(masses: Floats, parents: Ints, children: _Tier) -> Floats:

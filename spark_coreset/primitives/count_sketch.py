@@ -41,13 +41,20 @@ class Remainder:
         _add_items_numpy(self._counters[None], self._multipliers, items[None], -counts)
 
     def estimate(self, items: Words) -> Floats:
-        columns, signs = _locate(items, self._multipliers[:, None], self._counters.shape[1])
-        seen = np.take_along_axis(self._counters, columns.astype(np.intp), axis=1)
-        return np.median(seen * signs, axis=0)
+        return np.median(self._readings(items), axis=0)
+
+    def disagreement(self, items: Words) -> Floats:
+        """How far each item's counters typically lie from their median, which shows collisions."""
+        readings = self._readings(items)
+        return np.median(np.abs(readings - np.median(readings, axis=0)), axis=0)
 
     def noise(self) -> float:
         """The standard error of one counter. A few large items do not raise it."""
         return _SIGMAS_PER_MEDIAN * float(np.median(np.abs(self._counters)))
+
+    def _readings(self, items: Words) -> Ints:
+        columns, signs = _locate(items, self._multipliers[:, None], self._counters.shape[1])
+        return signs * np.take_along_axis(self._counters, columns.astype(np.intp), axis=1)
 
 
 @inlined
