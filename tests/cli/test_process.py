@@ -116,4 +116,4 @@ def test_the_job_runs_under_spark_submit(tmp_path):
     )
     assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout) == {**run("fit", *arguments).json, "engine": "spark"}
-    assert "spark-coreset-fit" in result.stderr
+    assert 'log level to "WARN"' in result.stderr  # from the [spark] table

@@ -17,7 +17,7 @@ _USUAL = (",", ";", "\t", "|", "\x01", "\x1f")
 _RARE = (":", "~", "^")
 _ROWS_JUDGED, _CELLS_JUDGED = 24, 64
 _DIGIT = re.compile(r"\d")
-_UNSPLIT = re.compile(r'[\w)\]"]([,;|\t])[\w"]')
+_UNSPLIT = re.compile(r'(?:^|[\w)\]"])([,;|\t])[\w"]')
 
 
 class _Merit(NamedTuple):
@@ -35,7 +35,8 @@ def find_delimiter(text: str, decimal: str | None) -> str:
     if decimal == "," and all(map(is_number, text.split())):
         text = text.replace(".", "").replace(",", ".")  # the commas are not between columns
     present = [mark for mark in _USUAL if mark in text]
-    absent = [mark for mark in _USUAL if mark not in text][:1]  # stands for a single column
+    # A delimiter that is not there stands for a single column.
+    absent = [mark for mark in _USUAL if mark not in text and mark != decimal][:1]
     spaces = [WHITESPACE] if " " in text or "\t" in text else []
     for marks in ([*present, *spaces, *absent], [mark for mark in _RARE if mark in text]):
         tables = {mark: sample_records(text, mark, 1) for mark in marks}
@@ -83,8 +84,9 @@ def _merit(records: Sequence[Record], rows: list[list[str]]) -> _Merit:
 
 def _in_header(records: Sequence[Record]) -> str | None:
     """A delimiter between the names on the first line, which a few bad rows must not hide."""
-    are_numeric = [any(map(is_number, _judged(cells))) for _, cells in records[:2]]
-    match = _UNSPLIT.search(records[0].cells[0]) if are_numeric == [False, True] else None
+    first, second = (_judged(cells) for _, cells in (records[0], records[:2][-1]))
+    is_header = not any(map(is_number, first)) and re.match(r"[-\d]", second[0])
+    match = _UNSPLIT.search(first[0]) if is_header and first != second else None
     is_in_rows = match and match[1] in "".join(_judged(records[-1].cells))
     return match[1] if match and is_in_rows else None
 
