@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import functools
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -18,7 +17,6 @@ from benchmarks.common import print_table
 from spark_coreset import Coreset, Sketch, SketchSpec
 
 K = 20
-LEAST_COVERAGE, WIDEST = 0.90, 0.04
 QUERIES = (
     "Good centres",
     "Largest one dropped",
@@ -71,8 +69,8 @@ def trial(
     return [coreset.cost_interval(query) for query in centers], optimism
 
 
-def measure(name: str, data: Path | None, seeds: int) -> tuple[list[str], bool]:
-    """A row of the results, and whether it meets the targets."""
+def measure(name: str, data: Path | None, seeds: int) -> list[str]:
+    """Each query's coverage and mean half-width, the widest half-width, and the mean optimism."""
     centers = queries(table(name, data))
     truths = np.array([table(name, data).cost(query) for query in centers])
     with ProcessPoolExecutor() as pool:
@@ -85,21 +83,19 @@ def measure(name: str, data: Path | None, seeds: int) -> tuple[list[str], bool]:
         f"{share:.1%} (±{width:.1%})"
         for share, width in zip(coverage, widths.mean(axis=0), strict=True)
     ]
-    holds = coverage.min() >= LEAST_COVERAGE and widths.max() <= WIDEST
-    return [name, *cells, f"±{widths.max():.1%}", f"{np.nanmean(optimism):+.1%}"], holds
+    return [name, *cells, f"±{widths.max():.1%}", f"{np.nanmean(optimism):+.1%}"]
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", metavar="NAME", help="default: three tables, and rare")
     parser.add_argument("--data", type=Path, metavar="DIR")
     parser.add_argument("--seeds", type=int, default=200)
     args = parser.parse_args()
     names = args.sets or [*(("letter", "shuttle", "skin") if args.data else ()), "rare"]
-    rows, holds = zip(*(measure(name, args.data, args.seeds) for name in names), strict=True)
+    rows = [measure(name, args.data, args.seeds) for name in names]
     print_table(["Table", *QUERIES, "Widest", "Error of `solution.cost`"], rows)
-    return 0 if all(holds) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -70,7 +70,8 @@ class Coreset:
             )
         if not isinstance(seed, Integral):
             raise CoresetError(f"seed is {seed!r}. Pass a whole number.")
-        self._seed, self._noise = int(seed) % 2**64, noise
+        self._seed: int = int(seed) % 2**64
+        self._noise = noise
         self._unreduced: Coreset | None = None
 
     def cost(self, centers: ArrayLike, metric: str | float = "euclidean") -> float:

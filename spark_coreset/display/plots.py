@@ -124,15 +124,17 @@ def _draw_points(axes: Axes, points: Floats, weights: Floats, owners: Ints) -> N
     typical_area = np.clip(30_000 / len(points), 5, 40)
     areas = np.clip(typical_area * sizes / sizes.mean(), typical_area / 2, 300)
     solid, hollow = weights > 0, weights < 0
-    axes.scatter(*points[solid].T, areas[solid], colors[solid], alpha=0.55, linewidths=0)
+    x, y = points.T
+    axes.scatter(x[solid], y[solid], areas[solid], colors[solid], alpha=0.55, linewidths=0)
     if hollow.any():
-        axes.scatter(*points[hollow].T, areas[hollow], "none", edgecolors=INK, linewidths=0.4)
+        axes.scatter(x[hollow], y[hollow], areas[hollow], "none", edgecolors=INK, linewidths=0.4)
 
 
 def _draw_centers(axes: Axes, centers: Floats, numbers: Sequence[int]) -> None:
     few = len(centers) <= _MOST_NUMBERED
     if len(centers):
-        axes.scatter(*centers.T, 110 if few else 50, INK, marker="X", edgecolors="white", zorder=3)
+        x, y = centers.T
+        axes.scatter(x, y, 110 if few else 50, INK, marker="X", edgecolors="white", zorder=3)
     if few:  # where labels overlap, the largest cluster's goes on top
         for number, center in zip(reversed(numbers), centers[::-1], strict=True):
             _label(axes, str(number), center)
