@@ -14,6 +14,7 @@ import pandas as pd
 from spark_coreset import Sketch, SketchSpec
 
 ROOT = Path(__file__).parents[2]
+_ROWS = 200_000  # enough that each file's task builds tables, and does not just pass its rows on
 
 
 def run(*command, cwd, **variables):
@@ -53,7 +54,7 @@ class Job:
 
     def __init__(self, folder):
         random = np.random.default_rng(0)
-        rows = random.normal(size=(40_000, 2)) + 20 * random.integers(3, size=(40_000, 1))
+        rows = random.normal(size=(_ROWS, 2)) + 20 * random.integers(3, size=(_ROWS, 1))
         folder.mkdir()
         for number, part in enumerate(np.split(rows, 4)):
             pd.DataFrame(part, columns=["x", "y"]).to_parquet(folder / f"{number}.parquet")
@@ -64,7 +65,7 @@ class Job:
 
     def check(self, output):
         result, expected = json.loads(output), self._coreset.solve()
-        assert (result["rows"], result["coreset_size"]) == (40_000, len(self._coreset))
+        assert (result["rows"], result["coreset_size"]) == (_ROWS, len(self._coreset))
         # Another install may have another NumPy, whose sums differ in their last bits.
         np.testing.assert_allclose(result["centers"], expected.centers, atol=1e-6)
         np.testing.assert_allclose(result["cost"], expected.cost, rtol=1e-9)
