@@ -12,6 +12,15 @@ from typing import BinaryIO
 from spark_coreset.errors import CoresetError
 
 
+def as_path(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike) or "://" in os.fspath(path):
+        raise CoresetError(
+            f"The path is {path!r:.200}. Pass that of a local or mounted file. For an object "
+            "store, use a SketchStore, or to_bytes and from_bytes."
+        )
+    return Path(path)
+
+
 def refuse_existing(path: str | os.PathLike[str]) -> None:
     if os.path.lexists(path):
         raise CoresetError(
@@ -23,7 +32,7 @@ def refuse_existing(path: str | os.PathLike[str]) -> None:
 @contextmanager
 def atomic_write(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[BinaryIO]:
     """Yields a file that takes the name `path` only once the block has succeeded."""
-    target = Path(path)
+    target = as_path(path)
     if not overwrite:
         refuse_existing(target)
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"

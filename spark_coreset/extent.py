@@ -10,7 +10,6 @@ import numpy as np
 from spark_coreset.arrays import Floats, Rows
 from spark_coreset.errors import CoresetError
 from spark_coreset.limits import MAX_MAGNITUDE
-from spark_coreset.methods.lattice import MOST_AXES
 from spark_coreset.primitives.hashing import KeyHash
 
 _SAMPLE_ROWS = 1024
@@ -51,8 +50,8 @@ class Extent:
         low, high = self.corners
         span = float((high - low).max()) or max(float(np.abs(low).max()), 1.0)
         margin = _MARGIN * np.where(high > low, high - low, span)
-        # Along one axis, a gap is this much shorter than in space.
-        gap = _small_gap(self.sample / span) * span / math.sqrt(min(len(low), MOST_AXES))
+        # Rounding every column to such steps moves a row by under a quarter of a small gap.
+        gap = 0.75 * _small_gap(self.sample / span) * span / math.sqrt(len(low))
         resolution = 2.0 ** math.floor(math.log2(max(gap, span * _FINEST_SHARE)))
         bounds = tuple((low - margin).tolist()), tuple((high + margin).tolist())
         return {"bounds": bounds, "resolution": resolution}

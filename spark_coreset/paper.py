@@ -14,7 +14,7 @@ from spark_coreset.clustering.inputs import as_count, as_rows
 from spark_coreset.clustering.metrics import EUCLIDEAN
 from spark_coreset.clustering.noise import UnknownNoise
 from spark_coreset.clustering.solver import solve
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.methods.guessing import Guessing
 from spark_coreset.methods.integer_grid import IntegerGrid, check_inside
 from spark_coreset.methods.offline import OfflineConstruction, even_draws
@@ -72,6 +72,7 @@ def offline_coreset(
 
     grid, rng = IntegerGrid(spec), np.random.default_rng(seed)
     keys, cost = grid.points(rows), table.cost(centers) / grid.extent.resolution
+    _check_rounding(spec, table, grid.centers(keys, grid.levels[-1]), centers)
     if size is None:
         construction = OfflineConstruction(grid, keys, centers, rng.random(len(keys)))
         rate = _proved_rate(spec, grid.extent.depth, cost)
@@ -95,7 +96,19 @@ def heavy_cell_coreset(sketch: Sketch) -> Coreset:
     tables = sketch._settled()
     if not isinstance(tables, Guessing) or sketch.count <= 0:
         return sketch.coreset()
-    return _coreset(sketch.spec, "heavy cell", *tables.heavy_centers(sketch.count))
+    summary = tables.heavy_centers(sketch.count)
+    if summary.strays:
+        summary.strays.report()
+    return _coreset(sketch.spec, "heavy cell", summary.points, summary.weights)
+
+
+def _check_rounding(spec: SketchSpec, table: Coreset, rounded: Floats, centers: Floats) -> None:
+    true, moved = table.cost(centers), Coreset(rounded, table.weights).cost(centers)
+    if abs(moved - true) > spec.epsilon * true > 0:
+        warn(
+            f"Rounding the rows to the grid moves their cost from {true:.4g} to {moved:.4g}. Set a "
+            "smaller `resolution` or tighter `bounds`."
+        )
 
 
 def _proved_rate(spec: SketchSpec, depth: int, cost: float) -> float:

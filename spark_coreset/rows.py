@@ -36,11 +36,17 @@ def checked_update(points: Any, counts: Any, spec: SketchSpec) -> tuple[Rows, In
 
 def any_rows(points: Any, columns: Sequence[str] | None) -> Rows:
     """Rows of any width, which may hold NaN."""
+    if columns is not None and not hasattr(points, "columns"):
+        raise CoresetError("An array has no column names. Leave out the features, and slice it.")
     values = _values(points, columns)
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or not values.shape[1]:
         raise CoresetError(f"The points have shape {values.shape}. Pass an (n, dim) array.")
     return values
+
+
+def is_series(value: Any) -> bool:
+    return hasattr(value, "iloc") and value.ndim == 1
 
 
 def largest_value(dtype: str) -> float:
@@ -111,6 +117,8 @@ def _as_rows(points: Any, spec: SketchSpec) -> Rows:
 def _values(points: Any, columns: Sequence[str] | None) -> Rows:
     if hasattr(points, "to_pandas"):  # Arrow and Polars tables
         points = points.to_pandas()
+    if is_series(points) and columns and set(columns) <= set(points.index):
+        points = points.to_frame().T  # one row of a frame, whose labels are its columns
     is_frame = hasattr(points, "columns")
     values = _frame_values(points, columns) if is_frame else _as_numbers(points, "points")
     return values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)

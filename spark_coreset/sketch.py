@@ -7,21 +7,20 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import zip_longest
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spark_coreset.atomic import atomic_write
+from spark_coreset.atomic import as_path, atomic_write
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.contents import Contents, PlainRows
 from spark_coreset.display.html import facts_table
-from spark_coreset.errors import CoresetError, warn
+from spark_coreset.errors import CoresetError
 from spark_coreset.format import container
 from spark_coreset.interrupts import deferred_interrupts
 from spark_coreset.methods import METHODS
-from spark_coreset.methods.base import Method, Strays, Summary, find_strays
+from spark_coreset.methods.base import Method, Summary, find_strays
 from spark_coreset.rows import check_net_count, checked_update, exact_sum
 from spark_coreset.spec import SketchSpec
 
@@ -78,7 +77,7 @@ class Sketch:
         form = self._settled()
         summary = _exact_summary(form) if isinstance(form, PlainRows) else form.query(self.count)
         if summary.strays:
-            _report(summary.strays, strict=strict)
+            summary.strays.report(strict=strict)
         spec = self.spec
         coreset = Coreset(
             summary.points,
@@ -113,7 +112,7 @@ class Sketch:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Sketch:
         try:
-            with Path(path).open("rb") as file:
+            with as_path(path).open("rb") as file:
                 return cls._of(container.decode(file, os.fspath(path)))
         except OSError as error:
             raise CoresetError(
@@ -216,16 +215,3 @@ def _exact_summary(plain: PlainRows) -> Summary:
     present = counts > 0
     points, weights = rows[present].astype(np.float64), counts[present].astype(np.float64)
     return Summary(points, weights, strays=find_strays(rows, counts))
-
-
-def _report(strays: Strays, *, strict: bool) -> None:
-    values = [repr(value) for value in strays.example.tolist()]
-    example = ", ".join(values if len(values) <= 16 else [*values[:16], "…"])
-    message = (
-        f"About {strays.estimate:,.0f} row(s) were deleted but never inserted, such as "
-        f"[{example}]. A batch may have been applied twice, or a scaler refitted between a row's "
-        "insert and its delete. Fix the feed and sketch the table again."
-    )
-    if strict:
-        raise CoresetError(message)
-    warn(f"{message} They are left out of the coreset.")

@@ -15,6 +15,7 @@ from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
 from spark_coreset.memory import available_memory
 from spark_coreset.methods import METHODS
+from spark_coreset.rows import is_series
 
 Bound = float | Sequence[float]
 
@@ -52,15 +53,16 @@ class SketchSpec:
     def __post_init__(self) -> None:
         # Each field takes one canonical form, so that equal specs are stored as equal bytes.
         dim = _whole("dim", self.dim, 1, limits.MAX_COLUMNS)
+        columns = _columns(self.columns, dim)
         canonical = {
             "dim": dim,
             "k": _whole("k", self.k, 1, limits.MAX_K),
             "seed": _whole("seed", self.seed, -(2**63), 2**64 - 1),
             "epsilon": _real("epsilon", self.epsilon, 1e-4, 0.5),
             "method": _choice("method", self.method, METHODS),
-            "bounds": _bounds(self.bounds, dim),
+            "bounds": _bounds(self.bounds, dim, columns),
             "resolution": _resolution("resolution", self.resolution),
-            "columns": _columns(self.columns, dim),
+            "columns": columns,
             "dtype": _choice("dtype", _dtype_name(self.dtype), ("float64", "float32")),
         }
         for name, value in canonical.items():
@@ -70,7 +72,7 @@ class SketchSpec:
 
     def estimated_bytes(self, rows: int = _SIZING_ROWS) -> int:
         """Roughly the memory that a sketch of this many distinct rows takes."""
-        return METHODS[self.method].estimated_bytes(self, rows)
+        return METHODS[self.method].estimated_bytes(self, abs(rows))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, ready for JSON."""
@@ -152,12 +154,14 @@ def _dtype_name(value: Any) -> Any:
     return np.dtype(value).name if isinstance(value, type | np.dtype) else value
 
 
-def _bounds(value: Any, dim: int) -> tuple[Bound, Bound] | None:
+def _bounds(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[Bound, Bound] | None:
     if value is None:
         return None
     try:
-        low, high = (np.broadcast_to(np.asarray(side, np.float64), dim) + 0.0 for side in value)
-    except (TypeError, ValueError, OverflowError):
+        # A pandas Series, such as `frame.min()`, is matched by name as a frame is.
+        sides = (side[list(columns)] if columns and _is_labelled(side) else side for side in value)
+        low, high = (np.broadcast_to(np.asarray(side, np.float64), dim) + 0.0 for side in sides)
+    except (TypeError, ValueError, OverflowError, KeyError):
         raise CoresetError(
             f"bounds is {_brief(value)}. Pass (low, high), each one number or {dim} numbers."
         ) from None
@@ -169,6 +173,10 @@ def _bounds(value: Any, dim: int) -> tuple[Bound, Bound] | None:
         return float(side[0]) if (side == side[0]).all() else tuple(side.tolist())
 
     return compact(low), compact(high)
+
+
+def _is_labelled(side: Any) -> bool:
+    return is_series(side) and any(isinstance(label, str) for label in side.index)
 
 
 def _columns(value: Any, dim: int) -> tuple[str, ...] | None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from spark_coreset.arrays import Floats, Ints, Rows
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.primitives.state import StateArray
 
 if TYPE_CHECKING:
@@ -20,6 +21,18 @@ class Strays(NamedTuple):
 
     example: Floats
     estimate: float
+
+    def report(self, *, strict: bool = False) -> None:
+        values = [repr(value) for value in self.example.tolist()]
+        example = ", ".join(values if len(values) <= 16 else [*values[:16], "…"])
+        message = (
+            f"About {self.estimate:,.0f} row(s) were deleted but never inserted, such as "
+            f"[{example}]. A batch may have been applied twice, or a scaler refitted between a "
+            "row's insert and its delete. Fix the feed and sketch the table again."
+        )
+        if strict:
+            raise CoresetError(message)
+        warn(f"{message} They are left out of the coreset.")
 
 
 class Summary(NamedTuple):
@@ -56,14 +69,14 @@ class Method(ABC):
     def query(self, count: int) -> Summary:
         """Summarises a table of `count` net rows, leaving the state as it is."""
 
+    @abstractmethod
     def recover(self) -> tuple[Rows, Ints] | None:
         """The net rows and their counts, at least whenever they number `plain_rows` or fewer."""
-        return None
 
     @staticmethod
+    @abstractmethod
     def plain_rows(spec: SketchSpec) -> int:
         """A table of up to this many distinct rows is stored and returned as it is."""
-        return 0
 
     @staticmethod
     @abstractmethod

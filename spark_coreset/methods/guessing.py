@@ -19,7 +19,7 @@ from spark_coreset.clustering.metrics import EUCLIDEAN
 from spark_coreset.clustering.noise import UnknownNoise
 from spark_coreset.clustering.solver import seeded
 from spark_coreset.errors import CoresetError, warn
-from spark_coreset.methods.base import Method, Summary, find_strays
+from spark_coreset.methods.base import Method, Strays, Summary, find_strays
 from spark_coreset.methods.budget import PLAIN_ROWS, STRATA, Budget
 from spark_coreset.methods.integer_grid import Extent, IntegerGrid, Weighted, check_inside
 from spark_coreset.methods.rectification import rectify_weights
@@ -69,7 +69,7 @@ class Guessing(Method):
             points, weights = weighted_centers(grid, cells)
             if len(points) <= self._budget.points:
                 self._check_resolution(points, weights)
-                seen = find_strays(grid.centers(strays.keys, grid.levels[-1]), strays.weights)
+                seen = self._in_user_units(strays)
                 return Summary(points, weights, UnknownNoise(self.spec.method), seen)
         raise CoresetError(
             f"Every guess of OPT failed: the sketch holds far more distinct rows than its net "
@@ -78,14 +78,16 @@ class Guessing(Method):
             "change the seed, and sketch again."
         )
 
-    def heavy_centers(self, count: int) -> tuple[Floats, Floats]:
+    def heavy_centers(self, count: int) -> Summary:
         """Remark C.6: each row moves to the centre of its last heavy cell."""
-        heavy = [self._grid.root(count)]
+        strays = self._stray_deletes(Samples(self._read))
+        heavy = [self._grid.root(count - strays.weights.sum())]
         for level in self._grid.levels:
-            cells = self._top_cells(level)
+            cells = self._without(strays, self._top_cells(level), level)
             heavy.append(cells.where(self._grid.holds(heavy[-1].keys, cells.keys, level - 1)))
         no_samples = [self._grid.nothing() for _ in self._grid.levels]
-        return weighted_centers(self._grid, rectify_weights(self._grid, heavy, no_samples))
+        centers = weighted_centers(self._grid, rectify_weights(self._grid, heavy, no_samples))
+        return Summary(*centers, strays=self._in_user_units(strays))
 
     def recover(self) -> tuple[Rows, Ints] | None:
         found = self._few_rows.query()
@@ -148,6 +150,9 @@ class Guessing(Method):
             if (sample := samples.at(self._grid.levels[-1], halvings)) is not None:
                 return sample.found.where(sample.found.weights < 0)
         return self._grid.nothing()
+
+    def _in_user_units(self, strays: Weighted) -> Strays | None:
+        return find_strays(self._grid.centers(strays.keys, self._grid.levels[-1]), strays.weights)
 
     def _without(self, strays: Weighted, cells: Weighted, level: int) -> Weighted:
         """Gives cells back what stray deletes took from them."""

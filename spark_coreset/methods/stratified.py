@@ -173,7 +173,7 @@ class Stratified(Method):
         cure = (
             "Set `resolution` and `bounds` to suit the data (see propose_grid), and sketch again."
         )
-        if finest < min(4 * self.spec.k, cells.shape[1] // 16) and self.spec.resolution is None:
+        if finest < min(4 * self.spec.k, cells.shape[1] // 16):
             warn(
                 f"The rows differ by less than the finest grid cells ({self._layout.resolution:g} "
                 f"wide), so small clusters may be missed. {cure}"

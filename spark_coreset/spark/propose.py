@@ -34,17 +34,20 @@ def propose_grid(df: Any, features: str | Sequence[str] | None = None) -> dict[s
         df: A Spark DataFrame, a pandas frame or an array.
         features: The columns to use. By default, all.
     """
+    names = None if features is None else [features] if isinstance(features, str) else [*features]
     if hasattr(type(df), "sparkSession"):
-        return _on_executors(df, features)
+        return _on_executors(df, names)
     extent = Extent()
-    extent.add(any_rows(df, [features] if isinstance(features, str) else features))
+    extent.add(any_rows(df, names))
     return extent.proposal()
 
 
-def _on_executors(df: DataFrame, features: str | Sequence[str] | None) -> dict[str, Any]:
+def _on_executors(df: DataFrame, features: list[str] | None) -> dict[str, Any]:
     from spark_coreset.spark.columns import column_roles, select_roles
 
     roles = column_roles(df, features, None, None)
+    if df.isStreaming:
+        raise CoresetError("The DataFrame is a stream. Propose a grid from a table of its rows.")
 
     def measure(batches: Batches) -> Batches:
         extent, error = Extent(), ""

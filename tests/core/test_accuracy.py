@@ -65,6 +65,11 @@ def test_an_extreme_scale_warns_and_the_named_setting_cures_it(scale):
     assert worst_error(points, **propose_grid(points)) < 0.03
 
 
+def test_a_resolution_that_hides_the_clusters_warns():
+    with pytest.warns(CoresetWarning, match="finest grid cells"):
+        sketch_of(SketchSpec(dim=3, k=8, resolution=1e7), far_clusters()).coreset()
+
+
 def test_rows_outside_the_proposed_bounds_still_count():
     assert worst_error(far_clusters(), **propose_grid(blobs(ROWS))) < 0.03
 

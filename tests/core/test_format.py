@@ -142,3 +142,12 @@ def test_a_missing_file_or_a_folder_is_a_clear_error(tmp_path):
     for path in (tmp_path / "none", tmp_path):
         with pytest.raises(CoresetError, match="Cannot read"):
             Sketch.load(path)
+
+
+@pytest.mark.parametrize("path", [None, "s3://bucket/a.sketch"])
+def test_a_url_is_not_taken_for_a_local_folder(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for use in (Sketch.load, Sketch.from_bytes(golden("plain")).save):
+        with pytest.raises(CoresetError, match="local or mounted"):
+            use(path)
+    assert not list(tmp_path.iterdir())

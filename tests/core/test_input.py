@@ -26,6 +26,7 @@ CARRIERS = {
     "decimal": [[Decimal("3.00"), Decimal("-0")]],
     "frame, reordered": pd.DataFrame({"b": [False], "name": ["x"], "Sepal.Length": [3]}),
     "nullable frame": pd.DataFrame({"Sepal.Length": [3], "b": [0]}, dtype="Int64"),
+    "a frame's row": pd.Series({"b": 0, "name": "x", "Sepal.Length": 3}),
     "arrow": pa.table({"Sepal.Length": [3], "b": [0.0]}),
 }
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from spark_coreset import CoresetError, Sketch, SketchSpec, limits, propose_grid
-from tests.tables import blobs
+from tests.tables import blobs, true_cost
 
 
 def test_ways_to_spell_a_spec_give_the_same_bytes():
@@ -75,7 +75,22 @@ def test_a_proposed_grid_covers_the_rows_and_follows_their_scale():
     assert 0.01 < grid["resolution"] < 1
     assert 0.5 <= scaled["resolution"] * 2.0**40 / grid["resolution"] <= 2
     frame = pd.DataFrame(points[::-1], columns=["a", "b", "c"]).assign(name="text")
-    assert propose_grid(frame, ["a", "b", "c"]) == grid
+    assert propose_grid(frame, frame.columns[:3]) == grid
+    with pytest.raises(CoresetError, match="no column names"):
+        propose_grid(points, ["a"])
+
+
+def test_a_proposed_grid_is_fine_enough_to_round_wide_rows_to():
+    points = np.random.default_rng(0).standard_normal((700, 64))
+    step = propose_grid(points)["resolution"]
+    rounded = np.rint(points / step) * step
+    assert true_cost(rounded, points[:3]) == pytest.approx(true_cost(points, points[:3]), rel=0.02)
+
+
+def test_labelled_bounds_are_matched_by_name():
+    frame = pd.DataFrame({"b": [10, 20], "a": [1, 2]})
+    spec = SketchSpec(dim=2, k=1, columns=["a", "b"], bounds=(frame.min(), frame.max()))
+    assert spec.bounds == ((1, 10), (2, 20))
 
 
 def test_a_grid_can_be_proposed_for_one_row_but_not_for_none():
