@@ -144,7 +144,7 @@ def _as_numbers(values: Any, name: str) -> np.ndarray:
     if hasattr(values, "isna") and values.isna().to_numpy().any():
         values = values.astype(object).where(values.notna(), np.nan)
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -156,7 +156,7 @@ class SketchBuilder:
     ) -> Flags:
         """Notes the rows with an invalid value. `owners` maps the matrix's columns to features."""
         names, invalid = self._roles.features, ~np.isfinite(rows)
-        valid = ~invalid.any(axis=1)
+        valid: Flags = np.logical_not(invalid.any(axis=1))
         if (huge := too_large(rows, dtype) & (counted & weighed & valid)[:, None]).any():
             row, column = np.argwhere(huge)[0]
             where = f"Column {names[owners[column]]!r}"

@@ -114,7 +114,7 @@ def _list_lengths(column: pa.Array) -> Ints:
         return present(column) * np.int64(column.type.list_size)
     if not len(column):
         return np.empty(0, np.int64)
-    return present(column) * np.diff(raw_values(column.offsets)).astype(np.int64)
+    return np.where(present(column), np.diff(raw_values(column.offsets)), 0).astype(np.int64)
 
 
 def _block(column: pa.Array, name: str, width: int) -> Rows:

@@ -67,8 +67,8 @@ def _blend(
     # A cell is heavy if it should have kept a row, and its counters are surer than its sample
     # should be. Judging by the rows that it did keep would correct only over-sampled cells.
     stood_for = counts * (1 / chances - 1)
-    row_weight = np.bincount(of_row, stood_for * counts / chances)
-    row_weight /= np.maximum(np.bincount(of_row, stood_for), 1e-9)
+    weighted = np.bincount(of_row, stood_for * counts / chances)
+    row_weight = weighted / np.maximum(np.bincount(of_row, stood_for), 1e-9)
     heavy = (unseen >= row_weight) & (unseen * row_weight > noise)
 
     target, left = _for_missed_cells(np.maximum(unseen, 0), of_row, counts, chances)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from spark_coreset.arrays import Floats, Ints, Words
@@ -58,7 +60,7 @@ class Remainder:
 
 
 @inlined
-def _locate(item: Words, multiplier: Words, width: int) -> tuple[Words, Ints]:
+def _locate(item: Any, multiplier: Any, width: int) -> tuple[Any, Any]:
     spread = item * multiplier
     return bucket(spread, width), np.int64(1) - np.int64(sign_bit(spread)) * np.int64(2)
 

@@ -96,5 +96,5 @@ def _one_partition_a_core(df: DataFrame) -> DataFrame:
     would be held at the size that it happens to have now.
     """
     context = df.sparkSession.sparkContext
-    is_local = re.fullmatch(r"local(\[.*\])?", context.master)
+    is_local = re.fullmatch(r"local(\[.*\])?", str(context.master))
     return df.coalesce(context.defaultParallelism) if is_local else df

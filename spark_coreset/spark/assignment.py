@@ -93,9 +93,10 @@ def _batch_udf(assign: Callable[..., pa.Array], kinds: Sequence[pa.DataType]) ->
         return pa.RecordBatch.from_struct_array(assigned).to_pandas()
 
     on_arrow.__annotations__ = on_pandas.__annotations__ = {}  # or Spark would interpret them
-    if hasattr(F, "arrow_udf"):
-        return F.arrow_udf(on_arrow, _ASSIGNMENT)
-    return F.pandas_udf(on_pandas, _ASSIGNMENT)
+    functions: Any = F  # pyspark's stubs know no struct result without a deprecated argument
+    if hasattr(functions, "arrow_udf"):
+        return functions.arrow_udf(on_arrow, _ASSIGNMENT)
+    return functions.pandas_udf(on_pandas, _ASSIGNMENT)
 
 
 def _from_pandas(column: Any, kind: pa.DataType) -> pa.Array:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import sysconfig
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from spark_coreset import Sketch, SketchSpec
 
@@ -37,6 +39,27 @@ def run(*command, cwd, **variables):
     )
     assert result.returncode == 0, result.stdout[-2000:] + result.stderr[-6000:]
     return result.stdout
+
+
+def submit_to_local_cluster(folder, settings, *arguments, **variables):
+    """Runs spark-submit with two executor processes. Their logs go under `folder`/spark/work."""
+    installed = Path(pytest.importorskip("pyspark").__file__).parent
+    home = folder / "spark"  # the workers write into it
+    home.mkdir()
+    for name in ("bin", "jars", "python"):
+        (home / name).symlink_to(installed / name)
+    [core] = (installed / "jars").glob("spark-core_*")
+    loopback = {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
+    settings = {**loopback, "spark.ui.enabled": "false", **settings}
+    return run(
+        *[home / "bin" / "spark-submit", "--master", "local-cluster[2,1,1024]"],
+        *(f"--conf={key}={value}" for key, value in settings.items()),
+        *arguments,
+        cwd=folder,
+        SPARK_HOME=home,
+        SPARK_SCALA_VERSION=re.findall(r"_(\d+\.\d+)-", core.name)[0],
+        **variables,
+    )
 
 
 def python_without(folder, *packages):

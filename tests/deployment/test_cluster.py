@@ -4,11 +4,10 @@ import os
 import re
 import shutil
 import zipfile
-from pathlib import Path
 
 import pytest
 
-from tests.deployment.processes import ROOT, python_without, run
+from tests.deployment.processes import ROOT, python_without, run, submit_to_local_cluster
 
 pytestmark = pytest.mark.slow
 
@@ -18,34 +17,22 @@ SOURCES = sorted((ROOT / "spark_coreset").rglob("*.py"))
 @pytest.fixture
 def submit(job, tmp_path):
     """Runs the job on two executors, checks its result, and returns what they imported."""
-    installed = Path(pytest.importorskip("pyspark").__file__).parent
-    home = tmp_path / "spark"  # the workers write into it
-    home.mkdir()
-    for name in ("bin", "jars", "python"):
-        (home / name).symlink_to(installed / name)
-    [core] = (installed / "jars").glob("spark-core_*")
     settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
         "spark.sql.files.minPartitionNum": "4",
         "spark.executorEnv.SPARK_CORESET_KERNELS": "numba",
         "spark.executorEnv.PYTHONPROFILEIMPORTTIME": "1",
     }
 
     def submit(*options, driver, executors):
-        output = run(
-            *[home / "bin" / "spark-submit", "--master", "local-cluster[2,1,1024]", *options],
-            *(f"--conf={key}={value}" for key, value in settings.items()),
-            *[ROOT / "jobs" / "fit.py", *job.arguments],
-            cwd=tmp_path,
-            SPARK_HOME=home,
-            SPARK_SCALA_VERSION=re.findall(r"_(\d+\.\d+)-", core.name)[0],
+        output = submit_to_local_cluster(
+            tmp_path,
+            settings,
+            *[*options, ROOT / "jobs" / "fit.py", *job.arguments],
             PYSPARK_DRIVER_PYTHON=driver,
             PYSPARK_PYTHON=executors,
         )
         job.check(output)
-        logs = [log.read_text() for log in home.glob("work/*/*/stderr")]
+        logs = [log.read_text() for log in tmp_path.glob("spark/work/*/*/stderr")]
         assert len(logs) == 2
         return set(re.findall(r"^import time:.*\| +(\S+)$", "".join(logs), re.MULTILINE))
 

@@ -1,32 +1,22 @@
 """Retries, speculation and sketches larger than one message do not change the bytes."""
 
 import json
-import os
-import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from spark_coreset import SketchSpec, sketch_dataframe
-from tests.deployment.processes import ROOT, run
+from tests.deployment.processes import ROOT, submit_to_local_cluster
 from tests.tables import sketch_of
 
 pytestmark = pytest.mark.slow
 
 
 def test_task_failures_and_speculation(tmp_path):
-    installed = Path(pytest.importorskip("pyspark").__file__).parent
-    from tests.spark import faulty_job
-
-    for name in ("bin", "jars", "python"):  # the workers write into Spark's home
-        (tmp_path / name).symlink_to(installed / name)
+    faulty_job = pytest.importorskip("tests.spark.faulty_job")
     (tmp_path / "events").mkdir()
-    [core] = (installed / "jars").glob("spark-core_*")
     settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.ui.enabled": "false",
         "spark.speculation": "true",
         "spark.speculation.multiplier": "1.5",
         "spark.speculation.quantile": "0.5",
@@ -37,16 +27,8 @@ def test_task_failures_and_speculation(tmp_path):
         "spark.eventLog.compress": "false",
         "spark.eventLog.rolling.enabled": "false",
     }
-    run(
-        *[tmp_path / "bin" / "spark-submit", "--master", "local-cluster[2,1,1024]"],
-        *(f"--conf={key}={value}" for key, value in settings.items()),
-        faulty_job.__file__,
-        cwd=tmp_path,
-        SPARK_HOME=tmp_path,
-        SPARK_SCALA_VERSION=re.findall(r"_(\d+\.\d+)-", core.name)[0],
-        PYSPARK_PYTHON=sys.executable,
-        PYTHONPATH=os.fspath(ROOT),
-    )
+    python = {"PYSPARK_PYTHON": sys.executable, "PYTHONPATH": ROOT}
+    submit_to_local_cluster(tmp_path, settings, faulty_job.__file__, **python)
 
     [log] = (tmp_path / "events").glob("app-*")
     events = map(json.loads, log.read_text().splitlines())
@@ -61,8 +43,8 @@ def test_task_failures_and_speculation(tmp_path):
 
 def test_a_sketch_of_200_megabytes_arrives(spark):
     spec, rows = SketchSpec(dim=300, k=30), 150_000
-    row = f"transform(sequence(1, {spec.dim}), i -> (id * id * i + id) % 1000003 / 7) as v"
-    sketch = sketch_dataframe(spark.range(0, rows, 1, 3).selectExpr(row), spec)
+    values = ", ".join(f"(id * id * {i} + id) % 1000003 / 7" for i in range(1, spec.dim + 1))
+    sketch = sketch_dataframe(spark.range(0, rows, 1, 3).selectExpr(f"array({values}) v"), spec)
     assert len(sketch.to_bytes()) > 200e6
     ids = np.arange(rows)[:, None]
     assert sketch == sketch_of(spec, (ids * ids * np.arange(1, spec.dim + 1) + ids) % 1000003 / 7)
