@@ -17,6 +17,9 @@ from spark_coreset.arrays import Flags, Floats, Ints, Words
 from spark_coreset.clustering.noise import SamplingNoise
 from spark_coreset.primitives.count_sketch import CountSketch, Remainder
 
+_WELL_SAMPLED = 4  # the most rows that each kept one stands for, in a cell that counts as such
+_LEAST_NOISE = 0.01  # no counter is certain: equal collisions may hide each other
+
 
 @dataclass
 class _Tier:
@@ -62,17 +65,18 @@ def _blend(
     variance = np.bincount(parents, children.variance, len(ids))
 
     unseen = counted.estimate(ids)
-    # No counter is exact: even an empty-looking level may hide a collision.
-    noise = 1 + counted.noise() ** 2 + counted.disagreement(ids) ** 2
+    noise = counted.noise() ** 2 + counted.disagreement(ids) ** 2
     # A cell is heavy if it should have kept a row, and its counters are surer than its sample
     # should be. Judging by the rows that it did keep would correct only over-sampled cells.
     stood_for = counts * (1 / chances - 1)
     weighted = np.bincount(of_row, stood_for * counts / chances)
     row_weight = weighted / np.maximum(np.bincount(of_row, stood_for), 1e-9)
-    heavy = (unseen >= row_weight) & (unseen * row_weight > noise)
+    heavy = (unseen >= row_weight) & (unseen * row_weight > 1 + noise)
+    # Counters that agree on a mostly empty level are exact, and settle a small, well-sampled cell.
+    heavy |= (noise == 0) & (row_weight < _WELL_SAMPLED)
 
     target, left = _for_missed_cells(np.maximum(unseen, 0), of_row, counts, chances)
-    trust = heavy * variance / (variance + noise)
+    trust = heavy * variance / (variance + noise + _LEAST_NOISE)
     blended = variance + trust * (left - variance)
     return _Tier(np.maximum(mass + trust * (target - mass), 0), blended, of_row, first_row, heavy)
 

@@ -65,6 +65,12 @@ def test_an_extreme_scale_warns_and_the_named_setting_cures_it(scale):
     assert worst_error(points, **propose_grid(points)) < 0.03
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_tiny_far_clusters_get_their_true_weight(seed):
+    coreset = sketch_of(SketchSpec(dim=3, k=8, seed=seed), far_clusters()).coreset()
+    assert coreset.solve(8).sizes[-3:] == pytest.approx([12, 12, 12], abs=0.25)
+
+
 def test_a_resolution_that_hides_the_clusters_warns():
     with pytest.warns(CoresetWarning, match="finest grid cells"):
         sketch_of(SketchSpec(dim=3, k=8, resolution=1e7), far_clusters()).coreset()

@@ -116,6 +116,15 @@ def test_fewer_distinct_rows_than_k_give_fewer_centres():
     assert (solution.centers.tolist(), solution.cost) == ([[1, 2]], 0)
 
 
+@pytest.fixture
+def ctrl_c_raises():
+    """A shell starts background jobs with the signal ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
+@pytest.mark.usefixtures("ctrl_c_raises")
 def test_an_interrupted_insert_is_undone(monkeypatch):
     spec, update, signals = small_spec(), Stratified.update, [signal.SIGINT]
     sketch = sketch_of(spec, blobs(9000))
