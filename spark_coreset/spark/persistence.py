@@ -22,7 +22,7 @@ from typing import Any, TypeVar
 
 from pyspark.ml.param import Params
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
-from pyspark.sql import Row, SparkSession
+from pyspark.sql import DataFrameReader, Row, SparkSession
 
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spark import metadata
@@ -31,7 +31,7 @@ Saved = TypeVar("Saved", bound="Persistent")
 PathLike = str | os.PathLike[str]
 
 _FRAMES = "position long, frame binary"
-_FRAME_BYTES = 2**20
+_FRAME_BYTES = 2**13  # Spark sizes its batches by rows, so large ones would fill its heap
 _UPLOAD_BYTES = 2**25  # well below Spark's limits on a task and on a gRPC message
 
 
@@ -164,7 +164,7 @@ class _Folder:
         rows.write.mode("overwrite").text(f"{self.path}/{name}", compression="none")
 
     def read_line(self, name: str) -> str | None:
-        rows = self._read(f"{self.path}/{name}", lambda files: self.spark.read.text(files).take(1))
+        rows = self._read(f"{self.path}/{name}", lambda files: self._parts().text(files).take(1))
         return rows[0].value if rows else None
 
     def write_data(self, slot: int, data: bytes) -> None:
@@ -176,16 +176,20 @@ class _Folder:
 
     def read_data(self, slot: int) -> bytes:
         def frames(files: str) -> list[Row]:
-            return sorted(self.spark.read.schema(_FRAMES).parquet(files).dropna().toLocalIterator())
+            return sorted(self._parts().schema(_FRAMES).parquet(files).dropna().toLocalIterator())
 
         return b"".join(row.frame for row in self._read(self.data(slot), frames))
+
+    def _parts(self) -> DataFrameReader:
+        """A pattern in the path itself would make Spark log a stack trace at every load."""
+        return self.spark.read.option("pathGlobFilter", "part-*")
 
     def _read(self, folder: str, read: Callable[[str], list[Row]]) -> list[Row]:
         """A missing folder has no rows."""
         # Spark reads a path as a pattern, though it writes to it as it stands.
         literal = re.sub(r"[][{}*?]", r"\\\g<0>", folder)
         try:
-            return read(f"{literal}/part-*")
+            return read(literal)
         except Exception as error:
             if "PATH_NOT_FOUND" in str(error):
                 return []
