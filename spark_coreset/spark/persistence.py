@@ -13,6 +13,7 @@ DataFrames cannot rename, so an overwrite fills the spare data folder, copies th
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
 import time
@@ -32,7 +33,7 @@ PathLike = str | os.PathLike[str]
 
 _FRAMES = "position long, frame binary"
 _FRAME_BYTES = 2**13  # Spark sizes its batches by rows, so large ones would fill its heap
-_UPLOAD_BYTES = 2**25  # well below Spark's limits on a task and on a gRPC message
+_TRANSFER_BYTES = 2**23  # the JVM holds many copies of what is on its way
 
 
 class Persistent(Params, MLReadable[Any], MLWritable):
@@ -168,15 +169,22 @@ class _Folder:
         return rows[0].value if rows else None
 
     def write_data(self, slot: int, data: bytes) -> None:
-        for start in range(0, len(data), _UPLOAD_BYTES):
-            positions = range(start, min(start + _UPLOAD_BYTES, len(data)), _FRAME_BYTES)
+        for start in range(0, len(data), _TRANSFER_BYTES):
+            positions = range(start, min(start + _TRANSFER_BYTES, len(data)), _FRAME_BYTES)
             frames = [(at, data[at : at + _FRAME_BYTES]) for at in positions]
             writer = self.spark.createDataFrame(frames, _FRAMES).coalesce(1).write
             writer.mode("append" if start else "overwrite").parquet(self.data(slot))
 
     def read_data(self, slot: int) -> bytes:
         def frames(files: str) -> list[Row]:
-            return sorted(self._parts().schema(_FRAMES).parquet(files).dropna().toLocalIterator())
+            table, rows = self._parts().schema(_FRAMES).parquet(files).dropna(), []
+            for start in itertools.count(0, 2 * _TRANSFER_BYTES):
+                within = table.position.between(start, start + 2 * _TRANSFER_BYTES - 1)
+                part = sorted(table.where(within).collect())
+                rows += part
+                if sum(len(row.frame) for row in part) < 2 * _TRANSFER_BYTES:
+                    break
+            return rows
 
         return b"".join(row.frame for row in self._read(self.data(slot), frames))
 

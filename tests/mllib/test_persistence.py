@@ -44,7 +44,7 @@ def test_the_golden_model_opens_and_takes_deletes(spark):
 
 def test_save_overwrite_and_load_at_a_url_with_odd_characters(model, tmp_path, monkeypatch):
     monkeypatch.setattr(persistence, "_FRAME_BYTES", 100)
-    monkeypatch.setattr(persistence, "_UPLOAD_BYTES", 400)
+    monkeypatch.setattr(persistence, "_TRANSFER_BYTES", 400)
     folder = tmp_path / "my [best] model*"
     path = f"file:{folder}"
     model.setDistanceCol("d").save(path)
