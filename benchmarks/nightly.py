@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 DIM, K = 16, 50
 #: The first night warms the workers and is not counted.
 NIGHTS = 6
-YOUNG = 10
+YOUNG, OLD = 10, 1000
+
+Times = dict[tuple[str, int], list[float]]
 
 
 def write_changes(root: Path, columns: list[str], size: int) -> list[Path]:
@@ -63,41 +65,49 @@ def night_seconds(store: SketchStore, path: Path, spark: SparkSession | None) ->
     return timed(run)[0]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--batches", type=int, default=1000, help="the older store's age")
-    arguments = parser.parse_args()
+def time_nights(
+    spark: SparkSession, root: Path, columns: list[str], rows: int, age: int = OLD
+) -> Times:
+    """For the table in `root`/table: each night's seconds, by reader and by the store's age."""
+    changes = write_changes(root, columns, rows // 100)
+    table = spark.read.parquet(str(root / "table"))
+    snapshot, cases = sketch_dataframe(table, SketchSpec(DIM, K, columns=columns)), {}
+    for batches in (YOUNG, max(age, YOUNG + 1)):
+        build_store(root / str(batches), snapshot, batches)
+        for reader, session in [("Spark", spark), ("pyarrow", None)]:
+            copy = shutil.copytree(root / str(batches), root / f"{reader}-{batches}")
+            cases[reader, batches] = copy, session
 
-    spark = local_spark({"spark.driver.memory": "4g"})
-    with tempfile.TemporaryDirectory() as scratch:
-        root = Path(scratch)
-        columns = write_table(root / "table", arguments.rows, DIM)
-        changes = write_changes(root, columns, arguments.rows // 100)
-        table = spark.read.parquet(str(root / "table"))
+    # The cases take turns, so that drift in the machine's speed falls on all alike.
+    times: Times = {case: [] for case in cases}
+    for path in changes:
+        for case, (folder, session) in cases.items():
+            times[case].append(night_seconds(SketchStore(folder), path, session))
+    return times
 
-        snapshot = sketch_dataframe(table, SketchSpec(DIM, K, columns=columns))
-        cases = {}
-        for batches in (YOUNG, max(arguments.batches, YOUNG + 1)):
-            build_store(root / str(batches), snapshot, batches)
-            for reader, session in [("Spark", spark), ("pyarrow", None)]:
-                copy = shutil.copytree(root / str(batches), root / f"{reader}-{batches}")
-                cases[reader, batches] = copy, session
 
-        # The cases take turns, so that drift in the machine's speed falls on all alike.
-        times: dict[tuple[str, int], list[float]] = {case: [] for case in cases}
-        for path in changes:
-            for case, (folder, session) in cases.items():
-                times[case].append(night_seconds(SketchStore(folder), path, session))
-        refit, _ = mllib_kmeans(table, columns, K)
-    spark.stop()
-
+def print_nights(times: Times, refit: float) -> None:
     lines = [["MLlib KMeans.fit", "", f"{refit:.1f}", "", "1"]]
     for (reader, batches), (_, *seconds) in sorted(times.items()):
         median, spread = statistics.median(seconds), f"{min(seconds):.2f}–{max(seconds):.2f}"
         name = f"apply and recluster, read by {reader}"
         lines.append([name, f"{batches:,}", f"{median:.2f}", spread, f"{refit / median:.0f}"])
     print_table(["Job", "Earlier batches", "Seconds", "Range", "Times as fast"], lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=10_000_000)
+    parser.add_argument("--batches", type=int, default=OLD, help="the older store's age")
+    arguments = parser.parse_args()
+
+    spark = local_spark({"spark.driver.memory": "4g"})
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(scratch)
+        columns = write_table(root / "table", arguments.rows, DIM)
+        times = time_nights(spark, root, columns, arguments.rows, arguments.batches)
+        refit, _ = mllib_kmeans(spark.read.parquet(str(root / "table")), columns, K)
+    print_nights(times, refit)
 
 
 if __name__ == "__main__":

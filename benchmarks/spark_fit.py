@@ -2,7 +2,8 @@
 
     python -m benchmarks.spark_fit [--rows N] [--no-mllib]
 
-The bare pass and our fit take turns, and each is given its median of three.
+The bare pass and our fit take turns, and each is given its median of three. It also sets the
+nightly benchmark against the same MLlib fit.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.common import (
     bare_pass,
@@ -23,6 +25,7 @@ from benchmarks.common import (
     timed,
     write_table,
 )
+from benchmarks.nightly import print_nights, time_nights
 from spark_coreset import KMedian
 
 if TYPE_CHECKING:
@@ -59,8 +62,9 @@ def main(rows: int, with_mllib: bool) -> None:
         df = spark.read.parquet(str(table))
 
         bare, ours, centers = race(df)
-        points = df.limit(_SCORED_ROWS).toArrow().to_pandas().to_numpy()
+        points = pd.read_parquet(min(table.iterdir()))[:_SCORED_ROWS].to_numpy()
         cost = mean_distance(points, centers)
+        print(f"Bare pass {bare:.1f} s, fit {ours:.1f} s. MLlib takes minutes.", flush=True)
         lines = [["Bare pass", bare, ""], ["KMedian.fit", ours, f"{cost:.3f}"]]
         for cached in (False, True) if with_mllib else ():
             seconds, theirs = mllib_kmeans(df, columns, K, cached=cached)
@@ -73,7 +77,9 @@ def main(rows: int, with_mllib: bool) -> None:
 
         bare, ours, _ = race(spark.read.parquet(str(small_files)))
         print(f"\n{rows // 10:,} rows in 1,000 files: bare pass {bare:.1f} s, fit {ours:.1f} s")
-        print(f"Ratio: {ours / bare:.2f}")
+        print(f"Ratio: {ours / bare:.2f}\n", flush=True)
+        if with_mllib:
+            print_nights(time_nights(spark, Path(scratch), columns, rows), refit=lines[2][1])
 
 
 if __name__ == "__main__":
