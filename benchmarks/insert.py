@@ -22,7 +22,7 @@ from spark_coreset import Sketch, SketchSpec, propose_grid
 from spark_coreset.compiled import KERNELS_VARIABLE
 
 ROWS, DIM, K = 1_000_000, 16, 50
-_TURNS = 7
+_TURNS = 5
 _FIRST_INSERT = """
 import sys, time
 import numpy as np
@@ -78,6 +78,11 @@ def size() -> None:
             cells.append(f"{stored / 1e6:.1f} MB, {len(coreset):,} points, {ratio:.1f} times")
         lines.append([f"{rows:,}", *cells])
     print_table(["Rows", "No grid", "Proposed grid"], lines)
+
+    total = insert(points)
+    writing, data = timed(total.to_bytes)
+    adding, _ = timed(lambda: total.__iadd__(Sketch.from_bytes(data)))
+    print(f"Writing {len(data) / 1e6:.0f} MB takes {writing:.2f} s, and adding it {adding:.2f} s.")
 
 
 def first_insert() -> None:

@@ -41,23 +41,30 @@ def run(*command, cwd, **variables):
     return result.stdout
 
 
-def submit_to_local_cluster(folder, settings, *arguments, **variables):
-    """Runs spark-submit with two executor processes. Their logs go under `folder`/spark/work."""
+def spark_home(folder):
+    """The variables of a Spark home in `folder`/spark, since workers write into theirs."""
     installed = Path(pytest.importorskip("pyspark").__file__).parent
-    home = folder / "spark"  # the workers write into it
-    home.mkdir()
-    for name in ("bin", "jars", "python"):
-        (home / name).symlink_to(installed / name)
+    home = folder / "spark"
+    if not home.exists():
+        home.mkdir()
+        for name in ("bin", "jars", "python"):
+            (home / name).symlink_to(installed / name)
     [core] = (installed / "jars").glob("spark-core_*")
+    scala = re.findall(r"_(\d+\.\d+)-", core.name)[0]
+    return {"SPARK_HOME": str(home), "SPARK_SCALA_VERSION": scala}
+
+
+def submit_to_cluster(folder, settings, *arguments, master="local-cluster[2,1,1024]", **variables):
+    """Runs spark-submit. The executors' logs go under `folder`/spark/work."""
+    home = spark_home(folder)
     loopback = {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
     settings = {**loopback, "spark.ui.enabled": "false", **settings}
     return run(
-        *[home / "bin" / "spark-submit", "--master", "local-cluster[2,1,1024]"],
+        *[folder / "spark" / "bin" / "spark-submit", "--master", master],
         *(f"--conf={key}={value}" for key, value in settings.items()),
         *arguments,
         cwd=folder,
-        SPARK_HOME=home,
-        SPARK_SCALA_VERSION=re.findall(r"_(\d+\.\d+)-", core.name)[0],
+        **home,
         **variables,
     )
 

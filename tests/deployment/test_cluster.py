@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from tests.deployment.processes import ROOT, python_without, run, submit_to_local_cluster
+from tests.deployment.processes import ROOT, python_without, run, submit_to_cluster
 
 pytestmark = pytest.mark.slow
 
@@ -24,7 +24,7 @@ def submit(job, tmp_path):
     }
 
     def submit(*options, driver, executors):
-        output = submit_to_local_cluster(
+        output = submit_to_cluster(
             tmp_path,
             settings,
             *[*options, ROOT / "jobs" / "fit.py", *job.arguments],
