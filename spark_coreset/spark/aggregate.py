@@ -13,7 +13,7 @@ from spark_coreset.batches.roles import Batches, ColumnRoles
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketch import Sketch
 from spark_coreset.spark.columns import known_width, pack_features, select_roles, spec_roles
-from spark_coreset.spark.frame_tree import sum_through_frames
+from spark_coreset.spark.frame_tree import has_rdds, sum_through_frames
 from spark_coreset.spark.rdd_tree import LARGEST_SKETCH_BYTES, sum_by_tree_aggregate
 from spark_coreset.spec import SketchSpec
 
@@ -76,17 +76,13 @@ def build_sketch(
                 pass
         return builder
 
-    classic = _has_rdds(df)
+    classic = has_rdds(df)
     if classic:
         df = _one_partition_a_core(df)
     add_up = (
         sum_by_tree_aggregate if classic and size <= LARGEST_SKETCH_BYTES else sum_through_frames
     )
     return add_up(df, sketch_partition, new_builder, size).finish()
-
-
-def _has_rdds(df: DataFrame) -> bool:
-    return not type(df).__module__.startswith("pyspark.sql.connect")
 
 
 def _one_partition_a_core(df: DataFrame) -> DataFrame:

@@ -13,7 +13,7 @@ from operator import itemgetter
 import numpy as np
 import pyarrow as pa
 from pyspark import TaskContext
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from spark_coreset.batches.builder import SketchBuilder
@@ -58,11 +58,25 @@ def sum_through_frames(
     downloads = estimated_bytes // (_FRAME_BYTES * _FRAMES_PER_DOWNLOAD)
     if downloads > 1:
         frames = frames.repartition(downloads, "position")
-    arrived = sorted((row.position, row.frame) for row in frames.toLocalIterator())
+    arrived = sorted((row.position, row.frame) for row in _one_partition_at_a_time(frames))
     total = new_builder()
     if arrived:
         add_partial(total, joined_stream(frame for _, frame in arrived))
     return total
+
+
+def has_rdds(df: DataFrame) -> bool:
+    return not type(df).__module__.startswith("pyspark.sql.connect")
+
+
+def _one_partition_at_a_time(df: DataFrame) -> Iterator[Row]:
+    if not has_rdds(df):
+        yield from df.toLocalIterator()
+        return
+    # Classic `toLocalIterator` keeps every partition in the driver's heap until the last is read.
+    rows = df.rdd
+    for partition in range(rows.getNumPartitions()):
+        yield from rows.context.runJob(rows, iter, [partition])
 
 
 def _to_frames(parts: Iterable[bytes]) -> Batches:
