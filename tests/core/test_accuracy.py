@@ -1,7 +1,8 @@
 """The default method's coreset tracks the table's cost, or says why it may not.
 
-Seeds are fixed, so nothing here fails by chance. Over 100 other seeds, no case came within a
-factor of 1.3 of the 3% bound, so a change of hashes has under 1 chance in 100 of a false alarm.
+Seeds are fixed, so nothing here fails by chance. Over 20 other seeds, the errors on the blobs, the
+wide table and the far clusters stayed under 1%, a third of the bound. A change of hashes should
+thus raise a false alarm in well under 1 case in 20.
 """
 
 import numpy as np
