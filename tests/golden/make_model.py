@@ -1,28 +1,39 @@
-"""Writes the golden model of the current format: `python -m tests.golden.make_model`.
+"""Writes the golden model and pipelines of the current format: `python -m tests.golden.make_model`.
 
-A released format's golden model is never written again. Every later version must open it.
+Those of a released format are never written again. Every later version must open them.
 """
 
-import shutil
 from pathlib import Path
+
+from pyspark.ml import Pipeline
+from pyspark.ml.feature import VectorAssembler
 
 from benchmarks.common import local_spark
 from spark_coreset import KMedian
 from spark_coreset.spark.metadata import FORMAT_VERSION
-from tests.mllib.tables import CROWD, ROWS, changes
+from tests.mllib.tables import CROWD, ROWS, changes, table
 
 
-def main():
-    folder = Path(__file__).with_name(f"model-{FORMAT_VERSION}")
-    shutil.rmtree(folder, ignore_errors=True)
-    spark = local_spark()
-    estimator = KMedian(k=3, maxK=4, inputCols=["x", "y"], opCol="op", seed=7, epsilon=0.2)
-    estimator.fit(changes(spark, ROWS + CROWD)).save(folder)
-    spark.stop()
+def save_once(instance, name):
+    folder = Path(__file__).with_name(f"{name}-{FORMAT_VERSION}")
+    if folder.exists():
+        return
+    instance.save(str(folder))
     for path in [*folder.rglob(".*.crc"), *folder.rglob("_SUCCESS")]:
         path.unlink()
     for path in list(folder.rglob("part-*")):
         path.rename(path.with_name(f"part-00000{path.suffix}"))
+
+
+def main():
+    spark = local_spark()
+    estimator = KMedian(k=3, maxK=4, inputCols=["x", "y"], opCol="op", seed=7, epsilon=0.2)
+    save_once(estimator.fit(changes(spark, ROWS + CROWD)), "model")
+    assembler = VectorAssembler(inputCols=["x", "y"], outputCol="features")
+    pipeline = Pipeline(stages=[assembler, KMedian(k=3, seed=7, distanceCol="distance")])
+    save_once(pipeline, "pipeline")
+    save_once(pipeline.fit(table(spark, ROWS)), "pipeline-model")
+    spark.stop()
 
 
 if __name__ == "__main__":

@@ -22,6 +22,14 @@ CASES = {
     "stratified-wide": (SketchSpec(dim=17, dtype="float32", bounds=(-1e6, 1e6), **_SMALL), 600),
     "signed": (SketchSpec(dim=2, method="signed", **_SMALL, **_GRID), 700),
     "positive": (SketchSpec(dim=2, method="positive", **_SMALL, **_GRID), 700),
+    "signed-float32": (SketchSpec(dim=2, method="signed", dtype="float32", **_SMALL, **_GRID), 700),
+    "positive-float32": (
+        SketchSpec(dim=2, method="positive", dtype="float32", **_SMALL, **_GRID),
+        700,
+    ),
+    # What the commands write for a list column, and what KMedian makes of the same column.
+    "list-labelled": (SketchSpec(dim=2, k=3, columns=["features[0]", "features[1]"]), 50),
+    "list-unlabelled": (SketchSpec(dim=2, k=3), 50),
 }
 
 
@@ -37,5 +45,5 @@ def golden_path(name, version=FORMAT_VERSION):
 
 if __name__ == "__main__":
     for name, (spec, rows) in CASES.items():
-        golden_path(name).parent.mkdir(exist_ok=True)
-        sketch_of(spec, *golden_rows(rows, spec.dim)).save(golden_path(name))
+        if not golden_path(name).exists():
+            sketch_of(spec, *golden_rows(rows, spec.dim)).save(golden_path(name))
