@@ -21,8 +21,8 @@ from benchmarks.common import mixture, print_table
 from benchmarks.intervals import rare
 from benchmarks.methods import Judge
 from spark_coreset import Coreset, CoresetError, Sketch, SketchSpec
-from spark_coreset.clustering.metrics import EUCLIDEAN
 from spark_coreset.clustering.solver import seeded
+from spark_coreset.spaces.metrics import EUCLIDEAN
 
 K, SEEDS = 20, 3
 EPSILONS = (0.12, 0.06, 0.03, 0.015)

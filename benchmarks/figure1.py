@@ -18,9 +18,9 @@ from matplotlib.ticker import PercentFormatter
 
 from benchmarks.common import print_table
 from spark_coreset import Coreset, Sketch, SketchSpec
-from spark_coreset.methods.integer_grid import ROOT, IntegerGrid, Weighted
-from spark_coreset.methods.offline import OfflineConstruction, even_draws
-from spark_coreset.methods.telescope import weighted_centers
+from spark_coreset.methods.paper.integer_grid import ROOT, IntegerGrid, Weighted
+from spark_coreset.methods.paper.offline import OfflineConstruction, even_draws
+from spark_coreset.methods.paper.telescope import weighted_centers
 from spark_coreset.paper import offline_coreset
 
 ROWS, DELTA, SIZE = 65_536, 512, 90

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import mixture, print_table, timed
 from spark_coreset import Sketch, SketchSpec, propose_grid
-from spark_coreset.compiled import KERNELS_VARIABLE
+from spark_coreset.support.compiled import KERNELS_VARIABLE
 
 ROWS, DIM, K = 1_000_000, 16, 50
 _TURNS = 5

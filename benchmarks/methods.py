@@ -24,9 +24,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from benchmarks.common import mixture, print_table
 from benchmarks.figure1 import ROWS, gaussian_mixture, grid_spec
 from spark_coreset import Coreset, Sketch, SketchSpec
-from spark_coreset.clustering.metrics import EUCLIDEAN
 from spark_coreset.clustering.solver import seeded
 from spark_coreset.methods import METHODS
+from spark_coreset.spaces.metrics import EUCLIDEAN
 
 K = 10
 EPSILONS = (0.12, 0.06, 0.03, 0.015)

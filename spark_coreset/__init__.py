@@ -10,33 +10,33 @@ from spark_coreset.errors import CoresetError, CoresetWarning
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset
     from spark_coreset.clustering.solution import Solution
-    from spark_coreset.pipeline.store import SketchStore
-    from spark_coreset.sketch import Sketch
-    from spark_coreset.spark.aggregate import sketch_dataframe
-    from spark_coreset.spark.estimator import KMedian
-    from spark_coreset.spark.feeds import changes_between, changes_from_feed
-    from spark_coreset.spark.groups import sketch_by_group, solve_by_group
-    from spark_coreset.spark.model import KMedianModel
+    from spark_coreset.sketches.sketch import Sketch
+    from spark_coreset.sketches.spec import SketchSpec
+    from spark_coreset.spark.aggregate.dataframe import sketch_dataframe
+    from spark_coreset.spark.feeds.changes import changes_between, changes_from_feed
+    from spark_coreset.spark.groups.functions import sketch_by_group, solve_by_group
+    from spark_coreset.spark.ml.estimator import KMedian
+    from spark_coreset.spark.ml.model import KMedianModel
     from spark_coreset.spark.propose import propose_grid
-    from spark_coreset.spec import SketchSpec
+    from spark_coreset.store.store import SketchStore
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `--help` is instant and the core works without pyspark.
 _HOMES = {
     "Coreset": "clustering.coreset",
-    "KMedian": "spark.estimator",
-    "KMedianModel": "spark.model",
-    "Sketch": "sketch",
-    "SketchSpec": "spec",
-    "SketchStore": "pipeline.store",
+    "KMedian": "spark.ml.estimator",
+    "KMedianModel": "spark.ml.model",
+    "Sketch": "sketches.sketch",
+    "SketchSpec": "sketches.spec",
+    "SketchStore": "store.store",
     "Solution": "clustering.solution",
-    "changes_between": "spark.feeds",
-    "changes_from_feed": "spark.feeds",
+    "changes_between": "spark.feeds.changes",
+    "changes_from_feed": "spark.feeds.changes",
     "propose_grid": "spark.propose",
-    "sketch_by_group": "spark.groups",
-    "sketch_dataframe": "spark.aggregate",
-    "solve_by_group": "spark.groups",
+    "sketch_by_group": "spark.groups.functions",
+    "sketch_dataframe": "spark.aggregate.dataframe",
+    "solve_by_group": "spark.groups.functions",
 }
 
 __all__ = [

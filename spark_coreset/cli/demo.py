@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spark_coreset.atomic import atomic_write
 from spark_coreset.cli.console import note, print_line, progress_bar
 from spark_coreset.cli.flags import Engine, Overwrite
 from spark_coreset.cli.results import check_writable
 from spark_coreset.cli.session import spark_session, why_no_spark
+from spark_coreset.support.atomic import atomic_write
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-    from spark_coreset.sketch import Sketch
+    from spark_coreset.sketches.sketch import Sketch
 
 #: Stored in the picture, so that the demo can tell its own file from one of the user's.
 _SIGNATURE = "spark-coreset demo"

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spark_coreset.arrays import Flags, Floats
-from spark_coreset.clustering.frames import pandas_frame, spark_frame
-from spark_coreset.sketch import Sketch
-from spark_coreset.spec import SketchSpec
+from spark_coreset.sketches.sketch import Sketch
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.support.arrays import Flags, Floats
+from spark_coreset.tables.frames import pandas_frame, spark_frame
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -45,7 +45,7 @@ def sketch_changes(spark: SparkSession | None, rows: Floats, op: str) -> Sketch:
 
     from pyspark.sql.functions import lit
 
-    from spark_coreset.spark.aggregate import sketch_dataframe
+    from spark_coreset.spark.aggregate.dataframe import sketch_dataframe
 
     table = spark_frame(spark, pandas_frame(rows, SPEC.columns)).repartition(PARTITIONS)
     return sketch_dataframe(table.withColumn("op", lit(op)), SPEC, op="op")

@@ -17,10 +17,10 @@ from spark_coreset.errors import CoresetError
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-    from spark_coreset.batches.builder import Built
-    from spark_coreset.files.options import ReadOptions
-    from spark_coreset.files.plan import Plan
-    from spark_coreset.spec import SketchSpec
+    from spark_coreset.engines.plan import Plan
+    from spark_coreset.readers.options import ReadOptions
+    from spark_coreset.sketches.builder import Built
+    from spark_coreset.sketches.spec import SketchSpec
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ def sketch_table(
     stored: SketchSpec | None = None,
 ) -> TableSketch:
     """Reads INPUT once. With `stored`, the sketch has that spec, and flags may only agree."""
-    from spark_coreset.files.discovery import find_files, may_be_delta, needs_spark
-    from spark_coreset.files.pipes import saved_pipes
-    from spark_coreset.files.plan import plan_files
+    from spark_coreset.engines.plan import plan_files
+    from spark_coreset.readers.discovery import find_files, may_be_delta, needs_spark
+    from spark_coreset.readers.pipes import saved_pipes
 
     dtype = stored.dtype if stored else spec_flags.dtype or "float64"
     options = dataclasses.replace(read_options(table, stored), dtype=dtype)
@@ -60,7 +60,7 @@ def sketch_table(
     if table.engine is Engine.local:
         raise CoresetError(f"{reason} To read it with Spark, leave out --engine local.")
     with session_for(table, delta=may_be_delta(inputs), needed_because=reason) as spark:
-        from spark_coreset.files.spark_tables import plan_table
+        from spark_coreset.engines.spark_tables import plan_table
 
         native = plan_table(spark, inputs, options)
         spec = make_spec(native.labels, k, spec_flags, stored)
@@ -71,11 +71,11 @@ def sketch_table(
 def _follow(plan: Plan, spec: SketchSpec, table: TableFlags) -> TableSketch:
     if table.engine is Engine.spark or (table.engine is Engine.auto and under_spark_submit()):
         with session_for(table) as spark, progress_bar("Sketching on Spark"):
-            from spark_coreset.files.spark_engine import sketch_on_spark
+            from spark_coreset.engines.spark import sketch_on_spark
 
             return _finished(sketch_on_spark(spark, plan, spec), "spark")
 
-    from spark_coreset.files.local_engine import sketch_locally
+    from spark_coreset.engines.local import sketch_locally
 
     with progress_bar("Sketching") as advance:
         built = sketch_locally(plan, spec, threads=table.threads, progress=advance)
@@ -97,7 +97,7 @@ def session_for(
 
 def read_options(table: TableFlags, stored: SketchSpec | None) -> ReadOptions:
     """The reader's options. A stored spec supplies the columns, in its own order and spelling."""
-    from spark_coreset.files.names import collapse_labels, fold
+    from spark_coreset.tables.names import collapse_labels, fold
 
     options = table.read_options()
     if stored is None or stored.columns is None:
@@ -116,7 +116,7 @@ def make_spec(
     labels: tuple[str, ...], k: int | None, flags: SpecFlags, stored: SketchSpec | None = None
 ) -> SketchSpec:
     """A new spec, or `stored` once the flags and the columns are seen to agree with it."""
-    from spark_coreset.spec import SketchSpec
+    from spark_coreset.sketches.spec import SketchSpec
 
     if stored is None:
         if k is None:

@@ -14,7 +14,7 @@ import typer
 
 from spark_coreset.cli.config import load_config
 from spark_coreset.errors import CoresetError
-from spark_coreset.files.options import ReadOptions
+from spark_coreset.readers.options import ReadOptions
 
 
 def _panel(title: str) -> Any:

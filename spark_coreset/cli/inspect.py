@@ -16,7 +16,7 @@ def inspect(source: Stored, as_json: Json = False) -> None:
     """Show a sketch's spec, row count and size, and a store's history."""
     import hashlib
 
-    from spark_coreset.files.names import collapse_labels, listed
+    from spark_coreset.tables.names import collapse_labels, listed
 
     sketch, store = open_sketch(source)
     data = sketch.to_bytes()

@@ -12,7 +12,7 @@ from spark_coreset.cli.stored import open_sketch, save_sketch
 from spark_coreset.errors import CoresetError, warn
 
 if TYPE_CHECKING:
-    from spark_coreset.spec import SketchSpec
+    from spark_coreset.sketches.spec import SketchSpec
 
 
 def merge(
@@ -48,7 +48,7 @@ def merge(
 
 def _require_same_columns(first: SketchSpec, other: SketchSpec) -> None:
     """Rows are hashed in column order, so a finished sketch cannot be reordered."""
-    from spark_coreset.files.names import fold
+    from spark_coreset.tables.names import fold
 
     if first.columns is None or other.columns is None or first.columns == other.columns:
         return

@@ -9,15 +9,15 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spark_coreset.atomic import atomic_write, refuse_existing
 from spark_coreset.cli.console import note, print_json, print_line, print_table
 from spark_coreset.cli.flags import ResultFlags
 from spark_coreset.errors import CoresetError
+from spark_coreset.support.atomic import atomic_write, refuse_existing
 
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset
     from spark_coreset.clustering.solution import Solution
-    from spark_coreset.sketch import Sketch
+    from spark_coreset.sketches.sketch import Sketch
 
 CENTERS, CORESET, SUMMARY = "centers.csv", "coreset.parquet", "summary.json"
 _COLUMNS_SHOWN = 8
@@ -44,7 +44,7 @@ def check_writable(path: Path, *, overwrite: bool, inputs: Sequence[str] = ()) -
 
 def check_result_flags(flags: ResultFlags, inputs: Sequence[str] = ()) -> None:
     """Call before any work: refuses an unknown metric and outputs that cannot be written."""
-    from spark_coreset.clustering.metrics import Metric
+    from spark_coreset.spaces.metrics import Metric
 
     paths = [flags.output / name for name in (CENTERS, CORESET, SUMMARY)] if flags.output else []
     if flags.report in (*paths, flags.output) and flags.report:
@@ -74,7 +74,7 @@ def write_results(
     """Writes --output and --report. No file takes its name until all of them are written."""
     contents: dict[Path, bytes] = {}
     if flags.output:
-        from spark_coreset.files.output import centers_csv, coreset_parquet
+        from spark_coreset.cli.output import centers_csv, coreset_parquet
 
         names = _names(summary)
         # Files are renamed in reverse order, so a summary marks a complete folder.

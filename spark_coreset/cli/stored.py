@@ -10,19 +10,19 @@ from spark_coreset.cli.console import print_json, print_line
 from spark_coreset.errors import CoresetError
 
 if TYPE_CHECKING:
-    from spark_coreset.pipeline.store import SketchStore
-    from spark_coreset.sketch import Sketch
+    from spark_coreset.sketches.sketch import Sketch
+    from spark_coreset.store.store import SketchStore
 
 
 def open_sketch(location: str) -> tuple[Sketch, SketchStore | None]:
     """The sketch in a file, or a store's current sketch together with that store."""
     if "://" in location or Path(location).is_dir():
-        from spark_coreset.pipeline.store import SketchStore
+        from spark_coreset.store.store import SketchStore
 
         store = SketchStore(location)
         return store.sketch(), store
 
-    from spark_coreset.sketch import Sketch
+    from spark_coreset.sketches.sketch import Sketch
 
     if not Path(location).exists():
         raise CoresetError(f"{location} does not exist. Give a sketch file or a store.")

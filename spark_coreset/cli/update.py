@@ -22,7 +22,7 @@ from spark_coreset.cli.update_flags import OptionalK, StoreFlags, StoreLocation
 from spark_coreset.errors import warn
 
 if TYPE_CHECKING:
-    from spark_coreset.pipeline.results import Clustering
+    from spark_coreset.store.results import Clustering
 
 #: EX_TEMPFAIL in sysexits.h: the same command may succeed later.
 TRY_AGAIN = 75
@@ -39,7 +39,7 @@ def update(
 ) -> None:
     """Apply a batch of changes to a store exactly once, and cluster what it then holds."""
     from spark_coreset.cli.update_sources import Run
-    from spark_coreset.pipeline.log import StoreUnavailableError
+    from spark_coreset.store.log import StoreUnavailableError
 
     flags.check(inputs, table)
     try:

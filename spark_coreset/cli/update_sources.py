@@ -9,11 +9,11 @@ from spark_coreset.cli.console import note, progress_bar
 from spark_coreset.cli.engines import make_spec, read_options, session_for, sketch_table
 from spark_coreset.cli.flags import SpecFlags, TableFlags
 from spark_coreset.cli.update_flags import StoreFlags
-from spark_coreset.files.names import collapse_labels
-from spark_coreset.pipeline.batch import Batch, in_order_of, require_same_columns
-from spark_coreset.pipeline.results import Update
-from spark_coreset.pipeline.store import SketchStore
-from spark_coreset.spec import SketchSpec
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.store.batch import Batch, in_order_of, require_same_columns
+from spark_coreset.store.results import Update
+from spark_coreset.store.store import SketchStore
+from spark_coreset.tables.names import collapse_labels
 
 
 class Run:
@@ -54,7 +54,7 @@ class Run:
                 spec = make_spec(("",) * self._stored.dim, self._k, self._spec_flags, self._stored)
                 features = table.read_options().columns
             else:
-                from spark_coreset.files.spark_tables import plan_table
+                from spark_coreset.engines.spark_tables import plan_table
 
                 labels = plan_table(spark, [name], read_options(table, None)).labels
                 spec, features = (

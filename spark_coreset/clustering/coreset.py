@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spark_coreset.arrays import Floats
 from spark_coreset.clustering import solver
-from spark_coreset.clustering.frames import pandas_frame, spark_frame
 from spark_coreset.clustering.inputs import as_count, as_floats, as_rows
-from spark_coreset.clustering.metrics import Metric, nearest
+from spark_coreset.clustering.negatives import without_negatives
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
-from spark_coreset.clustering.rectify import without_negatives
 from spark_coreset.clustering.reduction import reduced
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.spaces.metrics import Metric, nearest
+from spark_coreset.support.arrays import Floats
+from spark_coreset.tables.frames import pandas_frame, spark_frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from spark_coreset.arrays import Floats
 from spark_coreset.errors import CoresetError
-from spark_coreset.limits import MAX_MAGNITUDE
+from spark_coreset.support.arrays import Floats
+from spark_coreset.support.limits import MAX_MAGNITUDE
 
 
 def as_floats(values: Any, what: str) -> Floats:

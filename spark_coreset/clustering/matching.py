@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_coreset.arrays import Floats, Ints
 from spark_coreset.clustering.solution import Solution
+from spark_coreset.support.arrays import Floats, Ints
 
 
 def renumbered(solution: Solution, earlier: Floats | None) -> tuple[Solution, Floats]:

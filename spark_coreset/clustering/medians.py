@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from spark_coreset.arrays import Floats
-from spark_coreset.clustering.metrics import Metric
+from spark_coreset.spaces.metrics import Metric
+from spark_coreset.support.arrays import Floats
 
 _TINY = 1e-200
 

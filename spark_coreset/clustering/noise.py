@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_coreset.arrays import Floats, Ints
 from spark_coreset.errors import CoresetError
+from spark_coreset.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

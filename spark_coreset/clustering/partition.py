@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from spark_coreset.arrays import Flags, Floats, Ints
 from spark_coreset.clustering.medians import better_center
-from spark_coreset.clustering.metrics import Ruler
+from spark_coreset.spaces.metrics import Ruler
+from spark_coreset.support.arrays import Flags, Floats, Ints
 
 #: Below this many point-to-centre distances, measuring all of them beats choosing some.
 _FEW_DISTANCES = 20_000

@@ -6,10 +6,10 @@ import heapq
 
 import numpy as np
 
-from spark_coreset.arrays import Floats, Ints
-from spark_coreset.clustering.metrics import EUCLIDEAN
 from spark_coreset.clustering.partition import Partition
 from spark_coreset.clustering.solver import distinct, seeded, solve
+from spark_coreset.spaces.metrics import EUCLIDEAN
+from spark_coreset.support.arrays import Floats, Ints
 
 _SINGLE_PROBES = 48
 _SET_PROBES = 16

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spark_coreset.arrays import Floats, Ints
-from spark_coreset.clustering.frames import column_names, pandas_frame
 from spark_coreset.clustering.inputs import as_rows
-from spark_coreset.clustering.metrics import nearest
 from spark_coreset.display.html import centers_table, facts_table
+from spark_coreset.spaces.metrics import nearest
+from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.tables.frames import column_names, pandas_frame
 
 if TYPE_CHECKING:
     import pandas as pd

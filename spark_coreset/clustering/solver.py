@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_coreset.arrays import Floats
-from spark_coreset.clustering.metrics import Metric, Ruler
 from spark_coreset.clustering.partition import Partition
+from spark_coreset.spaces.metrics import Metric, Ruler
+from spark_coreset.support.arrays import Floats
 
 #: A relative gain below this is not worth another step, or a swap, while searching.
 _WORTHWHILE = 1e-4

@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from spark_coreset.arrays import Floats
+    from spark_coreset.support.arrays import Floats
 
 _MOST_LISTED = 12
 # Jupyter would typeset the text between two dollar signs.

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
-from spark_coreset.arrays import Floats, Ints
-from spark_coreset.clustering.frames import column_names
-from spark_coreset.clustering.metrics import nearest
 from spark_coreset.display.projection import bulk, principal_plane
 from spark_coreset.errors import CoresetError
+from spark_coreset.spaces.metrics import nearest
+from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.tables.frames import column_names
 
 if TYPE_CHECKING:
     import pandas as pd

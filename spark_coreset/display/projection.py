@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_coreset.arrays import Flags, Floats
+from spark_coreset.support.arrays import Flags, Floats
 
 _SPARE_DIRECTIONS = 14
 _ITERATIONS = 6

@@ -7,7 +7,6 @@ from base64 import b64encode
 from html import escape
 from typing import TYPE_CHECKING
 
-from spark_coreset.clustering.frames import column_names
 from spark_coreset.display.html import centers_table, readable
 from spark_coreset.display.plots import (
     COLORS,
@@ -19,6 +18,7 @@ from spark_coreset.display.plots import (
     elbow_figure,
 )
 from spark_coreset.errors import CoresetWarning
+from spark_coreset.tables.frames import column_names
 
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset

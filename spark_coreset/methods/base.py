@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from spark_coreset.arrays import Floats, Ints, Rows
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.primitives.state import StateArray
+from spark_coreset.support.arrays import Floats, Ints, Rows
 
 if TYPE_CHECKING:
     from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
-    from spark_coreset.spec import SketchSpec
+    from spark_coreset.sketches.spec import SketchSpec
 
 
 class Strays(NamedTuple):

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from spark_coreset.arrays import Flags, Floats, Words
-from spark_coreset.compiled import inlined, kernel
 from spark_coreset.primitives.hashing import bucket
 from spark_coreset.primitives.peeling import SlotTables
 from spark_coreset.primitives.state import Addresses, add_entries
+from spark_coreset.support.arrays import Flags, Floats, Words
+from spark_coreset.support.compiled import inlined, kernel
 
 _PICK_BITS = 3
 SLOTS_PER_CELL = 1 << _PICK_BITS  # U in Algorithm 5

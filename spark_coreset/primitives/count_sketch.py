@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from spark_coreset.arrays import Floats, Ints, Words
-from spark_coreset.compiled import inlined, kernel
 from spark_coreset.primitives.hashing import Seed, bucket, salts, sign_bit
 from spark_coreset.primitives.state import Counters
+from spark_coreset.support.arrays import Floats, Ints, Words
+from spark_coreset.support.compiled import inlined, kernel
 
 _BLOCK = 4096
 _SIGMAS_PER_MEDIAN = 1.4826  # a normal's standard deviation over its median absolute value

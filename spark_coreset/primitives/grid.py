@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_coreset.arrays import Ints, Words
-from spark_coreset.compiled import kernel
 from spark_coreset.errors import CoresetError
 from spark_coreset.primitives.hashing import Seed, mix, salts
+from spark_coreset.support.arrays import Ints, Words
+from spark_coreset.support.compiled import kernel
 
 _BLOCK = 256  # points whose coordinates stay in the first-level cache while every level is hashed
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from spark_coreset.arrays import Words
-from spark_coreset.compiled import inlined, kernel
+from spark_coreset.support.arrays import Words
+from spark_coreset.support.compiled import inlined, kernel
 
 #: Any text that tells one use of randomness from every other, such as "7/grid".
 Seed = int | str

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spark_coreset.arrays import Ints, Words
-from spark_coreset.compiled import LOOKAHEAD, inlined, kernel, prefetch, prefetch_line
 from spark_coreset.primitives.count_sketch import CountSketch
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, salts, sign_bit
 from spark_coreset.primitives.keys import checked_size, checked_update
 from spark_coreset.primitives.state import Counters, StateArray
+from spark_coreset.support.arrays import Ints, Words
+from spark_coreset.support.compiled import LOOKAHEAD, inlined, kernel, prefetch, prefetch_line
 
 _REPETITIONS = 2
 _COUNT_ROWS = 5

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spark_coreset.arrays import Ints, Words
 from spark_coreset.errors import CoresetError
 from spark_coreset.primitives.residues import PRIME
+from spark_coreset.support.arrays import Ints, Words
 
 
 def checked_update(keys: ArrayLike, counts: ArrayLike, words: int) -> tuple[Words, Ints]:

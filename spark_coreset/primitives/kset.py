@@ -7,12 +7,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spark_coreset.arrays import Ints, Words
-from spark_coreset.compiled import kernel
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, mix, salts
 from spark_coreset.primitives.keys import checked_bank, checked_size, checked_update
 from spark_coreset.primitives.peeling import Items, SlotTables, alone, peel
 from spark_coreset.primitives.state import Addresses, StateArray
+from spark_coreset.support.arrays import Ints, Words
+from spark_coreset.support.compiled import kernel
 
 TABLES = 4
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_coreset.arrays import Flags, Ints, Words
 from spark_coreset.primitives import residues
 from spark_coreset.primitives.hashing import KeyHash
 from spark_coreset.primitives.state import Addresses, Slots, add_entries
+from spark_coreset.support.arrays import Flags, Ints, Words
 
 _COUNT, _HASH, _KEY = 0, 1, 2  # where each starts in a slot
 

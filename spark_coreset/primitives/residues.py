@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from spark_coreset.arrays import Ints, Words
-from spark_coreset.compiled import inlined, kernel
+from spark_coreset.support.arrays import Ints, Words
+from spark_coreset.support.compiled import inlined, kernel
 
 PRIME = np.uint64(2**64 - 59)
 WRAP = np.uint64(59)  # 2⁶⁴ modulo the prime

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spark_coreset.arrays import Ints, Words
-from spark_coreset.compiled import inlined, kernel
 from spark_coreset.errors import CoresetError
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, mix, salts
 from spark_coreset.primitives.keys import checked_bank, checked_size, checked_update
 from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.peeling import Items, SlotTables, alone, occupied, peel_some
 from spark_coreset.primitives.state import Addresses, StateArray
+from spark_coreset.support.arrays import Ints, Words
+from spark_coreset.support.compiled import inlined, kernel
 
 #: Gives each key's cell ID, an integer below 2⁶³. Keys come as one line of words each.
 CellOf = Callable[[Words], Any]

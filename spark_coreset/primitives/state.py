@@ -11,9 +11,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from spark_coreset.arrays import Ints, Words
-from spark_coreset.compiled import LOOKAHEAD, kernel, prefetch_line
 from spark_coreset.primitives import residues
+from spark_coreset.support.arrays import Ints, Words
+from spark_coreset.support.compiled import LOOKAHEAD, kernel, prefetch_line
 
 Addresses = NDArray[np.uint32]
 

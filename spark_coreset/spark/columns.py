@@ -9,10 +9,10 @@ from dataclasses import replace
 from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as F
 
-from spark_coreset.batches.features import wrong_width
-from spark_coreset.batches.roles import ColumnRoles
 from spark_coreset.errors import CoresetError
-from spark_coreset.spec import SketchSpec
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.tables.features import wrong_width
+from spark_coreset.tables.roles import ColumnRoles
 
 _NUMBERS = (types.NumericType, types.BooleanType)
 _PACKABLE = (types.IntegralType, types.FloatType, types.DoubleType, types.BooleanType)

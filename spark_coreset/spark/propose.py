@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from spark_coreset.batches.features import feature_matrix
-from spark_coreset.batches.roles import Batches
 from spark_coreset.errors import CoresetError
-from spark_coreset.extent import Extent
-from spark_coreset.rows import any_rows
+from spark_coreset.spaces.survey import Extent
+from spark_coreset.tables.features import feature_matrix
+from spark_coreset.tables.roles import Batches
+from spark_coreset.tables.rows import any_rows
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

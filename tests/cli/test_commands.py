@@ -10,7 +10,7 @@ import pytest
 
 from spark_coreset import Sketch, SketchSpec
 from tests.cli.running import run
-from tests.files.tables import FRAME, ROWS, clean_sketch, save, text
+from tests.readers.tables import FRAME, ROWS, clean_sketch, save, text
 
 CONF = Path(__file__).parents[2] / "conf"
 

@@ -6,8 +6,8 @@ import pytest
 
 from spark_coreset import Sketch
 from tests.cli.running import run
-from tests.files.tables import ROWS, clean_sketch
-from tests.pipeline.test_delta import spark  # noqa: F401  (a session that knows Delta)
+from tests.readers.tables import ROWS, clean_sketch
+from tests.store.test_delta import spark  # noqa: F401  (a session that knows Delta)
 
 pytestmark = [
     pytest.mark.delta,

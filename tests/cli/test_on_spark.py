@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from spark_coreset import Sketch
-from spark_coreset.files import text as text_module
+from spark_coreset.readers import text as text_module
 from tests.cli.running import run
-from tests.files.tables import FRAME, NAMED_FORMS, ROWS, UNNAMED_FORMS, clean_sketch, save, text
+from tests.readers.tables import FRAME, NAMED_FORMS, ROWS, UNNAMED_FORMS, clean_sketch, save, text
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.cli.running import run
-from tests.files.tables import NAMED_FORMS, save, text
+from tests.readers.tables import NAMED_FORMS, save, text
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "spark_coreset"]

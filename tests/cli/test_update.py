@@ -11,7 +11,7 @@ import pytest
 
 from spark_coreset import SketchStore
 from tests.cli.running import run
-from tests.pipeline.batches import SPEC, files_in, rows, sketch_of
+from tests.store.batches import SPEC, files_in, rows, sketch_of
 
 ROOT = Path(__file__).parents[2]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spark_coreset import CoresetError
-from spark_coreset.clustering.metrics import EUCLIDEAN, Metric, Ruler, nearest
+from spark_coreset.spaces.metrics import EUCLIDEAN, Metric, Ruler, nearest
 from tests.clustering.samples import METRICS, blobs, plain_distances
 
 

@@ -50,14 +50,14 @@ def package_zip(tmp_path):
 def test_the_package_shipped_as_a_zip(submit, package_zip, tmp_path):
     python, _ = python_without(tmp_path / "env", "spark_coreset")
     imported = submit("--py-files", package_zip, driver=python, executors=python)
-    assert {"spark_coreset.batches.builder", "numba.extending"} <= imported
+    assert {"spark_coreset.sketches.builder", "numba.extending"} <= imported
 
 
 def test_executors_without_numba(submit, package_zip, tmp_path):
     driver, _ = python_without(tmp_path / "driver", "spark_coreset")
     bare, _ = python_without(tmp_path / "bare", "spark_coreset", "numba", "llvmlite", "typer")
     imported = submit("--py-files", package_zip, driver=driver, executors=bare)
-    assert "spark_coreset.batches.builder" in imported
+    assert "spark_coreset.sketches.builder" in imported
     assert "llvmlite" not in imported
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from spark_coreset import SketchSpec
-from spark_coreset.format import FORMAT_VERSION
+from spark_coreset.sketches.format import FORMAT_VERSION
 from tests.tables import sketch_of
 
 _SMALL = {"k": 2, "seed": 7, "epsilon": 0.5}

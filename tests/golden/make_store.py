@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from spark_coreset import Sketch, SketchSpec, SketchStore
-from spark_coreset.pipeline.batch import Batch
-from spark_coreset.pipeline.manifest import Position
-from spark_coreset.pipeline.records import STORE_FORMAT
+from spark_coreset.store.batch import Batch
+from spark_coreset.store.manifest import Position
+from spark_coreset.store.records import STORE_FORMAT
 
 HERE = Path(__file__).parent
 SPEC = SketchSpec(dim=2, k=3, seed=7, epsilon=0.5, columns=["lat", "lon"])

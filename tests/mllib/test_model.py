@@ -7,7 +7,7 @@ from pyspark.ml.linalg import Vectors
 from pyspark.sql import functions as F
 
 from spark_coreset import CoresetError, CoresetWarning, KMedian, Sketch, SketchSpec
-from spark_coreset.spark.summary import whole_sizes
+from spark_coreset.spark.ml.summary import whole_sizes
 from tests.mllib.tables import ARMS, CLUSTERS, COST, MIDDLES, ROWS, assert_centers, changes, table
 
 

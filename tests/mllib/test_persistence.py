@@ -10,7 +10,7 @@ from pyspark.ml import Pipeline, PipelineModel
 from pyspark.ml.feature import VectorAssembler
 
 from spark_coreset import CoresetError, CoresetWarning, KMedian, KMedianModel, Sketch, SketchSpec
-from spark_coreset.spark import metadata, persistence
+from spark_coreset.spark.ml import metadata, persistence
 from tests.mllib.tables import CLUSTERS, CROWD, MIDDLES, ROWS, changes
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "model-1"

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.figure1 import DELTA
 from spark_coreset import Coreset, Sketch, SketchSpec
-from spark_coreset.methods.integer_grid import Weighted
+from spark_coreset.methods.paper.integer_grid import Weighted
 
 PAPER_METHODS = ["signed", "positive"]
 

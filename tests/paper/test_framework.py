@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from spark_coreset import Coreset
-from spark_coreset.methods.integer_grid import ROOT, IntegerGrid, Weighted
-from spark_coreset.methods.offline import near_cells
-from spark_coreset.methods.rectification import rectify_weights
-from spark_coreset.methods.telescope import telescope_weights, weighted_centers
+from spark_coreset.methods.paper.integer_grid import ROOT, IntegerGrid, Weighted
+from spark_coreset.methods.paper.offline import near_cells
+from spark_coreset.methods.paper.rectification import rectify_weights
+from spark_coreset.methods.paper.telescope import telescope_weights, weighted_centers
 from tests.paper.tables import cell_counts, paper_spec
 
 

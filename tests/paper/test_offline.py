@@ -4,9 +4,9 @@ import pytest
 
 from benchmarks import figure1
 from spark_coreset import Coreset, CoresetError, Sketch, SketchSpec
-from spark_coreset.methods.integer_grid import IntegerGrid
-from spark_coreset.methods.offline import OfflineConstruction, even_draws
-from spark_coreset.methods.telescope import weighted_centers
+from spark_coreset.methods.paper.integer_grid import IntegerGrid
+from spark_coreset.methods.paper.offline import OfflineConstruction, even_draws
+from spark_coreset.methods.paper.telescope import weighted_centers
 from spark_coreset.paper import heavy_cell_coreset, offline_coreset
 from tests.paper.tables import Judge, paper_spec, sketch_of
 

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.figure1 import ROWS, gaussian_mixture
 from spark_coreset import Coreset, CoresetError, CoresetWarning, Sketch
-from spark_coreset.compiled import KERNELS_VARIABLE
 from spark_coreset.paper import heavy_cell_coreset
+from spark_coreset.support.compiled import KERNELS_VARIABLE
 from tests.paper.tables import PAPER_METHODS, Judge, noise, paper_spec, sketch_of
 
 pytestmark = pytest.mark.parametrize("method", PAPER_METHODS)

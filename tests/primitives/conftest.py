@@ -1,6 +1,6 @@
 import pytest
 
-from spark_coreset.compiled import KERNELS_VARIABLE
+from spark_coreset.support.compiled import KERNELS_VARIABLE
 
 
 @pytest.fixture(params=["numpy", "numba"])

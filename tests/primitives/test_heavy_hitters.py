@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from spark_coreset import CoresetError
-from spark_coreset.compiled import KERNELS_VARIABLE
 from spark_coreset.paper import HeavyHitters
 from spark_coreset.primitives.count_sketch import CountSketch
 from spark_coreset.primitives.hashing import KeyHash
+from spark_coreset.support.compiled import KERNELS_VARIABLE
 
 
 def random_keys(count, words=1, seed=0):

@@ -6,7 +6,7 @@ from pyspark import TaskContext
 from pyspark.sql import SparkSession
 
 from spark_coreset import SketchSpec, sketch_dataframe
-from spark_coreset.spark import aggregate
+from spark_coreset.spark.aggregate import dataframe as aggregate
 
 ROWS = 160_000
 SPEC = SketchSpec(dim=2, k=3, epsilon=0.1)

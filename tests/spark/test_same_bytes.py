@@ -16,7 +16,9 @@ pytest.importorskip("pyspark")
 @pytest.fixture
 def as_on_a_cluster(monkeypatch):
     """A local master merges its partitions, which would leave the tree with nothing to do."""
-    monkeypatch.setattr("spark_coreset.spark.aggregate._one_partition_a_core", lambda df: df)
+    monkeypatch.setattr(
+        "spark_coreset.spark.aggregate.dataframe._one_partition_a_core", lambda df: df
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)

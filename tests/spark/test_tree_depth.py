@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-rdd_tree = pytest.importorskip("spark_coreset.spark.rdd_tree")
+rdd_tree = pytest.importorskip("spark_coreset.spark.aggregate.rdd_tree")
 
 
 def last_level(partitions, depth):

@@ -1,0 +1,87 @@
+"""Warns of columns that would spoil a clustering, or that were left out perhaps by mistake."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from spark_coreset.errors import warn
+from spark_coreset.readers.numbers import is_number
+from spark_coreset.readers.profile import Column, Kind
+from spark_coreset.tables.names import brief, listed
+from spark_coreset.tables.operations import SIGNS
+
+#: A column drowns the rest when its spread is this many times all of theirs together.
+DROWNING_RATIO = 100
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|zip|zipcode|postcode|phone))$|[a-z](Id|ID)$|^id_")
+_WITH_UNIT = re.compile(r"[-+<>~]?\d[\d.,]*( ?[^\d\s:/.-][^\d]{0,7}|[^\x00-\x7f]\d{3}([.,]\d+)?)")
+FEWEST_TO_JUDGE = 10
+
+
+def is_id(column: Column) -> bool:
+    if column.kind is not Kind.NUMBER or not are_whole(column.values):
+        return False
+    values = column.values
+    is_rising = all(before < after for before, after in pairwise(values))
+    is_dense = len(set(values)) == len(values) == max(values) - min(values) + 1
+    is_serial = len(values) >= FEWEST_TO_JUDGE and (is_rising or is_dense)
+    return is_serial or bool(_ID_NAME.search(column.name))
+
+
+def are_whole(values: Sequence[float]) -> bool:
+    return bool(values) and all(value.is_integer() for value in values)
+
+
+def warn_of_ids(features: Sequence[Column]) -> None:
+    if ids := [column.name for column in features if is_id(column)]:
+        warn(
+            f"Column {listed(ids)} looks like an id, and distances between ids mean nothing. To "
+            "leave it out, name the others with --columns."
+        )
+
+
+def warn_of_lost_numbers(column: Column) -> None:
+    if column.kind is Kind.EMPTY:
+        warn(
+            f"Column {brief(column.name)} is empty in the first rows, and was left out. If it "
+            "holds numbers further down, name it in --columns."
+        )
+    if column.kind is not Kind.TEXT or _ID_NAME.search(column.name):
+        return
+    words = column.values[:200]
+    numeric = [word for word in words if is_number(word) or _WITH_UNIT.fullmatch(word)]
+    if 5 * len(numeric) > len(words):
+        warn(
+            f"Column {brief(column.name)} was left out as text, but holds values such as "
+            f"{brief(numeric[0])}. To use it, name it in --columns, and remove any words or units."
+        )
+
+
+def warn_of_scale(features: Sequence[Column]) -> None:
+    judged = [column for column in features if column.kind is Kind.NUMBER and column.values]
+    if len(judged) < 2 or len(judged[0].values) < 3:
+        return
+    with np.errstate(all="ignore"):
+        spreads = np.array([np.abs(c.values - np.median(c.values)).mean() for c in judged])
+        widest = int(spreads.argmax())
+        rest = float(np.hypot.reduce(np.delete(spreads, widest)))
+    if rest and spreads[widest] > DROWNING_RATIO * rest:
+        warn(
+            f"The scale of column {brief(judged[widest].name)} drowns the rest: in the first rows "
+            f"it varies {spreads[widest] / rest:,.0f} times as much as all the others, so it alone "
+            "decides the clusters. Rescale it, or leave it out with --columns."
+        )
+
+
+def warn_of_operations(columns: Sequence[Column], *, is_weighted: bool) -> None:
+    for column in columns:
+        if column.kind is not Kind.TEXT or not column.values or is_weighted:
+            continue
+        if {word.strip().lower() for word in column.values} <= SIGNS.keys():
+            warn(
+                f"Column {brief(column.name)} seems to say insert or delete, but every row counts "
+                "as an insert. To apply its deletes, name it with --op-col."
+            )

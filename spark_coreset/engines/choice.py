@@ -1,0 +1,170 @@
+"""Chooses the columns to cluster on, and says which."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+
+from spark_coreset.engines.cautions import (
+    FEWEST_TO_JUDGE,
+    are_whole,
+    is_id,
+    warn_of_ids,
+    warn_of_lost_numbers,
+    warn_of_operations,
+    warn_of_scale,
+)
+from spark_coreset.errors import CoresetError, warn
+from spark_coreset.readers.options import ReadOptions
+from spark_coreset.readers.profile import Column, Kind
+from spark_coreset.readers.source import Field
+from spark_coreset.support import limits
+from spark_coreset.tables.names import (
+    brief,
+    collapse_labels,
+    fold,
+    list_labels,
+    listed,
+    positions_of,
+)
+from spark_coreset.tables.roles import ColumnRoles
+
+_BOOKKEEPING = re.compile(
+    r"unnamed: \d+(\.\d+)?|__index_level_\d+__|_commit_version|_change_ordinal"
+)
+_INDEX_NAME = re.compile(r"index|idx|level_0|row[ _.]?(names?|number|num|index|nr)?|#|\.\.\.1|_c0")
+
+
+@dataclass(frozen=True)
+class Choice:
+    roles: ColumnRoles
+    #: For each feature, the length of its lists, or None if it holds plain numbers.
+    widths: tuple[int | None, ...]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """One name for each value of a row."""
+        pairs = zip(self.roles.features, self.widths, strict=True)
+        groups = ((name,) if width is None else list_labels(name, width) for name, width in pairs)
+        return tuple(label for group in groups for label in group)
+
+    def fields(self, names: Sequence[str], source: str) -> list[Field]:
+        """Finds the chosen columns among one file's, in the order that a sketch takes them."""
+        roles = self.roles
+        positions = positions_of(roles.names, names, source)
+        fields = [
+            Field(name, position, width=width)
+            for name, position, width in zip(roles.features, positions, self.widths, strict=False)
+        ]
+        if roles.op is not None:
+            fields.append(Field(roles.op, positions[len(fields)], is_op=True))
+        if roles.weight is not None:
+            fields.append(Field(roles.weight, positions[-1], is_weight=True))
+        return fields
+
+
+def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str) -> Choice:
+    names = [column.name for column in columns]
+    reserved = positions_of([name for name in (options.op, options.weight) if name], names, source)
+    if options.columns is None:
+        free = [column for at, column in enumerate(columns) if at not in reserved]
+        numeric = [columns[at] for at in numeric_positions(columns) if at not in reserved]
+        features = _by_default(free, numeric, source)
+        wanted = tuple(column.name for column in features)
+    else:
+        is_literal = set(map(fold, options.columns)) <= set(map(fold, names))
+        wanted = options.columns if is_literal else collapse_labels(options.columns)
+    positions = positions_of(wanted, names, source)
+    position, uses = Counter([*positions, *reserved]).most_common(1)[0]
+    if uses > 1:
+        raise CoresetError(
+            f"Column {brief(names[position])} is named {uses} times among --columns, --op-col and "
+            "--weight-col. Give each column one part."
+        )
+    features = [columns[position] for position in positions]
+    if options.check_scale:
+        warn_of_scale(features)
+    if options.op is None:
+        warn_of_operations(columns, is_weighted=options.weight is not None)
+    widths = tuple(
+        _width(column, name, options.columns or ())
+        for column, name in zip(features, wanted, strict=True)
+    )
+    return Choice(ColumnRoles(wanted, options.op, options.weight, options.skip_invalid), widths)
+
+
+def numeric_positions(columns: Sequence[Column]) -> list[int]:
+    """The numeric columns, but for a saved row index and a change feed's own record."""
+    index = max(sum(1 for _ in takewhile(lambda column: not column.name, columns)), 1)
+    return [
+        at
+        for at, column in enumerate(columns)
+        if column.kind is Kind.NUMBER
+        and not _BOOKKEEPING.fullmatch(fold(column.name))
+        and not (at < index and _is_index(column, is_first=at == 0))
+    ]
+
+
+def _is_index(column: Column, *, is_first: bool) -> bool:
+    values = column.values
+    if not column.name:
+        return is_first or are_whole(values)
+    if column.name == "X":  # R's name for a saved index, but also a real column's
+        return len(values) >= FEWEST_TO_JUDGE and values == list(range(1, len(values) + 1))
+    is_distinct = are_whole(values) and len(set(values)) == len(values)
+    return is_distinct and bool(_INDEX_NAME.fullmatch(fold(column.name)))
+
+
+def _by_default(columns: Sequence[Column], numeric: list[Column], source: str) -> list[Column]:
+    vectors = [c for c in columns if c.kind is Kind.VECTOR and len(set(c.values)) == 1]
+    if not numeric and not vectors:
+        vectors = [column for column in columns if column.kind is Kind.VECTOR]
+    if len(vectors) > 1:
+        raise CoresetError(
+            f"{source} has several columns of lists: {_names(vectors)}. Choose with --columns."
+        )
+    chosen = vectors or numeric
+    if not chosen:
+        is_empty = not any(column.values or column.kind is Kind.OTHER for column in columns)
+        if is_empty:
+            raise CoresetError(f"{source} is empty: it has no rows of values. Check the input.")
+        raise CoresetError(
+            f"{source} has no numeric column, among {_names(columns)}. Name those to use with "
+            "--columns. If the file was split wrongly, pass --delimiter."
+        )
+    if any(not column.name for column in chosen):
+        raise CoresetError(
+            f"{source} has a column of numbers with no name in the header. Name it, choose "
+            "others with --columns, or pass --skip-rows if the header is another line."
+        )
+    taken = set(map(id, chosen))
+    left_out = [c for c in columns if id(c) not in taken and (c.name or c.kind is not Kind.EMPTY)]
+    others = f" Left out: {_names(left_out)}." if left_out else ""
+    logging.getLogger(__name__).info("Using the numeric columns %s.%s", _names(chosen), others)
+    if vectors and (rivals := [column for column in numeric if not is_id(column)]):
+        warn(f"Using the lists in {_names(vectors)}, and not {_names(rivals)}. See --columns.")
+    warn_of_ids(chosen)
+    for column in left_out:
+        warn_of_lost_numbers(column)
+    return chosen
+
+
+def _width(column: Column, name: str, labels: Sequence[str]) -> int | None:
+    """An empty batch shows no lists, but a stored sketch's labels do."""
+    labelled = sum(label.startswith(f"{name}[") for label in labels) if name not in labels else 0
+    if column.kind is not Kind.VECTOR:
+        return labelled or None
+    if width := column.width or labelled:
+        return width
+    raise CoresetError(
+        f"The first lists in column {brief(name)} are null, empty, or longer than the limit of "
+        f"{limits.MAX_COLUMNS:,}. Filter out such rows."
+    )
+
+
+def _names(columns: Sequence[Column]) -> str:
+    return listed([column.name or "(no name)" for column in columns])

@@ -1,0 +1,124 @@
+"""Remote files that are not Parquet. Spark fetches each one whole, and our reader reads it."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
+
+from spark_coreset.engines.choice import Choice, choose_columns
+from spark_coreset.engines.plan import reader_for, sample_with_partition
+from spark_coreset.errors import CoresetError, CoresetWarning
+from spark_coreset.readers.arrow import from_strings
+from spark_coreset.readers.discovery import partition_of, tables_among
+from spark_coreset.readers.formats import open_source
+from spark_coreset.readers.options import ReadOptions
+from spark_coreset.readers.profile import Column, Kind
+from spark_coreset.readers.source import InputFile
+from spark_coreset.readers.streams import readable
+from spark_coreset.tables.roles import Batches
+
+_LARGEST_FILE = 2**30  # Spark's own limit is twice this, for a whole batch
+
+
+def list_files(spark: SparkSession, urls: Sequence[str]) -> list[str]:
+    try:
+        listing = _contents(spark, urls).select("path", "length").collect()
+    except PySparkException as error:
+        cause = str(error).partition("\n")[0]
+        raise CoresetError(f"Spark cannot list {', '.join(urls)}: {cause} Check the URL.") from None
+    sizes = {row.path: row.length for row in listing}
+    files = sorted(sizes) if len(sizes) == 1 else tables_among(sorted(sizes), ", ".join(urls))
+    for file in files:
+        if sizes[file] > _LARGEST_FILE and not file.lower().endswith(".parquet"):
+            raise CoresetError(
+                f"{file} is larger than the limit of {_LARGEST_FILE >> 30} GB for one remote file "
+                "that is not Parquet. Split it, convert it, or give a mounted path."
+            )
+    return files
+
+
+def plan_remote_files(
+    spark: SparkSession, urls: Sequence[str], files: Sequence[str], options: ReadOptions
+) -> tuple[Choice, DataFrame, Callable[[Batches], Batches]]:
+    """The choice of columns, a frame of files, and what turns those into batches of rows."""
+    contents = _contents(spark, urls).select("path", "content")
+    choice = choose_columns(_sample(contents, urls, files, options), options, files[0])
+    hints = dataclasses.replace(options, columns=choice.roles.features)
+    wanted = frozenset(files)
+
+    def read(batches: Batches) -> Batches:
+        for file in _saved(batches, urls):
+            if file.name not in wanted:
+                continue
+            with _guesses_refused(), readable(file):
+                source = open_source(file, hints)
+                if not source.names:
+                    continue
+                reader = reader_for(source, choice, options)
+            for part in reader.parts():
+                yield from reader.read(part)
+
+    return choice, contents, read
+
+
+def _contents(spark: SparkSession, urls: Sequence[str]) -> DataFrame:
+    return spark.read.format("binaryFile").option("recursiveFileLookup", True).load(list(urls))
+
+
+def _sample(
+    contents: DataFrame, urls: Sequence[str], files: Sequence[str], options: ReadOptions
+) -> list[Column]:
+    """Taken on an executor, since the file may be too large for the driver."""
+
+    def describe(batches: Batches) -> Batches:
+        for file in _saved(batches, urls):
+            try:
+                with _guesses_refused(), readable(file):
+                    columns = sample_with_partition(open_source(file, options), [file])
+                answer = json.dumps([(c.name, c.kind.name, list(c.values)) for c in columns])
+            except CoresetError as error:
+                answer = json.dumps(str(error))
+            yield pa.RecordBatch.from_arrays([from_strings([answer])], ["answer"])
+
+    columns: list[Column] = []
+    for file in files:
+        rows = contents.where(contents.path == file).mapInArrow(describe, "answer string").collect()
+        answer = json.loads(rows[0].answer) if rows else []
+        if isinstance(answer, str):
+            raise CoresetError(answer)
+        columns = [Column(name, Kind[kind], values) for name, kind, values in answer] or columns
+        if any(column.values for column in columns):
+            break
+    return columns
+
+
+def _saved(batches: Batches, urls: Sequence[str]) -> Iterator[InputFile]:
+    """Each file in turn, as a temporary copy."""
+    above = {pair for url in urls for pair in partition_of(f"{url}/file")}
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "input")
+        for batch in batches:
+            for url, content in zip(batch.column(0).to_pylist(), batch.column(1), strict=True):
+                copy.write_bytes(content.as_buffer())
+                below = tuple(pair for pair in partition_of(url) if pair not in above)
+                yield InputFile(copy, url, below)
+
+
+@contextmanager
+def _guesses_refused() -> Iterator[None]:
+    """Nobody sees an executor's warnings, so there a guess must be confirmed by its flag."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", CoresetWarning)
+        try:
+            yield
+        except CoresetWarning as warning:
+            raise CoresetError(f"A remote file needs confirming. {warning}") from None

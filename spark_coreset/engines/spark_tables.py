@@ -1,0 +1,172 @@
+"""Inputs that only Spark can reach: catalogue tables, Delta tables and remote paths."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+from pyspark.errors import PySparkException
+from pyspark.sql import Column as SparkColumn
+from pyspark.sql import DataFrame, SparkSession, types
+
+from spark_coreset.engines.choice import Choice, choose_columns
+from spark_coreset.engines.remote_files import list_files, plan_remote_files
+from spark_coreset.errors import CoresetError
+from spark_coreset.readers import discovery
+from spark_coreset.readers.options import ReadOptions
+from spark_coreset.readers.profile import Column, Kind, sample_rows
+from spark_coreset.readers.typed import typed_columns
+from spark_coreset.sketches.builder import Built
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.spark.aggregate.dataframe import build_sketch
+from spark_coreset.spark.columns import column_roles, quoted
+from spark_coreset.tables.roles import Batches
+
+_REMOTE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata/*.metadata.json": "iceberg"}
+
+
+@dataclass(frozen=True)
+class TablePlan:
+    choice: Choice
+    frame: DataFrame
+    expand: Callable[[Batches], Batches]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.choice.labels
+
+    def sketch(self, spec: SketchSpec) -> Built:
+        return build_sketch(self.frame, spec, self.choice.roles, expand=self.expand)
+
+
+def plan_table(spark: SparkSession, inputs: Sequence[str], options: ReadOptions) -> TablePlan:
+    """Columns are chosen, and numbers stored as text are read, by the same rules as for files."""
+    name = inputs[0]
+    formats = [_table_format(spark, text) for text in inputs]
+    if len(inputs) > 1 and (any(formats) or not all(map(discovery.is_url, inputs))):
+        raise CoresetError(
+            "A table, or a remote path, cannot be read together with other kinds of INPUT. Sketch "
+            "each alone, then `merge` the sketches."
+        )
+    if formats[0]:
+        return _plan_frame(_load(spark, name, formats[0]), options, name)
+    files = list_files(spark, inputs)
+    if all(discovery.suffix(file) in discovery.PARQUET_SUFFIXES for file in files):
+        return _plan_frame(spark.read.option("mergeSchema", True).parquet(*inputs), options, name)
+    return TablePlan(*plan_remote_files(spark, inputs, files, options))
+
+
+def _table_format(spark: SparkSession, text: str) -> str | None:
+    if discovery.is_table_name(text):
+        return "catalogue"
+    if path := discovery.local_path(text):
+        return discovery.log_format(path)
+    for log, kind in _REMOTE_LOGS.items():
+        try:
+            if spark.read.format("binaryFile").load(f"{text.rstrip('/')}/{log}").columns:
+                return kind
+        except PySparkException:  # there is no such log
+            continue
+    return None
+
+
+def _load(spark: SparkSession, name: str, kind: str) -> DataFrame:
+    if kind == "catalogue":
+        try:
+            frame = spark.table(name)
+            _ = frame.columns  # Connect looks only now
+        except PySparkException as error:
+            raise CoresetError(
+                f"{name} does not exist as a file or folder, and Spark cannot read it as a table "
+                f"({_first_line(error)}). Check the name."
+            ) from None
+        return frame
+    path = discovery.local_path(name)
+    location = name if path is None else f"file://{path.absolute()}"
+    try:
+        frame = spark.read.format("parquet" if kind == "streaming" else kind).load(location)
+        _ = frame.columns
+    except Exception as error:  # a missing connector comes as a bare Java error
+        package = "delta-spark" if kind == "delta" else f"Spark's {kind.title()} connector"
+        raise CoresetError(
+            f"Spark cannot open the {kind.title()} table {name} ({_first_line(error)}). Check that "
+            f"{package} is installed and configured."
+        ) from None
+    return frame
+
+
+def _plan_frame(frame: DataFrame, options: ReadOptions, name: str) -> TablePlan:
+    leaves = [leaf for field in frame.schema for leaf in _leaves(field, quoted(field.name))]
+    choice = choose_columns(_sample(frame, leaves), options, name)
+    fields = choice.fields([field.name for field, _ in leaves], name)
+    _check_types(frame, choice, [leaves[field.position] for field in fields])
+    chosen = [leaves[field.position][1].alias(f"c{at}") for at, field in enumerate(fields)]
+
+    def parse(batches: Batches) -> Batches:
+        for batch in batches:
+            columns = typed_columns(batch.columns, fields, options, f"{name}, a batch's row", 1)
+            yield pa.RecordBatch.from_arrays(columns, batch.schema.names)
+
+    return TablePlan(choice, frame.select(chosen), parse)
+
+
+def _check_types(
+    frame: DataFrame, choice: Choice, leaves: list[tuple[types.StructField, SparkColumn]]
+) -> None:
+    """By the library's own rules, except that numbers may be stored as text."""
+    roles = choice.roles
+    columns = [
+        (
+            column.cast("double")
+            if _kind(field.dataType) is Kind.TEXT and name != roles.op
+            else column
+        ).alias(name)
+        for name, (field, column) in zip(roles.names, leaves, strict=True)
+    ]
+    column_roles(frame.select(columns), roles.features, roles.op, roles.weight)
+
+
+def _leaves(
+    field: types.StructField, column: SparkColumn
+) -> Iterator[tuple[types.StructField, SparkColumn]]:
+    if not isinstance(field.dataType, types.StructType):
+        yield field, column
+        return
+    for member in field.dataType:
+        renamed = types.StructField(f"{field.name}.{member.name}", member.dataType)
+        yield from _leaves(renamed, column.getField(member.name))
+
+
+def _sample(frame: DataFrame, leaves: list[tuple[types.StructField, SparkColumn]]) -> list[Column]:
+    kinds = [_kind(field.dataType) for field, _ in leaves]
+    telling = [at for at, kind in enumerate(kinds) if kind is not Kind.OTHER]
+    count = 50 if Kind.VECTOR in kinds else sample_rows(len(telling))
+    rows = frame.select([leaves[at][1].alias(f"c{at}") for at in telling]).take(count)
+    return [
+        _column(field.name, kind, [row[f"c{at}"] for row in rows] if at in telling else [])
+        for at, ((field, _), kind) in enumerate(zip(leaves, kinds, strict=True))
+    ]
+
+
+def _column(name: str, kind: Kind, cells: list[Any]) -> Column:
+    values = [cell for cell in cells if cell is not None]
+    if kind is Kind.NUMBER:
+        values = list(filter(math.isfinite, map(float, values)))
+    return Column(name, kind, list(map(len, values)) if kind is Kind.VECTOR else values)
+
+
+def _kind(kind: types.DataType) -> Kind:
+    if isinstance(kind, types.NumericType):
+        return Kind.NUMBER
+    if isinstance(kind, types.StringType | types.VarcharType | types.CharType):
+        return Kind.TEXT
+    is_array = isinstance(kind, types.ArrayType) and _kind(kind.elementType) is Kind.NUMBER
+    return Kind.VECTOR if is_array or type(kind).__name__ == "VectorUDT" else Kind.OTHER
+
+
+def _first_line(error: Exception) -> str:
+    cause = str(getattr(error, "java_exception", error))
+    return cause.strip().partition("\n")[0].partition(". ")[0][:300]

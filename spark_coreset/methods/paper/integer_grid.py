@@ -1,0 +1,181 @@
+"""The paper's space [Δ]^d and its grids G_-1 to G_L (section 2), laid over a spec's bounds.
+
+A point's key is its shifted coordinates, packed side by side into words. A cell's key is that of
+its lowest corner, so clearing the low bits of any key gives the cell that holds it. The last
+level's cells are single points, and the one cell of level −1 has the key 0.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from spark_coreset.errors import CoresetError
+from spark_coreset.primitives.grid import NestedGrid
+from spark_coreset.primitives.hashing import KeyHash
+from spark_coreset.support.arrays import Flags, Floats, Ints, Rows, Words
+from spark_coreset.support.compiled import kernel
+
+if TYPE_CHECKING:
+    from spark_coreset.sketches.spec import SketchSpec
+
+ROOT = -1
+_DEFAULT_DEPTH = 16
+_MOST_DEPTH = 48  # float64 cannot tell much finer steps apart
+_KEY_BITS = 63  # so that every word is a residue
+
+
+class Weighted(NamedTuple):
+    """Cells of one level, or points, each with a number: a count, a value or a weight."""
+
+    keys: Words
+    weights: Floats
+
+    def where(self, chosen: Flags) -> Weighted:
+        return Weighted(self.keys[chosen], self.weights[chosen])
+
+    @staticmethod
+    def join(parts: list[Weighted]) -> Weighted:
+        return Weighted(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+
+class Extent(NamedTuple):
+    """The size of the integer grid that a spec asks for."""
+
+    low: Floats
+    high: Floats
+    resolution: float
+    depth: int  # L, where Δ = 2^L
+
+    @staticmethod
+    def of(spec: SketchSpec) -> Extent:
+        if spec.bounds is None:
+            raise CoresetError(
+                "The paper's methods put rows on an integer grid, so they need bounds. Set "
+                "bounds=(low, high) to hold every row, and resolution to the smallest distance "
+                "that matters. Or use method='stratified', which needs neither."
+            )
+        low, high = (np.full(spec.dim, side, np.float64) for side in spec.bounds)
+        span = float((high - low).max())
+        resolution = spec.resolution or span / (2**_DEFAULT_DEPTH - 1)
+        depth = round(span / resolution).bit_length()
+        if not 1 <= depth <= _MOST_DEPTH:
+            raise CoresetError(
+                f"The bounds are {span / resolution:.3g} times as wide as resolution="
+                f"{resolution:g}, and the paper's methods take from 1 to 2**{_MOST_DEPTH} steps. "
+                "Change resolution or bounds."
+            )
+        return Extent(low, high, resolution, depth)
+
+    @property
+    def fields_per_word(self) -> int:
+        return _KEY_BITS // (self.depth + 1)  # the shift takes one more bit
+
+    @property
+    def words(self) -> int:
+        return -(-len(self.low) // self.fields_per_word)
+
+
+def check_inside(spec: SketchSpec, rows: Rows) -> None:
+    """Compares in the spec's dtype, so that a row still passes once it is stored."""
+    low, high, *_ = Extent.of(spec)
+    with np.errstate(over="ignore"):
+        stored, lowest, highest = (x.astype(spec.dtype, copy=False) for x in (rows, low, high))
+    outside = (stored < lowest) | (stored > highest)
+    if outside.any():
+        row, column = np.argwhere(outside)[0]
+        name = repr(spec.columns[column]) if spec.columns else column
+        raise CoresetError(
+            f"Column {name} holds {float(rows[row, column])!r}, outside its bounds "
+            f"[{float(low[column])!r}, {float(high[column])!r}]. Widen bounds and sketch again, "
+            "drop such rows, or use method='stratified', which counts rows outside its bounds."
+        )
+
+
+class IntegerGrid:
+    def __init__(self, spec: SketchSpec) -> None:
+        self.extent = extent = Extent.of(spec)
+        self.levels = range(extent.depth + 1)
+        self.words = extent.words
+        self.ids = KeyHash(self.words, spec.seed)
+        self._nested = NestedGrid(spec.dim, len(self.levels), seed=spec.seed)
+        self._last = np.rint((extent.high - extent.low) / extent.resolution)
+        self._word_of_axis, field = np.divmod(np.arange(spec.dim), extent.fields_per_word)
+        self._offset_of_axis = field * (extent.depth + 1)
+
+    def points(self, rows: Rows) -> Words:
+        """The key of the grid point nearest to each row."""
+        return _pack(
+            np.ascontiguousarray(rows, np.float64),
+            self.extent.low,
+            self.extent.resolution,
+            self._last,
+            self._nested.shift,
+            self._word_of_axis,
+            self._offset_of_axis,
+        )
+
+    def cells(self, keys: Words, level: int) -> Words:
+        """C(p, i): the cell at `level` that holds each point, or each cell of a finer level."""
+        bits = self.extent.depth + 1
+        kept = (1 << bits) - (1 << (self.extent.depth - level))
+        mask = sum(kept << (bits * field) for field in range(self.extent.fields_per_word))
+        return keys & np.uint64(mask)
+
+    def root(self, count: float) -> Weighted:
+        """C_-1, with the value m."""
+        return Weighted(np.zeros((1, self.words), np.uint64), np.array([count], np.float64))
+
+    def nothing(self) -> Weighted:
+        return Weighted(np.empty((0, self.words), np.uint64), np.empty(0))
+
+    def width(self, level: int) -> float:
+        """W, the side of a cell in the user's units."""
+        return self._nested.width(level) * self.extent.resolution
+
+    def corners(self, cells: Words) -> Floats:
+        """Each cell's lowest corner in the user's units. Grid points lie half a step inside."""
+        return self.extent.low + (self._coordinates(cells) - 0.5) * self.extent.resolution
+
+    def centers(self, cells: Words, level: int) -> Floats:
+        """c(C) in the user's units: the middle of the part of each cell that is within bounds."""
+        first = self._coordinates(cells)
+        last = first + (1 << (self.extent.depth - level)) - 1
+        middle = (np.maximum(first, 0) + np.minimum(last, self._last)) / 2
+        return np.minimum(self.extent.low + middle * self.extent.resolution, self.extent.high)
+
+    def holds(self, cells: Words, keys: Words, level: int) -> Flags:
+        """Whether each of `keys` lies in one of `cells`, which are of this level."""
+        return np.isin(self.ids(self.cells(keys, level)), self.ids(cells))
+
+    def summed(self, parts: list[Weighted]) -> Weighted:
+        """Each key once, in order of id, with the sum of its numbers."""
+        keys, weights = Weighted.join(parts)
+        _, first, index = np.unique(self.ids(keys), return_index=True, return_inverse=True)
+        return Weighted(keys[first], np.bincount(index, weights, len(first)).astype(np.float64))
+
+    def _coordinates(self, keys: Words) -> Ints:
+        fields = keys.view(np.int64)[:, self._word_of_axis] >> self._offset_of_axis
+        return (fields & ((2 << self.extent.depth) - 1)) - self._nested.shift
+
+
+def _pack_numpy(
+    rows: Floats, low: Floats, step: float, last: Floats, shift: Ints, word: Ints, offset: Ints
+) -> Words:
+    coordinates = np.clip(np.rint((rows - low) / step), 0, last).astype(np.int64)
+    fields = (coordinates + shift) << offset
+    return np.add.reduceat(fields, np.flatnonzero(offset == 0), axis=1).view(np.uint64)
+
+
+@kernel(_pack_numpy)
+def _pack(
+    rows: Floats, low: Floats, step: float, last: Floats, shift: Ints, word: Ints, offset: Ints
+) -> Words:
+    """Clips, because rounding to float32 may have carried a row just past its bounds."""
+    keys = np.zeros((len(rows), word[-1] + 1), np.int64)
+    for row in range(len(rows)):
+        for axis in range(len(low)):
+            coordinate = min(max(np.rint((rows[row, axis] - low[axis]) / step), 0.0), last[axis])
+            keys[row, word[axis]] += (np.int64(coordinate) + shift[axis]) << offset[axis]
+    return keys.view(np.uint64)

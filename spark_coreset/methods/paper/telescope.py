@@ -1,0 +1,26 @@
+"""The telescope sum (section 3.1): turns the values of cells into weights on their centres."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from spark_coreset.clustering.solver import distinct
+from spark_coreset.methods.paper.integer_grid import ROOT, IntegerGrid, Weighted
+from spark_coreset.support.arrays import Floats
+
+
+def telescope_weights(grid: IntegerGrid, values: list[Weighted]) -> list[Weighted]:
+    """Equation 3: a cell's weight is its value less its children's. Lists run from level −1."""
+    weights = []
+    for level, (cells, children) in enumerate(pairwise(values), ROOT):
+        owed = Weighted(grid.cells(children.keys, level), -children.weights)
+        weights.append(grid.summed([cells, owed]))
+    return [*weights, values[-1]]
+
+
+def weighted_centers(grid: IntegerGrid, weights: list[Weighted]) -> tuple[Floats, Floats]:
+    """The centres of non-zero weight, from cells listed from level −1."""
+    centers = [grid.centers(cells.keys, level) for level, cells in enumerate(weights, ROOT)]
+    return distinct(np.vstack(centers), np.concatenate([cells.weights for cells in weights]))

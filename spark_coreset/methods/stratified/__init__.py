@@ -1,0 +1,1 @@
+"""The default method, whose coreset is a weighted sample of real rows."""

@@ -1,0 +1,73 @@
+"""The sizes and grid levels that the default method derives from a spec.
+
+They are part of the stored format, so the rules here must not change.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spark_coreset.primitives.kset import TABLES
+
+if TYPE_CHECKING:
+    from spark_coreset.sketches.spec import SketchSpec
+
+STRATA = 32
+STEP_BITS = 3  # each level is 8 times wider than the next
+FINEST_BITS = 8  # the finest cells are 256 lattice units wide, so that they too can be shifted
+CELL_COUNT_ROWS = 3
+
+_DEFAULT_RESOLUTION = 2.0**-15
+_MOST_LEVELS = 18
+_HEADROOM = 64  # the coarsest cells are this much wider than `bounds`, to isolate rows outside
+_HEAVY_WORDS = 2**15  # wide rows get fewer heavy-row buckets, to keep these within 32 MB
+_LEVELS_FINER_THAN_DATA = 7  # typical of unit-scale data; used only for the estimate of size
+
+
+@dataclass(frozen=True)
+class Layout:
+    words: int  # 64-bit words in a row
+    table_size: int  # T, to which every table is in proportion
+    kset_size: int  # slots in each K-Set table
+    level_size: int  # slots in each level's SparseCells table
+    heavy_buckets: int
+    resolution: float  # width of the finest cells
+    levels: int
+
+    @staticmethod
+    @functools.lru_cache(maxsize=8)
+    def of(spec: SketchSpec) -> Layout:
+        words = -(-spec.dim * np.dtype(spec.dtype).itemsize // 8)
+        # Sampling error falls as 1/sqrt(points), and the solver's overfitting as k/points.
+        table_size = max(128, math.ceil(0.72 * (1 / spec.epsilon + spec.k) / spec.epsilon))
+        # A known grid has fewer levels. Part of their room goes where most points come from.
+        known_grid = spec.bounds is not None and spec.resolution is not None
+        kset_size = table_size * 4 // 3 if known_grid else table_size
+        heavy_buckets = min(table_size // 2, max(16, _HEAVY_WORDS // words))
+        return Layout(words, table_size, kset_size, table_size // 2, heavy_buckets, *_levels(spec))
+
+    def estimated_bytes(self, rows: int) -> int:
+        full_strata = 2.5 + math.log2(1 + rows / (3 * self.kset_size))
+        full_levels = min(self.levels, _LEVELS_FINER_THAN_DATA)
+        slots = full_strata * (TABLES * self.kset_size + full_levels * self.level_size)
+        addresses = STRATA * (TABLES * self.kset_size + self.levels * self.level_size)
+        counters = 2 * self.table_size * (CELL_COUNT_ROWS * self.levels + 5)
+        counters += 2 * self.heavy_buckets * 64 * (self.words + 1)
+        return int(8 * slots * (self.words + 2) + 4 * addresses + 8 * counters)
+
+
+def _levels(spec: SketchSpec) -> tuple[float, int]:
+    if spec.bounds is None:
+        return spec.resolution or _DEFAULT_RESOLUTION, _MOST_LEVELS
+    low, high = spec.bounds
+    span = float(np.max(np.subtract(high, low)))
+    resolution = spec.resolution or span * 2.0**-24
+    levels = 1
+    while levels < _MOST_LEVELS and resolution * 8 ** (levels - 1) < span * _HEADROOM:
+        levels += 1
+    return resolution, levels

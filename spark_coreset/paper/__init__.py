@@ -1,0 +1,123 @@
+"""The parts of the paper that `SketchSpec(method=...)` does not reach, and its primitives.
+
+Braverman, Frahling, Lang, Sohler and Yang, "Clustering High Dimensional Dynamic Data Streams".
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spark_coreset.clustering.coreset import Coreset
+from spark_coreset.clustering.inputs import as_count, as_rows
+from spark_coreset.clustering.noise import UnknownNoise
+from spark_coreset.clustering.solver import solve
+from spark_coreset.errors import CoresetError, warn
+from spark_coreset.methods.paper.guessing import Guessing
+from spark_coreset.methods.paper.integer_grid import IntegerGrid, check_inside
+from spark_coreset.methods.paper.offline import OfflineConstruction, even_draws
+from spark_coreset.methods.paper.parameters import Parameters
+from spark_coreset.methods.paper.telescope import weighted_centers
+from spark_coreset.primitives.grid import NestedGrid
+from spark_coreset.primitives.heavy_hitters import HeavyHitters
+from spark_coreset.primitives.kset import KSet
+from spark_coreset.primitives.sparse_cells import SparseCells, SparseCellsSingle
+from spark_coreset.sketches.sketch import Sketch
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.spaces.metrics import EUCLIDEAN
+from spark_coreset.support.arrays import Floats
+from spark_coreset.tables.rows import checked_update
+
+__all__ = [
+    "HeavyHitters",
+    "KSet",
+    "NestedGrid",
+    "Parameters",
+    "SparseCells",
+    "SparseCellsSingle",
+    "heavy_cell_coreset",
+    "offline_coreset",
+]
+
+_OFFLINE_RHO = 0.01 / 8  # Theorem 3.3 holds with chance 1 − 8ρ
+
+
+def offline_coreset(
+    points: ArrayLike,
+    spec: SketchSpec,
+    size: int | None = None,
+    *,
+    centers: ArrayLike | None = None,
+) -> Coreset:
+    """The construction of section 3.2: weights of either sign on the centres of grid cells.
+
+    Args:
+        points: The whole table, as an array or a pandas frame.
+        spec: Gives the bounds, resolution, k and seed. Its method plays no part.
+        size: At most this many points. Without it, points are sampled with equation 5's chances for
+            the spec's epsilon, which keeps every point of all but enormous tables.
+        centers: The bi-criterion solution Z′. The default is the solver's k centres.
+    """
+    if not isinstance(spec, SketchSpec):
+        raise CoresetError(f"spec is {spec!r:.60}. Pass a SketchSpec(dim=..., k=..., bounds=...).")
+    size = None if size is None else as_count(size, "size")
+    rows = checked_update(points, 1, spec)[0].astype(np.float64)
+    check_inside(spec, rows)
+    if not len(rows):
+        raise CoresetError("There are no points. Pass at least one.")
+    table, seed = Coreset(rows, np.ones(len(rows)), columns=spec.columns), spec.seed % 2**64
+    if centers is None:
+        centers = solve(table.points, table.weights, spec.k, EUCLIDEAN, seed)
+    centers = as_rows(centers, "centres", spec.dim, spec.columns)
+
+    grid, rng = IntegerGrid(spec), np.random.default_rng(seed)
+    keys, cost = grid.points(rows), table.cost(centers) / grid.extent.resolution
+    _check_rounding(spec, table, grid.centers(keys, grid.levels[-1]), centers)
+    if size is None:
+        construction = OfflineConstruction(grid, keys, centers, rng.random(len(keys)))
+        rate = _proved_rate(spec, grid.extent.depth, cost)
+    else:
+        construction = OfflineConstruction(grid, keys, centers, even_draws(grid, keys, rng))
+        rate = construction.rate_for(size)
+    return _coreset(spec, "offline", *weighted_centers(grid, construction.weights(rate)))
+
+
+def heavy_cell_coreset(sketch: Sketch) -> Coreset:
+    """Remark C.6: a quick, coarse summary of a "signed" or "positive" sketch.
+
+    Each row counts at the centre of the last heavy cell that holds it, and no weight is negative.
+    A table small enough to be stored as plain rows comes back as it is.
+    """
+    if not isinstance(sketch, Sketch) or sketch.spec.method == "stratified":
+        raise CoresetError(
+            "Only the paper's methods name their heavy cells. Pass a Sketch built with "
+            "method='positive' or 'signed', or use sketch.coreset(size=...) for a small summary."
+        )
+    tables = sketch._settled()
+    if not isinstance(tables, Guessing) or sketch.count <= 0:
+        return sketch.coreset()
+    summary = tables.heavy_centers(sketch.count)
+    if summary.strays:
+        summary.strays.report()
+    return _coreset(sketch.spec, "heavy cell", summary.points, summary.weights)
+
+
+def _check_rounding(spec: SketchSpec, table: Coreset, rounded: Floats, centers: Floats) -> None:
+    true, moved = table.cost(centers), Coreset(rounded, table.weights).cost(centers)
+    if abs(moved - true) > spec.epsilon * true > 0:
+        warn(
+            f"Rounding the rows to the grid moves their cost from {true:.4g} to {moved:.4g}. Set a "
+            "smaller `resolution` or tighter `bounds`."
+        )
+
+
+def _proved_rate(spec: SketchSpec, depth: int, cost: float) -> float:
+    """Equation 5's π_i is the last level's, doubled for each level above it."""
+    epsilon = min(spec.epsilon, 0.499)
+    parameters = Parameters(spec.dim, spec.k, 2**depth, epsilon, _OFFLINE_RHO, continuous=True)
+    return parameters.offline_chance(depth, cost) * 2**depth
+
+
+def _coreset(spec: SketchSpec, name: str, points: Floats, weights: Floats) -> Coreset:
+    noise = UnknownNoise(name)
+    return Coreset(points, weights, k=spec.k, columns=spec.columns, seed=spec.seed, noise=noise)

@@ -1,0 +1,1 @@
+"""The sketch as a value: its spec, its contents and its stored form."""

@@ -1,0 +1,173 @@
+"""What a sketch holds: plain rows while they are few, and its method's tables beyond that.
+
+Which of the two holds a row is an accident of history. Everything that can be observed goes through
+`settled`, whose answer depends only on the spec and the net rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_coreset.errors import CoresetError
+from spark_coreset.methods import METHODS
+from spark_coreset.methods.base import Method
+from spark_coreset.sketches.format import pieces
+from spark_coreset.sketches.format.pieces import MalformedError, Piece
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.support import limits
+from spark_coreset.support.arrays import Ints, Rows
+from spark_coreset.tables.rows import exact_sum, within_limit
+
+_BATCH_BYTES = 2**23  # an update's fixed costs vanish in a batch of this size
+_MOST_BATCH_ROWS = 2**16
+_MOST_HELD_BYTES = 2**26
+
+
+class PlainRows(NamedTuple):
+    rows: Rows
+    counts: Ints
+
+
+class Contents:
+    """Trusts its callers: rows are finite, and the specs of two contents are equal."""
+
+    def __init__(self, spec: SketchSpec) -> None:
+        self.spec, self.count = spec, 0
+        self._method = METHODS[spec.method]
+        self._tables: Method | None = None
+        self._held: list[PlainRows] = []  # never changed in place, so copies may share them
+        self._held_rows = 0
+
+        row_bytes = spec.dim * np.dtype(spec.dtype).itemsize
+        self._plain_limit = self._method.plain_rows(spec)
+        self._batch_rows = min(_BATCH_BYTES // row_bytes, _MOST_BATCH_ROWS)
+        # Up to about here, rows are smaller than their tables would be.
+        self._hold_limit = min(8 * max(self._plain_limit, 512), _MOST_HELD_BYTES // row_bytes)
+
+    def add_rows(self, rows: Rows, counts: Ints) -> None:
+        for start in range(0, len(rows), self._batch_rows):
+            part = slice(start, start + self._batch_rows)
+            # A copy in the spec's type, in which adding zero has turned -0.0 into 0.0.
+            copy = np.add(rows[part], 0.0, dtype=self.spec.dtype, order="C")
+            self._hold(PlainRows(copy, np.array(counts[part])))
+        self.count += exact_sum(counts)
+
+    def add(self, other: Contents, sign: int = 1) -> None:
+        """Adds or subtracts contents other than itself."""
+        if other._tables is not None:
+            for mine, theirs in zip(self._built().arrays, other._tables.arrays, strict=True):
+                for first, stop in pieces.line_ranges(theirs):
+                    numbers, values = theirs.read(first, stop)
+                    if len(numbers):
+                        mine.add_lines(numbers, values, subtract=sign < 0)
+        for rows, counts in other._held:
+            self._hold(PlainRows(rows, sign * counts))
+        self.count += sign * other.count
+
+    def add_pieces(self, stream: Iterable[Piece], count: int) -> None:
+        """Adds the pieces of a sketch of `count` net rows. It does not trust them."""
+        before, all_plain = self.count, True
+        for piece in stream:
+            if piece.is_plain:
+                rows, counts = pieces.decode_rows(piece, self.spec.dim, self.spec.dtype)
+                if not within_limit(rows, self.spec.dtype):
+                    raise MalformedError("a row is not finite")
+                self._method.check_rows(self.spec, rows)
+                self.add_rows(rows, counts)
+            else:
+                array, numbers, values = pieces.decode_lines(piece, self._built().arrays)
+                array.add_lines(numbers, values)
+                all_plain = False
+        if all_plain and self.count != before + count:
+            raise MalformedError("its rows do not add up to its count")
+        self.count = before + count
+
+    def pieces(self) -> Iterator[Piece]:
+        """The contents as they stand, which is the cheapest way to send them."""
+        if self._tables is not None:
+            self._flush()
+            yield from pieces.encode_arrays(self._tables.arrays)
+        for rows, counts in self._batches(self._held):
+            yield from pieces.encode_rows(rows, counts)
+
+    def canonical_pieces(self) -> Iterator[Piece]:
+        form = self.settled()
+        if isinstance(form, PlainRows):
+            return pieces.encode_rows(*form)
+        return pieces.encode_arrays(form.arrays)
+
+    def settled(self) -> PlainRows | Method:
+        """The net rows in order, if they are few enough, and otherwise the tables."""
+        if self._tables is None:
+            empty = PlainRows(np.empty((0, self.spec.dim), self.spec.dtype), np.empty(0, np.int64))
+            net = _net_rows(_joined([empty, *self._held]))
+            self._held, self._held_rows = [net], len(net.rows)
+            if len(net.rows) <= self._plain_limit:
+                return _countable(net)
+        tables = self._flush()
+        recovered = tables.recover()
+        if recovered is not None and len(recovered[0]) <= self._plain_limit:
+            net = _net_rows(PlainRows(*recovered))
+            self._tables, self._held, self._held_rows = None, [net], len(net.rows)
+            return _countable(net)
+        return tables
+
+    def _hold(self, part: PlainRows) -> None:
+        self._held.append(part)
+        self._held_rows += len(part.rows)
+        if self._held_rows >= (self._batch_rows if self._tables else self._hold_limit):
+            self._flush()
+
+    def _flush(self) -> Method:
+        tables, held = self._built(), self._held
+        self._held, self._held_rows = [], 0
+        for rows, counts in self._batches(held):
+            tables.update(rows, counts)
+        return tables
+
+    def _built(self) -> Method:
+        if self._tables is None:
+            self._tables = self._method(self.spec)
+        return self._tables
+
+    def _batches(self, parts: list[PlainRows]) -> Iterator[PlainRows]:
+        batch, size = [], 0
+        for part in parts:
+            batch.append(part)
+            size += len(part.rows)
+            if size >= self._batch_rows:
+                yield _joined(batch)
+                batch, size = [], 0
+        if size:
+            yield _joined(batch)
+
+
+def _joined(parts: list[PlainRows]) -> PlainRows:
+    if len(parts) == 1:
+        return parts[0]
+    return PlainRows(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+
+def _net_rows(plain: PlainRows) -> PlainRows:
+    """Each distinct row once, unless it cancelled, in the order of its big-endian bytes."""
+    rows, counts = plain
+    if not len(rows):
+        return plain
+    spelled = rows.astype(rows.dtype.newbyteorder(">")).view(f"S{rows[0].nbytes}").ravel()
+    order = np.argsort(spelled, kind="stable")
+    spelled = spelled[order]
+    starts = np.flatnonzero(np.append(True, spelled[1:] != spelled[:-1]))
+    net = np.add.reduceat(counts[order], starts)
+    return PlainRows(rows[order[starts[net != 0]]], net[net != 0])
+
+
+def _countable(plain: PlainRows) -> PlainRows:
+    """Stray deletes can keep the net count small while one row's count grows."""
+    if np.abs(plain.counts.astype(np.float64)).max(initial=0) > limits.MAX_COUNT:
+        raise CoresetError(
+            f"One row has a net count above the limit of {limits.MAX_COUNT:,}. Use smaller weights."
+        )
+    return plain

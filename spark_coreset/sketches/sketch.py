@@ -1,0 +1,217 @@
+"""The sketch as a value: it takes inserts and deletes, adds, subtracts, compares and is stored."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spark_coreset.clustering.coreset import Coreset
+from spark_coreset.display.html import facts_table
+from spark_coreset.errors import CoresetError
+from spark_coreset.methods import METHODS
+from spark_coreset.methods.base import Method, Summary, find_strays
+from spark_coreset.sketches.contents import Contents, PlainRows
+from spark_coreset.sketches.format import container
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.support.atomic import as_path, atomic_write
+from spark_coreset.support.interrupts import deferred_interrupts
+from spark_coreset.tables.rows import check_net_count, checked_update, exact_sum
+
+
+class Sketch:
+    """A linear summary of a table, from which a coreset can be drawn at any time.
+
+    It depends only on its spec and the table's net rows: not on their order, on how they were
+    split, or on rows that came and went. Use a sketch from one thread at a time.
+    """
+
+    def __init__(self, spec: SketchSpec) -> None:
+        if not isinstance(spec, SketchSpec):
+            raise CoresetError(f"spec is {spec!r:.60}. Pass a SketchSpec(dim=..., k=...).")
+        self._contents = Contents(spec)
+        self._half_changed = False
+
+    @property
+    def spec(self) -> SketchSpec:
+        return self._contents.spec
+
+    @property
+    def count(self) -> int:
+        """The exact net number of rows."""
+        return self._whole().count
+
+    def insert(self, points: ArrayLike) -> None:
+        """Adds the rows of an array or a pandas frame."""
+        self.update(points, 1)
+
+    def delete(self, points: ArrayLike) -> None:
+        """Takes rows away. They must have the very values that were inserted."""
+        self.update(points, -1)
+
+    def update(self, points: ArrayLike, counts: ArrayLike) -> None:
+        """Adds each row a whole number of times. A negative count deletes."""
+        rows, amounts = checked_update(points, counts, self.spec)
+        METHODS[self.spec.method].check_rows(self.spec, rows)
+        check_net_count(self.count + exact_sum(amounts))
+        self._change(lambda sign: self._contents.add_rows(rows, sign * amounts))
+
+    def coreset(self, size: int | None = None, *, strict: bool = False) -> Coreset:
+        """Weighted points whose cost tracks the table's, for any centres up to the spec's k.
+
+        Args:
+            size: At most this many points.
+            strict: Makes deletes of rows that were never inserted an error, not a warning.
+        """
+        if self.count < 0:
+            raise CoresetError(
+                f"The net count is negative ({self.count:,} rows): more rows were deleted than "
+                "inserted. Add the sketch of the inserts, or check for a batch applied twice."
+            )
+        form = self._settled()
+        summary = _exact_summary(form) if isinstance(form, PlainRows) else form.query(self.count)
+        if summary.strays:
+            summary.strays.report(strict=strict)
+        spec = self.spec
+        coreset = Coreset(
+            summary.points,
+            summary.weights,
+            k=spec.k,
+            columns=spec.columns,
+            seed=spec.seed,
+            noise=summary.noise,
+        )
+        return coreset if size is None else coreset.reduce(size)
+
+    def copy(self) -> Sketch:
+        copy = Sketch(self.spec)
+        copy._contents.add(self._whole())
+        return copy
+
+    def to_bytes(self) -> bytes:
+        """The stored form. Equal sketches give equal bytes."""
+        return b"".join(self._encoded())
+
+    @classmethod
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Sketch:
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise CoresetError(f"data is {data!r:.60}. Pass the bytes that Sketch.to_bytes gave.")
+        return cls._of(container.decode(io.BytesIO(data), "The data"))
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Writes `to_bytes` to a file, whole or not at all."""
+        with atomic_write(path, overwrite=overwrite) as file:
+            file.writelines(self._encoded())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Sketch:
+        try:
+            with as_path(path).open("rb") as file:
+                return cls._of(container.decode(file, os.fspath(path)))
+        except OSError as error:
+            raise CoresetError(
+                f"Cannot read {os.fspath(path)}: {error.strerror or error}. Pass the path of a "
+                "sketch file."
+            ) from None
+
+    def __add__(self, other: Sketch) -> Sketch:
+        return self.copy()._add(other, 1)
+
+    def __radd__(self, other: int) -> Sketch:
+        """Lets `sum` start from its usual 0."""
+        return self.copy() if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __sub__(self, other: Sketch) -> Sketch:
+        return self.copy()._add(other, -1)
+
+    def __neg__(self) -> Sketch:
+        return Sketch(self.spec)._add(self, -1)
+
+    def __iadd__(self, other: Sketch) -> Sketch:
+        return self._add(other, 1)
+
+    def __isub__(self, other: Sketch) -> Sketch:
+        return self._add(other, -1)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        if (self.spec, self.count) != (other.spec, other.count):
+            return False
+        self._settled(), other._settled()
+        pairs = zip_longest(self._contents.canonical_pieces(), other._contents.canonical_pieces())
+        return all(mine == theirs for mine, theirs in pairs)
+
+    def __copy__(self) -> Sketch:
+        return self.copy()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sketch.from_bytes, (self.to_bytes(),)
+
+    def __repr__(self) -> str:
+        return f"Sketch(count={self._contents.count}, spec={self.spec!r})"
+
+    def _repr_html_(self) -> str:
+        return facts_table("Sketch", {"rows": self._contents.count, **self.spec._facts()})
+
+    @classmethod
+    def _of(cls, contents: Contents) -> Sketch:
+        sketch = cls(contents.spec)
+        sketch._contents = contents
+        return sketch
+
+    def _add(self, other: Sketch, sign: int) -> Sketch:
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        self.spec.require_same(other.spec)
+        check_net_count(self.count + sign * other.count)
+        term = (other.copy() if other is self else other)._whole()
+        self._change(lambda direction: self._contents.add(term, direction * sign))
+        return self
+
+    def _settled(self) -> PlainRows | Method:
+        with self._guarded():
+            return self._contents.settled()
+
+    def _encoded(self) -> list[bytes]:
+        self._settled()
+        return container.encode(self._contents)
+
+    def _change(self, apply: Callable[[int], None]) -> None:
+        """Calls `apply(1)`. Linearity is the undo log: if interrupted, it calls `apply(-1)`."""
+        with self._guarded() as interrupts:
+            apply(1)
+            if interrupts:
+                apply(-1)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[list[Any]]:
+        self._whole()
+        with deferred_interrupts() as interrupts:
+            try:
+                yield interrupts
+            except BaseException as error:
+                # Our own refusals come between changes. Anything else may come within one.
+                self._half_changed = not isinstance(error, CoresetError)
+                raise
+
+    def _whole(self) -> Contents:
+        if self._half_changed:
+            raise CoresetError(
+                "An earlier change to this sketch failed part way, such as for lack of memory, so "
+                "it would give wrong results. Load its last saved copy, or build it again."
+            )
+        return self._contents
+
+
+def _exact_summary(plain: PlainRows) -> Summary:
+    rows, counts = plain
+    present = counts > 0
+    points, weights = rows[present].astype(np.float64), counts[present].astype(np.float64)
+    return Summary(points, weights, strays=find_strays(rows, counts))

@@ -1,0 +1,199 @@
+"""Everything that two sketches must share in order to add."""
+
+from __future__ import annotations
+
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from spark_coreset.display.html import facts_table
+from spark_coreset.errors import CoresetError
+from spark_coreset.methods import METHODS
+from spark_coreset.support import limits
+from spark_coreset.support.memory import available_memory
+from spark_coreset.tables.rows import is_series
+
+Bound = float | Sequence[float]
+
+_SIZING_ROWS = 10**8
+_MODEST_ROWS = 10**6  # a machine too small for even this many is refused outright
+
+
+@dataclass(frozen=True, repr=False)
+class SketchSpec:
+    """Describes a sketch. Equal specs make sketches that add.
+
+    Args:
+        dim: The number of columns.
+        k: The largest number of clusters that will be asked for.
+        seed: The source of all randomness.
+        epsilon: The relative cost error to aim for. It sizes the tables.
+        method: "stratified", or the paper's "signed" or "positive".
+        bounds: `(low, high)`, each a number or one number a column. The paper's methods need
+            them. The default method only gets smaller and faster, and still counts rows outside.
+        resolution: The smallest distance that matters.
+        columns: The columns' names. Frames are then matched by name, and outputs are labelled.
+        dtype: "float64" or "float32": how rows are stored.
+    """
+
+    dim: int
+    k: int
+    seed: int = 0
+    epsilon: float = 0.03
+    method: str = "stratified"
+    bounds: tuple[Bound, Bound] | None = None
+    resolution: float | None = None
+    columns: Sequence[str] | None = None
+    dtype: str = "float64"
+
+    def __post_init__(self) -> None:
+        # Each field takes one canonical form, so that equal specs are stored as equal bytes.
+        dim = _whole("dim", self.dim, 1, limits.MAX_COLUMNS)
+        columns = _columns(self.columns, dim)
+        canonical = {
+            "dim": dim,
+            "k": _whole("k", self.k, 1, limits.MAX_K),
+            "seed": _whole("seed", self.seed, -(2**63), 2**64 - 1),
+            "epsilon": _real("epsilon", self.epsilon, 1e-4, 0.5),
+            "method": _choice("method", self.method, METHODS),
+            "bounds": _bounds(self.bounds, dim, columns),
+            "resolution": _resolution("resolution", self.resolution),
+            "columns": columns,
+            "dtype": _choice("dtype", _dtype_name(self.dtype), ("float64", "float32")),
+        }
+        for name, value in canonical.items():
+            object.__setattr__(self, name, value)
+        METHODS[self.method].check_spec(self)
+        self._check_size()
+
+    def estimated_bytes(self, rows: int = _SIZING_ROWS) -> int:
+        """Roughly the memory that a sketch of this many distinct rows takes."""
+        return METHODS[self.method].estimated_bytes(self, abs(rows))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, ready for JSON."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> SketchSpec:
+        try:
+            return cls(**values)
+        except TypeError as error:
+            raise CoresetError(f"These are not the fields of a SketchSpec: {error}.") from None
+
+    def require_same(self, other: SketchSpec) -> None:
+        """Raises a `CoresetError` that names each field in which the specs differ."""
+        if self == other:
+            return
+        differences = "; ".join(
+            f"{name} differs ({_brief(mine)} and {_brief(theirs)})"
+            for name, mine in self.to_dict().items()
+            if mine != (theirs := getattr(other, name))
+        )
+        raise CoresetError(
+            f"Cannot combine these sketches: {differences}. Build both from the same SketchSpec."
+        )
+
+    def _check_size(self) -> None:
+        size, limit = self.estimated_bytes(), float(limits.MAX_SKETCH_BYTES)
+        if size <= limit:
+            size, limit = self.estimated_bytes(_MODEST_ROWS), available_memory()
+        if size > limit:
+            raise CoresetError(
+                f"A sketch with dim={self.dim}, k={self.k} and epsilon={self.epsilon:g} would take "
+                f"about {size / 2**30:,.1f} GB of memory, and the limit here is "
+                f"{limit / 2**30:.1f} GB. Raise epsilon, lower k, use fewer columns, or set "
+                'dtype="float32".'
+            )
+
+    def _facts(self) -> dict[str, str]:
+        return {name: _brief(value) for name, value in self.to_dict().items() if value is not None}
+
+    def __repr__(self) -> str:
+        defaults = {field.name: repr(field.default) for field in fields(self)}
+        shown = (f"{name}={text}" for name, text in self._facts().items() if text != defaults[name])
+        return f"SketchSpec({', '.join(shown)})"
+
+    def _repr_html_(self) -> str:
+        return facts_table("SketchSpec", self._facts())
+
+
+def _whole(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise CoresetError(f"{name} is {_brief(value)}. It must be a whole number.")
+    if not low <= int(value) <= high:
+        raise CoresetError(f"{name} is {value}. It must be from {low:,} to the limit of {high:,}.")
+    return int(value)
+
+
+def _real(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:  # type: ignore[operator]
+        raise CoresetError(
+            f"{name} is {_brief(value)}. It must be a number from {low:g} to {high:g}."
+        )
+    return float(value) + 0.0
+
+
+def _resolution(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    return _real(name, value, 1 / limits.MAX_MAGNITUDE, limits.MAX_MAGNITUDE)
+
+
+def _choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise CoresetError(f"{name} is {_brief(value)}. Choose from: {', '.join(choices)}.")
+    return str(value)
+
+
+def _dtype_name(value: Any) -> Any:
+    return np.dtype(value).name if isinstance(value, type | np.dtype) else value
+
+
+def _bounds(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[Bound, Bound] | None:
+    if value is None:
+        return None
+    try:
+        # A pandas Series, such as `frame.min()`, is matched by name as a frame is.
+        sides = (side[list(columns)] if columns and _is_labelled(side) else side for side in value)
+        low, high = (np.broadcast_to(np.asarray(side, np.float64), dim) + 0.0 for side in sides)
+    except (TypeError, ValueError, OverflowError, KeyError):
+        raise CoresetError(
+            f"bounds is {_brief(value)}. Pass (low, high), each one number or {dim} numbers."
+        ) from None
+    if not (np.abs([low, high]) <= limits.MAX_MAGNITUDE).all() or (low > high).any():
+        raise CoresetError(f"bounds is {_brief(value)}. Pass finite numbers, with low below high.")
+    _resolution("The width of bounds", float((high - low).max()) / 2)
+
+    def compact(side: np.ndarray) -> Bound:
+        return float(side[0]) if (side == side[0]).all() else tuple(side.tolist())
+
+    return compact(low), compact(high)
+
+
+def _is_labelled(side: Any) -> bool:
+    return is_series(side) and any(isinstance(label, str) for label in side.index)
+
+
+def _columns(value: Any, dim: int) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    names = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else ()
+    if len(names) != dim or not all(isinstance(name, str) for name in names):
+        raise CoresetError(f"columns is {_brief(value)}. Pass a list of dim={dim} names.")
+    name, uses = Counter(names).most_common(1)[0]
+    if uses > 1:
+        raise CoresetError(f"columns names {name!r} {uses} times. Give each column its own name.")
+    # JSON may take twelve bytes for a character.
+    if sum(map(len, names)) > limits.MAX_SPEC_BYTES // 16:
+        raise CoresetError("The column names exceed a million characters. Shorten them.")
+    return tuple(map(str, names))
+
+
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 120 else f"{text[:80]} … {text[-30:]}"

@@ -1,0 +1,1 @@
+"""Where rows live: their scale, the distance between them, and their codes."""

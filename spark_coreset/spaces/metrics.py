@@ -1,0 +1,198 @@
+"""What a point pays to reach a centre, and the search for its nearest one."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from spark_coreset.errors import CoresetError
+from spark_coreset.support.arrays import Floats, Ints, Rows
+
+#: Elements in a temporary array: few enough to stay in the cache.
+_BLOCK = 1 << 16
+#: The most multiplications that OpenBLAS does without waking its threads.
+_ONE_THREAD = 1 << 18
+#: |x|² − 2x·c + |c|² has too few digits left once it is this small a share of |x|².
+_CANCELLATION = 1e-7
+
+
+@dataclass(frozen=True)
+class Metric:
+    """The ℓp distance, or the square of the Euclidean one."""
+
+    p: float
+    squared: bool = False
+
+    @staticmethod
+    def parse(metric: str | float) -> Metric:
+        """Reads a name or a number p. Command lines and MLlib params give the number as text."""
+        p = math.nan
+        if isinstance(metric, str):
+            if metric.lower() in _NAMED:
+                return _NAMED[metric.lower()]
+            with suppress(ValueError):
+                p = float(metric)
+        elif isinstance(metric, Real) and not isinstance(metric, bool):
+            p = float(metric)
+        if not p >= 1:
+            raise CoresetError(
+                f"Unknown metric {metric!r}. Use 'euclidean', 'manhattan', 'sqeuclidean' "
+                "or a number p >= 1."
+            )
+        return Metric(p)
+
+    @property
+    def name(self) -> str | float:
+        """The usual name if there is one, and otherwise p."""
+        return next((name for name, known in _NAMED.items() if known == self), self.p)
+
+    def lengths(self, offsets: Floats, axis: int = 1) -> Floats:
+        """The length of each row of a matrix, or of each column."""
+        if self.p == 2:
+            squares = np.einsum("ij,ij->i" if axis else "ij,ij->j", offsets, offsets)
+            return squares if self.squared else np.sqrt(squares)
+        sizes = np.abs(offsets)
+        if self.p == 1:
+            return sizes.sum(axis)
+        largest = sizes.max(axis)
+        if self.p == math.inf:
+            return largest
+        # Powers of numbers up to 1 cannot overflow, whatever p and the data's scale.
+        sizes /= np.expand_dims(np.where(largest > 0, largest, 1), axis)
+        return largest * _powers(sizes, self.p).sum(axis) ** (1 / self.p)
+
+
+def _powers(values: Floats, p: float) -> Floats:
+    """`values ** p`. For the usual p, products and a square root are several times as fast."""
+    if p > 8 or 2 * p % 1:
+        return values**p
+    powers = values * np.sqrt(values) if p % 1 else values.copy()
+    for _ in range(int(p) - 1):
+        powers *= values
+    return powers
+
+
+EUCLIDEAN = Metric(2.0)
+_SQUARED = Metric(2.0, squared=True)
+_NAMED = {"euclidean": EUCLIDEAN, "manhattan": Metric(1.0), "sqeuclidean": _SQUARED}
+
+
+class Ruler:
+    """Measures from fixed points to any centres.
+
+    Euclidean distances come from one matrix product, taken about an origin among `landmarks`.
+    The few that cancellation would spoil are measured again directly, so a point is at exactly 0
+    from itself, and every distance has about eight good digits at any offset.
+    """
+
+    def __init__(self, points: Floats, metric: Metric, landmarks: Floats | None = None) -> None:
+        self.points, self.metric = points, metric
+        if metric.p == 2:
+            sample = points if landmarks is None else landmarks
+            sample = np.sort(sample[:: len(sample) // 64 + 1], axis=0)
+            self._origin = sample[len(sample) // 2]
+            self._lifted = np.ones((len(points), points.shape[1] + 2))
+            shifted = np.subtract(points, self._origin, out=self._lifted[:, :-2])
+            self._lifted[:, -1] = np.einsum("ij,ij->i", shifted, shifted)
+            self._doubt = self._lifted[:, -1] * _CANCELLATION
+
+    def table(self, centers: Floats) -> Floats:
+        """Every distance, one row a centre."""
+        if self.metric.p != 2:
+            step = _BLOCK // self.points.shape[1] + 1
+            blocks = np.split(self.points, range(step, len(self.points), step))
+            return np.hstack([self._direct(block, centers) for block in blocks])
+        squares = np.empty((len(centers), len(self.points)))
+        _multiply(self._lifted, self._lift(centers), out=squares.T)
+        which, rows = np.divmod(np.flatnonzero(squares <= self._doubt), len(self.points))
+        squares[which, rows] = paired(self.points, rows, centers, which, _SQUARED)
+        return squares if self.metric.squared else np.sqrt(squares, out=squares)
+
+    def nearest(
+        self, centers: Floats, rows: Ints | None = None, barred: Ints | None = None
+    ) -> tuple[Floats, Ints]:
+        """The distance to, and the number of, the nearest centre of each of `rows`.
+
+        `barred` names one centre for each of them to leave out, which finds runners-up.
+        """
+        count = len(self.points if rows is None else rows)
+        distances, owners = np.empty(count), np.empty(count, np.int64)
+        euclidean = self.metric.p == 2
+        lifted = self._lift(centers) if euclidean else centers
+        step = max(_BLOCK // (len(centers) if euclidean else max(centers.shape)), 256)
+        for start in range(0, count, step):
+            part = slice(start, start + step)
+            block = part if rows is None else rows[part]
+            if euclidean:
+                table = _multiply(self._lifted[block], lifted)
+            else:
+                table = self._direct(self.points[block], centers).T
+            lines = np.arange(len(table))
+            if barred is not None:
+                table[lines, barred[part]] = np.inf
+            closest = table.argmin(axis=1)
+            least = table[lines, closest]
+            if euclidean and len(unsure := (least <= self._doubt[block]).nonzero()[0]):
+                close = table[unsure]
+                line, which = (close <= 2 * self._doubt[block][unsure, None]).nonzero()
+                points = start + unsure[line] if rows is None else rows[part][unsure[line]]
+                close[line, which] = paired(self.points, points, centers, which, _SQUARED)
+                closest[unsure], least[unsure] = close.argmin(axis=1), close.min(axis=1)
+            distances[part], owners[part] = least, closest
+        return np.sqrt(distances) if self.metric == EUCLIDEAN else distances, owners
+
+    def _lift(self, centers: Floats) -> Floats:
+        """Columns whose products with the lifted points are squared distances."""
+        shifted = centers - self._origin
+        lifted = np.ones((centers.shape[1] + 2, len(centers)))
+        lifted[:-2] = -2 * shifted.T
+        lifted[-2] = np.einsum("ij,ij->i", shifted, shifted)
+        return lifted
+
+    def _direct(self, points: Floats, centers: Floats) -> Floats:
+        columns = np.ascontiguousarray(points.T)  # NumPy is slow along short rows
+        return np.array([self.metric.lengths(columns - c[:, None], axis=0) for c in centers])
+
+
+def _multiply(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
+    """`left @ right`. A thin product goes in pieces that BLAS keeps on one thread.
+
+    More threads gain nothing on such a product, and stall it whenever a core is busy.
+    """
+    step = _ONE_THREAD // right.size
+    if not 32 <= step < len(left):
+        return np.matmul(left, right, out=out)
+    out = np.empty((len(left), right.shape[1])) if out is None else out
+    for start in range(0, len(left), step):
+        np.matmul(left[start : start + step], right, out=out[start : start + step])
+    return out
+
+
+def paired(points: Floats, rows: Ints, centers: Floats, owners: Ints, metric: Metric) -> Floats:
+    """The distance from each `points[rows[i]]` to `centers[owners[i]]`, measured directly."""
+    distances = np.empty(len(rows))
+    step = _BLOCK // points.shape[1] + 1
+    for start in range(0, len(rows), step):
+        part = slice(start, start + step)
+        distances[part] = metric.lengths(points.take(rows[part], 0) - centers.take(owners[part], 0))
+    return distances
+
+
+def nearest(
+    points: Rows, centers: Floats, metric: str | float = "euclidean"
+) -> tuple[Floats, Ints]:
+    """Each point's distance to its nearest centre, at full precision, and that centre's number."""
+    measure = Metric.parse(metric)
+    centers = np.asarray(centers, np.float64)
+    distances, owners = np.empty(len(points)), np.empty(len(points), np.int64)
+    step = 16 * _BLOCK // centers.shape[1] + 1
+    for start in range(0, len(points), step):
+        part = slice(start, start + step)
+        block = np.asarray(points[part], np.float64)
+        owners[part] = Ruler(block, measure, landmarks=centers).nearest(centers)[1]
+        distances[part] = paired(block, np.arange(len(block)), centers, owners[part], measure)
+    return distances, owners

@@ -1,0 +1,1 @@
+"""Sketches each partition, and sums the sketches in a tree."""

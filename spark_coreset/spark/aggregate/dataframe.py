@@ -1,0 +1,96 @@
+"""Sketches a DataFrame in one pass: a sketch for each partition, summed in a tree."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Callable, Sequence
+
+from pyspark.sql import DataFrame
+
+from spark_coreset.errors import CoresetError, warn
+from spark_coreset.sketches.builder import Built, SketchBuilder, SpecSource
+from spark_coreset.sketches.sketch import Sketch
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.spark.aggregate.frame_tree import has_rdds, sum_through_frames
+from spark_coreset.spark.aggregate.rdd_tree import LARGEST_SKETCH_BYTES, sum_by_tree_aggregate
+from spark_coreset.spark.columns import known_width, pack_features, select_roles, spec_roles
+from spark_coreset.tables.roles import Batches, ColumnRoles
+
+_GUESSED_SKETCH_BYTES = 2**28  # for rows whose width only the pass itself will show
+
+
+def sketch_dataframe(
+    df: DataFrame,
+    spec: SketchSpec,
+    features: str | Sequence[str] | None = None,
+    op: str | None = None,
+    weight: str | None = None,
+    *,
+    handle_invalid: str = "error",
+) -> Sketch:
+    """Sketches a table, or a batch of its inserts and deletes. It reads `df` once.
+
+    Args:
+        df: On classic Spark or Spark Connect.
+        spec: Sketches add only if their specs are equal.
+        features: Numeric columns, or an array or vector column. By default the spec's columns, or
+            else every column but `op` and `weight`.
+        op: A column that says insert or delete. Without it, every row is an insert.
+        weight: A column of whole numbers. A negative one deletes.
+        handle_invalid: "skip" leaves out rows with a null, NaN or infinite value, and warns of
+            their number.
+    """
+    built = build_sketch(df, spec, spec_roles(df, spec, features, op, weight, handle_invalid))
+    if built.skipped:
+        warn(f"Skipped {built.skipped:,} row(s) with a null, NaN or infinite value.")
+    return built.sketch
+
+
+def build_sketch(
+    df: DataFrame,
+    spec: SpecSource,
+    roles: ColumnRoles,
+    *,
+    expand: Callable[[Batches], Batches] | None = None,
+) -> Built:
+    """`expand`, run on the executors, turns `df`'s batches into those that `roles` describes."""
+    if df.isStreaming:
+        raise CoresetError("The DataFrame is a stream. Feed it to a SketchStore by foreachBatch.")
+    if expand is None:
+        df = select_roles(df, roles)
+        if callable(spec) and (width := known_width(df, len(roles.features))):
+            spec = spec(width)
+        df, roles = pack_features(df, roles)
+    size = _GUESSED_SKETCH_BYTES if callable(spec) else spec.estimated_bytes()
+    new_builder = functools.partial(SketchBuilder, spec, roles)
+
+    def sketch_partition(batches: Batches) -> SketchBuilder:
+        builder = new_builder()
+        try:
+            for batch in expand(batches) if expand else batches:
+                builder.add(batch)
+        except CoresetError as error:
+            builder.tally.error = str(error)
+            for _ in batches:  # Spark reuses a Python worker only if it has read all its input
+                pass
+        return builder
+
+    classic = has_rdds(df)
+    if classic:
+        df = _one_partition_a_core(df)
+    add_up = (
+        sum_by_tree_aggregate if classic and size <= LARGEST_SKETCH_BYTES else sum_through_frames
+    )
+    return add_up(df, sketch_partition, new_builder, size).finish()
+
+
+def _one_partition_a_core(df: DataFrame) -> DataFrame:
+    """Fewer, larger partial sketches are cheaper to sum.
+
+    Only a local master is sure to keep its cores. A cluster that scales with its queue of tasks
+    would be held at the size that it happens to have now.
+    """
+    context = df.sparkSession.sparkContext
+    is_local = re.fullmatch(r"local(\[.*\])?", str(context.master))
+    return df.coalesce(context.defaultParallelism) if is_local else df

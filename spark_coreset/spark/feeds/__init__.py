@@ -1,0 +1,1 @@
+"""Other systems' change feeds, as inserts and deletes."""

@@ -1,0 +1,1 @@
+"""One sketch for each group of rows."""

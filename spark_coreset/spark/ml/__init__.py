@@ -1,0 +1,1 @@
+"""The MLlib estimator and its model."""

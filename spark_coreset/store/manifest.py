@@ -1,0 +1,100 @@
+"""What one version of a store records. docs/store.md describes the fields."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import asdict, dataclass, field
+
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.store.records import seal
+from spark_coreset.support import limits
+
+#: Room for the longest spec, its columns again as features, and the longest window.
+MAX_MANIFEST_BYTES = 2 * limits.MAX_SPEC_BYTES + 2**22
+_MAX_BLOB_BYTES = 2 * limits.MAX_SKETCH_BYTES
+#: Every file under data/ starts with the version it was written for, and its writer's token.
+DATA_NAME = re.compile(r"([0-9]{10})-[0-9a-f]{16}\.[0-9a-z.]+")
+
+
+@dataclass(frozen=True)
+class Blob:
+    """An immutable file under data/. Versions share those that they have in common."""
+
+    name: str
+    size: int
+    sha256: str
+
+    def __post_init__(self) -> None:
+        if not DATA_NAME.fullmatch(self.name) or not 0 <= self.size <= _MAX_BLOB_BYTES:
+            raise ValueError(f"{self.name!r} of size {self.size} is not a data file")
+
+
+@dataclass(frozen=True)
+class Position:
+    """How far a stream or a Delta table has been read."""
+
+    identity: str  # the query's or the table's id
+    offset: int  # the last micro-batch or table version applied
+    fingerprint: str  # that micro-batch's digest, or the types of the table's features
+
+
+@dataclass(frozen=True)
+class Contents:
+    """All that a rollback restores."""
+
+    spec: SketchSpec
+    features: tuple[str, ...] | None
+    rows: int
+    sketch: Blob
+    ledger: Blob | None = None
+    streams: dict[str, Position] = field(default_factory=dict)
+    table: Position | None = None
+    window: int | None = None
+    window_batches: tuple[Blob, ...] = ()
+    earlier_centers: Blob | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.window_batches) > (self.window or 0) or self.window == 0:
+            raise ValueError("its window does not hold its batches")
+
+    def blobs(self) -> list[Blob]:
+        every = [self.sketch, self.ledger, self.earlier_centers, *self.window_batches]
+        return [blob for blob in every if blob]
+
+
+@dataclass(frozen=True)
+class Event:
+    """What made a version."""
+
+    action: str
+    batch_id: str | None = None
+    added: int = 0
+    removed: int = 0
+    skipped: int = 0
+
+
+@dataclass(frozen=True)
+class Manifest:
+    number: int
+    lineage: tuple[str, ...]  # this commit's random token, then its parent's, and so on
+    oldest: int  # versions before it are gone, even while their files are still there
+    keep: int
+    time: str
+    event: Event
+    contents: Contents
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.oldest <= self.number and self.keep >= 1):
+            raise ValueError("its version numbers disagree")
+        if not self.lineage or not DATA_NAME.fullmatch(self.centers_name):
+            raise ValueError("it has no token")
+
+    @property
+    def centers_name(self) -> str:
+        """Where the centres solved for this version go. They come after its commit, if at all."""
+        return f"{self.number:010d}-{self.lineage[0]}.centers"
+
+    def to_bytes(self) -> bytes:
+        fields = asdict(self)
+        fields["contents"]["spec"] = self.contents.spec.to_dict()
+        return seal(fields)

@@ -1,0 +1,81 @@
+"""Writes a store's small files, and trusts nothing when it reads them back.
+
+spark-coreset-store <format> <SHA-256 of the body, in hex>\\n
+<the body, in JSON>\\n
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from dataclasses import is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+from spark_coreset.errors import CoresetError
+from spark_coreset.sketches.spec import SketchSpec
+
+STORE_FORMAT = 1
+
+_MAGIC = b"spark-coreset-store"
+_HEADER = re.compile(_MAGIC + rb" ([1-9][0-9]{0,8}) ([^\n]*)\n")
+_field_types = cache(get_type_hints)
+
+
+class DamageError(Exception):
+    """A file is not what was written. The log adds the store's name and the cure."""
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def seal(value: Any) -> bytes:
+    body = json.dumps(value, sort_keys=True).encode() + b"\n"
+    return b"%s %d %s\n%s" % (_MAGIC, STORE_FORMAT, digest(body).encode(), body)
+
+
+def unseal(data: bytes, kind: Any, name: str) -> Any:
+    """The value of type `kind` that `data` holds. `name` is what errors call the file."""
+    header = _HEADER.match(data)
+    if header is None:
+        raise DamageError(f"{name} does not start with a store's header")
+    if int(header[1]) > STORE_FORMAT:
+        raise CoresetError(
+            f"The store's file {name} has format {int(header[1])}, and this spark-coreset reads "
+            f"up to format {STORE_FORMAT}. Upgrade spark-coreset. If no newer one wrote it, it is "
+            "damaged."
+        )
+    body = data[header.end() :]
+    if digest(body).encode() != header[2]:
+        raise DamageError(f"{name} fails its checksum")
+    try:
+        return _as(kind, json.loads(body))
+    except CoresetError:  # a spec that is sound, but too large for this machine, must say so
+        raise
+    except (TypeError, ValueError, RecursionError) as error:
+        raise DamageError(f"{name} is malformed ({error!s:.200})") from None
+
+
+def _as(kind: Any, value: Any) -> Any:
+    """Builds `kind` from parsed JSON, checking the type of every part."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        return None if value is None and NoneType in parts else _as(parts[0], value)
+    expected: Any = list if origin is tuple else dict if origin or is_dataclass(kind) else kind
+    if expected is not (found := type(value)):
+        raise TypeError(f"a {found.__name__} stands in place of a {expected.__name__}")
+    if origin is tuple:
+        return tuple(_as(parts[0], item) for item in value)
+    if origin is dict:
+        return {key: _as(parts[1], item) for key, item in value.items()}
+    if kind is SketchSpec:
+        return SketchSpec.from_dict(value)
+    if expected is dict:
+        fields = _field_types(kind)
+        if value.keys() != fields.keys():
+            raise ValueError(f"the fields {sorted(value.keys() ^ fields.keys())} are unexpected")
+        return kind(**{name: _as(fields[name], item) for name, item in value.items()})
+    return value

@@ -1,0 +1,158 @@
+"""What a batch does to a store's contents. Batch ids, streams and Delta tables share this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from spark_coreset.errors import CoresetError, warn
+from spark_coreset.sketches.sketch import Sketch
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.store import ledger
+from spark_coreset.store.batch import Batch, Reading, require_same_columns, require_same_spec
+from spark_coreset.store.centers import carry_centers
+from spark_coreset.store.log import Change, Draft, VersionLog
+from spark_coreset.store.manifest import Blob, Contents, Event, Manifest
+from spark_coreset.store.records import DamageError
+from spark_coreset.store.results import Update
+
+
+@dataclass(frozen=True)
+class Writer:
+    log: VersionLog
+    spec: SketchSpec | None  # what the caller expects; None accepts what the store has
+    window: int | None
+    strict: bool
+
+    def head(self) -> Manifest | None:
+        """The newest version, if any, once it is known to suit the caller."""
+        return self._checked(self.log.read(lambda head: head))
+
+    def spec_of(self, head: Manifest | None) -> SketchSpec:
+        spec = head.contents.spec if head else self.spec
+        if spec is None:
+            raise CoresetError(
+                f"There is no store at {self.log.folder.location} yet. To start one, give its "
+                "spec: SketchStore(path, SketchSpec(...))."
+            )
+        return spec
+
+    def sketch(self, changes: Any, reading: Reading) -> Batch:
+        if isinstance(changes, Sketch):
+            return reading.sketch(changes, changes.spec, None)
+        head = self.head()
+        return reading.sketch(changes, self.spec_of(head), head.contents.features if head else None)
+
+    def commit(self, change: Change) -> Update:
+        manifest, is_new = self.log.commit(lambda head, draft: change(self._checked(head), draft))
+        return Update.of(manifest, applied=is_new)
+
+    def apply(self, batch: Batch, batch_id: str) -> Update:
+        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Contents] | None:
+            entries = self.ledger_of(head)
+            self._require_fit(head, batch)
+            if ledger.is_applied(entries, batch_id, batch.digest):
+                return None
+            contents = self.add(head, draft, batch)
+            entries += ledger.entry(batch_id, batch.digest, draft.number)
+            contents = replace(contents, ledger=draft.put("ledger", entries))
+            return batch.event("batch", batch_id), contents
+
+        return self.commit(change)
+
+    def add(
+        self, head: Manifest | None, draft: Draft, batch: Batch, *, from_table: bool = False
+    ) -> Contents:
+        """The contents of `head` with `batch` added, and the batch that expires taken off."""
+        if head is None:
+            return self.start(head, draft, batch)
+        self._require_fit(head, batch)
+        old = head.contents
+        if old.table and not from_table:
+            raise CoresetError(
+                f"The store at {self.log.folder.location} follows a Delta table, and other rows "
+                "would make it differ from that. Keep them in a store of their own."
+            )
+        sketch = self.load(old)
+        sketch += batch.built.sketch
+        kept = old.window_batches
+        if old.window == len(kept):
+            sketch -= self.load(old, kept[0])
+            kept = kept[1:]
+        self._require_rows(sketch, old.window, batch)
+        return replace(
+            old,
+            features=old.features or batch.features,
+            rows=sketch.count,
+            sketch=draft.put("sketch", sketch.to_bytes()),
+            window_batches=(*kept, draft.put("batch", batch.data)) if old.window else (),
+            earlier_centers=carry_centers(self.log, head, draft),
+        )
+
+    def start(self, head: Manifest | None, draft: Draft, batch: Batch) -> Contents:
+        """Contents that hold `batch` alone. Of `head`, only the cluster numbers remain."""
+        self._require_fit(head, batch)
+        sketch = batch.built.sketch
+        self._require_rows(sketch, self.window, batch)
+        blob = draft.put("sketch", batch.data)
+        return Contents(
+            sketch.spec,
+            batch.features,
+            sketch.count,
+            blob,
+            window=self.window,
+            window_batches=(blob,) if self.window else (),
+            earlier_centers=carry_centers(self.log, head, draft) if head else None,
+        )
+
+    def ledger_of(self, head: Manifest | None) -> bytes:
+        return self.log.load(head.contents.ledger) if head and head.contents.ledger else b""
+
+    def load(self, contents: Contents, blob: Blob | None = None) -> Sketch:
+        """A version's sketch, or that of one batch in its window."""
+        sketch = Sketch.from_bytes(self.log.load(blob or contents.sketch))
+        if sketch.spec != contents.spec or (blob is None and sketch.count != contents.rows):
+            raise DamageError(f"data/{(blob or contents.sketch).name} is another store's sketch")
+        return sketch
+
+    def _checked(self, head: Manifest | None) -> Manifest | None:
+        where = self.log.folder.location
+        if head and self.spec:
+            require_same_spec(head.contents.spec, self.spec, where)
+        if head and self.window not in (None, head.contents.window):
+            raise CoresetError(
+                f"The store at {where} has window = {head.contents.window}, but this run has "
+                f"{self.window}. A window is fixed when its store is made, so build a new store."
+            )
+        return head
+
+    def _require_fit(self, head: Manifest | None, batch: Batch) -> None:
+        where, spec = self.log.folder.location, batch.built.sketch.spec
+        if head or self.spec:
+            expected = self.spec_of(head)
+            require_same_spec(expected, spec, where)
+            if expected != spec:
+                raise CoresetError(
+                    f"This sketch has its columns in the order {spec.columns}, and the store at "
+                    f"{where} has {expected.columns}. A sketch cannot be reordered: build it "
+                    "from store.spec, or apply the rows themselves."
+                )
+        recorded = head.contents.features if head else None
+        if recorded and batch.features:
+            require_same_columns(recorded, batch.features)
+
+    def _require_rows(self, sketch: Sketch, window: int | None, batch: Batch) -> None:
+        if sketch.count < 0:
+            raise CoresetError(
+                f"This batch would leave {sketch.count:,} rows, so it deletes rows that the store "
+                "does not hold. Apply the missing inserts first, or check that the feed was not "
+                "replayed." + (" In a window, deletes outlive their inserts." if window else "")
+            )
+        if self.strict:
+            sketch.coreset(strict=True)
+        if window and batch.built.removed:
+            warn(
+                "This batch deletes rows from a store with a window. A delete of an earlier "
+                "batch's row stays as a negative row once that batch expires. Use a window for "
+                "inserts only."
+            )
