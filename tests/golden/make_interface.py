@@ -62,12 +62,13 @@ def command_line():
 
     def described(parameter):
         default = parameter.default
+        is_choice = isinstance(default, enum.Enum)
         return {
             "names": [*parameter.opts, *parameter.secondary_opts],
-            "default": str(default.value if isinstance(default, enum.Enum) else default),
+            "default": str(default.value if is_choice else default),
             "required": parameter.required,
             "takes a value": not getattr(parameter, "is_flag", False),
-            "choices": list(map(str, getattr(parameter.type, "choices", ()))),
+            "choices": [choice.value for choice in type(default)] if is_choice else [],
         }
 
     group = typer.main.get_command(app)
