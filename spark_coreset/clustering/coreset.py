@@ -221,7 +221,7 @@ class Coreset:
         return k
 
     def _positive(self, action: str) -> tuple[Floats, Floats]:
-        """The points and weights, rectified if any weight is negative."""
+        """The points and weights, with any negative weight moved onto its neighbours."""
         total = self.weights.sum()
         if total <= 0:
             raise CoresetError(

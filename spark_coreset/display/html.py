@@ -16,7 +16,7 @@ _MOST_LISTED = 12
 _TABLE = '<table class="tex2jax_ignore mathjax_ignore">'
 
 
-def readable(value: object) -> str:
+def short_text(value: object) -> str:
     """A value as short plain text."""
     if isinstance(value, bool):
         return str(value)
@@ -27,7 +27,7 @@ def readable(value: object) -> str:
         return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number:,.6g}"
     if isinstance(value, list | tuple):
         shown = [
-            f"({readable(item)})" if isinstance(item, list | tuple) else readable(item)
+            f"({short_text(item)})" if isinstance(item, list | tuple) else short_text(item)
             for item in value[:_MOST_LISTED]
         ]
         more = len(value) - len(shown)
@@ -39,7 +39,7 @@ def facts_table(title: str, facts: Mapping[str, object]) -> str:
     """A titled table of names and values."""
     left = ' style="text-align:left"'
     rows = "".join(
-        f"<tr><th{left}>{escape(name)}</th><td{left}>{escape(readable(value))}</td></tr>"
+        f"<tr><th{left}>{escape(name)}</th><td{left}>{escape(short_text(value))}</td></tr>"
         for name, value in facts.items()
     )
     return f"{_TABLE}<caption{left}><b>{escape(title)}</b></caption>{rows}</table>"

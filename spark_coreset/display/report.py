@@ -7,7 +7,7 @@ from base64 import b64encode
 from html import escape
 from typing import TYPE_CHECKING
 
-from spark_coreset.display.html import centers_table, readable
+from spark_coreset.display.html import centers_table, short_text
 from spark_coreset.display.plots import (
     COLORS,
     FAINT_INK,
@@ -64,7 +64,7 @@ def render_report(coreset: Coreset, solution: Solution, *, title: str) -> str:
         "Coreset points": len(coreset),
     }
     summary = "".join(
-        f"<div><dt>{name}</dt><dd>{escape(readable(value))}</dd></div>"
+        f"<div><dt>{name}</dt><dd>{escape(short_text(value))}</dd></div>"
         for name, value in facts.items()
     )
     names = column_names(solution.columns, dim)

@@ -17,7 +17,7 @@ from spark_coreset.readers.marks import text_columns
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, untyped_column
 from spark_coreset.readers.source import Field, InputFile, Part, Source
-from spark_coreset.readers.streams import readable
+from spark_coreset.readers.streams import plain_read_errors
 from spark_coreset.tables.names import brief, collapse_labels, fold, listed
 
 
@@ -30,11 +30,11 @@ class Reader:
     constants: tuple[tuple[int, pa.Array], ...] = ()
 
     def parts(self) -> Iterator[Part]:
-        with readable(self.source.file):
+        with plain_read_errors(self.source.file):
             yield from self.source.parts()
 
     def read(self, part: Part) -> Iterator[pa.RecordBatch]:
-        with readable(self.source.file):
+        with plain_read_errors(self.source.file):
             for columns in self.source.read(part):
                 rows = len(columns[0])
                 for place, value in self.constants:
@@ -68,7 +68,7 @@ def plan_files(files: Sequence[InputFile], options: ReadOptions) -> Plan:
     names = first.names if first.has_names else ()
     readers, seen = [], {frozenset(map(fold, first.names))}
     for file in files:
-        with readable(file):
+        with plain_read_errors(file):
             source = first if file is first.file else open_source(file, hints)
             if not source.names:
                 continue
@@ -121,7 +121,7 @@ def _first_with_rows(
 ) -> tuple[Source, list[Column]]:
     fallback: tuple[Source, list[Column]] | None = None
     for file in files:
-        with readable(file):
+        with plain_read_errors(file):
             source = open_source(file, options)
             columns = sample_with_partition(source, files)
         if any(column.values for column in columns):
@@ -147,7 +147,7 @@ def _warn_of_mixed_precision(sources: Sequence[Source], options: ReadOptions) ->
     if len(examples) < 2:
         return
     single, double = examples[True], examples[False]
-    with readable(double.file), np.errstate(over="ignore"):
+    with plain_read_errors(double.file), np.errstate(over="ignore"):
         columns = open_source(double.file, options).sample()
         used = [columns[field.position] for field in double.fields]
         numbers = np.array(

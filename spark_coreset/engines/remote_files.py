@@ -23,7 +23,7 @@ from spark_coreset.readers.formats import open_source
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind
 from spark_coreset.readers.source import InputFile
-from spark_coreset.readers.streams import readable
+from spark_coreset.readers.streams import plain_read_errors
 from spark_coreset.tables.roles import Batches
 
 _LARGEST_FILE = 2**30  # Spark's own limit is twice this, for a whole batch
@@ -59,7 +59,7 @@ def plan_remote_files(
         for file in _saved(batches, urls):
             if file.name not in wanted:
                 continue
-            with _guesses_refused(), readable(file):
+            with _guesses_refused(), plain_read_errors(file):
                 source = open_source(file, hints)
                 if not source.names:
                     continue
@@ -82,7 +82,7 @@ def _sample(
     def describe(batches: Batches) -> Batches:
         for file in _saved(batches, urls):
             try:
-                with _guesses_refused(), readable(file):
+                with _guesses_refused(), plain_read_errors(file):
                     columns = sample_with_partition(open_source(file, options), [file])
                 answer = json.dumps([(c.name, c.kind.name, list(c.values)) for c in columns])
             except CoresetError as error:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.methods.layout import Layout
 from spark_coreset.primitives.state import StateArray
 from spark_coreset.support.arrays import Floats, Ints, Rows
-
-if TYPE_CHECKING:
-    from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
-    from spark_coreset.sketches.spec import SketchSpec
 
 
 class Strays(NamedTuple):
@@ -53,13 +51,13 @@ def find_strays(points: Rows, weights: np.ndarray) -> Strays | None:
 
 
 class Method(ABC):
-    """The tables of one sketch. The static parts answer for a spec without building any."""
+    """The tables of one sketch. The static parts answer for a layout without building any."""
 
     #: The whole state, in the order in which the format numbers it.
     arrays: list[StateArray]
 
-    def __init__(self, spec: SketchSpec) -> None:
-        self.spec = spec
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
 
     @abstractmethod
     def update(self, rows: Rows, counts: Ints) -> None:
@@ -75,18 +73,18 @@ class Method(ABC):
 
     @staticmethod
     @abstractmethod
-    def plain_rows(spec: SketchSpec) -> int:
+    def plain_rows(layout: Layout) -> int:
         """A table of up to this many distinct rows is stored and returned as it is."""
 
     @staticmethod
     @abstractmethod
-    def estimated_bytes(spec: SketchSpec, rows: int) -> int:
+    def estimated_bytes(layout: Layout, rows: int) -> int:
         """Roughly the memory that the tables take for this many distinct rows."""
 
     @staticmethod  # noqa: B027
-    def check_spec(spec: SketchSpec) -> None:
-        """Raises a `CoresetError` if the method cannot work with this spec."""
+    def check_layout(layout: Layout) -> None:
+        """Raises a `CoresetError` if the method cannot work with this layout."""
 
     @staticmethod  # noqa: B027
-    def check_rows(spec: SketchSpec, rows: Rows) -> None:
+    def check_rows(layout: Layout, rows: Rows) -> None:
         """Raises a `CoresetError` if the method cannot take these finite rows."""

@@ -23,7 +23,7 @@ from spark_coreset.primitives.heavy_hitters import HeavyHitters
 from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.sparse_cells import SparseCells, SparseCellsSingle
 from spark_coreset.sketches.sketch import Sketch
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.spec import SketchSpec, layout_of
 from spark_coreset.spaces.metrics import EUCLIDEAN
 from spark_coreset.support.arrays import Floats
 from spark_coreset.tables.rows import checked_update
@@ -62,7 +62,7 @@ def offline_coreset(
         raise CoresetError(f"spec is {spec!r:.60}. Pass a SketchSpec(dim=..., k=..., bounds=...).")
     size = None if size is None else as_count(size, "size")
     rows = checked_update(points, 1, spec)[0].astype(np.float64)
-    check_inside(spec, rows)
+    check_inside(layout_of(spec), rows)
     if not len(rows):
         raise CoresetError("There are no points. Pass at least one.")
     table, seed = Coreset(rows, np.ones(len(rows)), columns=spec.columns), spec.seed % 2**64
@@ -70,12 +70,12 @@ def offline_coreset(
         centers = solve(table.points, table.weights, spec.k, EUCLIDEAN, seed)
     centers = as_rows(centers, "centres", spec.dim, spec.columns)
 
-    grid, rng = IntegerGrid(spec), np.random.default_rng(seed)
-    keys, cost = grid.points(rows), table.cost(centers) / grid.extent.resolution
+    grid, rng = IntegerGrid(layout_of(spec)), np.random.default_rng(seed)
+    keys, cost = grid.points(rows), table.cost(centers) / grid.size.resolution
     _check_rounding(spec, table, grid.centers(keys, grid.levels[-1]), centers)
     if size is None:
         construction = OfflineConstruction(grid, keys, centers, rng.random(len(keys)))
-        rate = _proved_rate(spec, grid.extent.depth, cost)
+        rate = _proved_rate(spec, grid.size.depth, cost)
     else:
         construction = OfflineConstruction(grid, keys, centers, even_draws(grid, keys, rng))
         rate = construction.rate_for(size)

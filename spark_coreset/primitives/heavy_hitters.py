@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from spark_coreset.primitives.count_sketch import CountSketch
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, salts, sign_bit
-from spark_coreset.primitives.keys import checked_size, checked_update
+from spark_coreset.primitives.keys import checked_keys, checked_size
 from spark_coreset.primitives.state import Counters, StateArray
 from spark_coreset.support.arrays import Ints, Words
 from spark_coreset.support.compiled import LOOKAHEAD, inlined, kernel, prefetch, prefetch_line
@@ -56,7 +56,7 @@ class HeavyHitters:
         return [self._bits, self._counts.counters]
 
     def update(self, keys: ArrayLike, counts: ArrayLike = 1) -> None:
-        lines, amounts = checked_update(keys, counts, self.hash.words)
+        lines, amounts = checked_keys(keys, counts, self.hash.words)
         self.add(lines, self.hash(lines), amounts)
 
     def add(self, keys: Words, hashes: Words, counts: Ints) -> None:

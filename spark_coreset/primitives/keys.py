@@ -10,7 +10,7 @@ from spark_coreset.primitives.residues import PRIME
 from spark_coreset.support.arrays import Ints, Words
 
 
-def checked_update(keys: ArrayLike, counts: ArrayLike, words: int) -> tuple[Words, Ints]:
+def checked_keys(keys: ArrayLike, counts: ArrayLike, words: int) -> tuple[Words, Ints]:
     """Keys as lines of `words` words, and one signed count for each."""
     lines, amounts = np.asarray(keys), np.asarray(counts)
     if lines.ndim == 1 and words == 1:

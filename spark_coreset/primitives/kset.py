@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, mix, salts
-from spark_coreset.primitives.keys import checked_bank, checked_size, checked_update
+from spark_coreset.primitives.keys import checked_bank, checked_keys, checked_size
 from spark_coreset.primitives.peeling import Items, SlotTables, alone, peel
 from spark_coreset.primitives.state import Addresses, StateArray
 from spark_coreset.support.arrays import Ints, Words
@@ -43,7 +43,7 @@ class KSet(SlotTables):
         return _positions(hashes, self._salts, self.size)
 
     def update(self, keys: ArrayLike, counts: ArrayLike = 1, *, bank: ArrayLike = 0) -> None:
-        lines, amounts = checked_update(keys, counts, self.hash.words)
+        lines, amounts = checked_keys(keys, counts, self.hash.words)
         items = Items(lines, self.hash(lines), amounts)
         self.add(checked_bank(bank, self.banks), self.positions(items.hashes), items.entries())
 

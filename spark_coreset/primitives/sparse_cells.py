@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, mix, salts
-from spark_coreset.primitives.keys import checked_bank, checked_size, checked_update
+from spark_coreset.primitives.keys import checked_bank, checked_keys, checked_size
 from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.peeling import Items, SlotTables, alone, occupied, peel_some
 from spark_coreset.primitives.state import Addresses, StateArray
@@ -145,13 +145,13 @@ class _TaggedSlots(SlotTables):
         self._salts = salts(seed, "tags", shape.copies)
 
     def cells(self, keys: Words) -> Words:
-        cells = checked_update(self._cell_of(keys), 1, 1)[0][:, 0]
+        cells = checked_keys(self._cell_of(keys), 1, 1)[0][:, 0]
         if len(cells) != len(keys):
             raise CoresetError("cell_of must give cell IDs, one for each key.")
         return cells
 
     def checked(self, keys: ArrayLike, counts: ArrayLike) -> tuple[Items, Words]:
-        lines, amounts = checked_update(keys, counts, self.hash.words)
+        lines, amounts = checked_keys(keys, counts, self.hash.words)
         return Items(lines, self.hash(lines), amounts), self.cells(lines)
 
     def positions(self, cells: Words, hashes: Words) -> Addresses:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from spark_coreset.readers.discovery import STANDARD_INPUT
 from spark_coreset.readers.source import InputFile
-from spark_coreset.readers.streams import readable
+from spark_coreset.readers.streams import plain_read_errors
 
 
 @contextmanager
@@ -27,7 +27,7 @@ def _is_pipe(file: InputFile) -> bool:
 
 def _saved(file: InputFile, copies: ExitStack) -> InputFile:
     copy = Path(copies.enter_context(tempfile.TemporaryDirectory()), "input")
-    with readable(file), copy.open("wb") as sink:
+    with plain_read_errors(file), copy.open("wb") as sink:
         if file.name == STANDARD_INPUT:
             shutil.copyfileobj(sys.stdin.buffer, sink)
             return InputFile(copy, "Standard input")

@@ -36,7 +36,7 @@ _DAMAGE = (
 
 
 @contextmanager
-def readable(file: InputFile) -> Iterator[None]:
+def plain_read_errors(file: InputFile) -> Iterator[None]:
     """Turns what the system and the decoders raise into a message about `file`."""
     try:
         yield

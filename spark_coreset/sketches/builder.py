@@ -12,7 +12,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.methods import METHODS
 from spark_coreset.sketches.contents import Contents
 from spark_coreset.sketches.sketch import Sketch
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.spec import SketchSpec, layout_of
 from spark_coreset.support.arrays import Flags, Ints, Rows
 from spark_coreset.tables.buffers import present, raw_values
 from spark_coreset.tables.features import feature_matrix, feature_widths, numbers, wrong_width
@@ -128,7 +128,7 @@ class SketchBuilder:
         skipped = (counts != 0) & ~kept
         if not kept.all():
             rows, counts = rows[kept], counts[kept]
-        METHODS[spec.method].check_rows(spec, rows)
+        METHODS[spec.method].check_rows(layout_of(spec), rows)
         self.tally.added += exact_sum(np.maximum(counts, 0))
         self.tally.removed -= exact_sum(np.minimum(counts, 0))
         return Checked(rows, counts, kept, skipped)

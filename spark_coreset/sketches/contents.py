@@ -16,7 +16,7 @@ from spark_coreset.methods import METHODS
 from spark_coreset.methods.base import Method
 from spark_coreset.sketches.format import pieces
 from spark_coreset.sketches.format.pieces import MalformedError, Piece
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.spec import SketchSpec, layout_of
 from spark_coreset.support import limits
 from spark_coreset.support.arrays import Ints, Rows
 from spark_coreset.tables.rows import exact_sum, within_limit
@@ -42,7 +42,7 @@ class Contents:
         self._held_rows = 0
 
         row_bytes = spec.dim * np.dtype(spec.dtype).itemsize
-        self._plain_limit = self._method.plain_rows(spec)
+        self._plain_limit = self._method.plain_rows(layout_of(spec))
         self._batch_rows = min(_BATCH_BYTES // row_bytes, _MOST_BATCH_ROWS)
         # Up to about here, rows are smaller than their tables would be.
         self._hold_limit = min(8 * max(self._plain_limit, 512), _MOST_HELD_BYTES // row_bytes)
@@ -75,7 +75,7 @@ class Contents:
                 rows, counts = pieces.decode_rows(piece, self.spec.dim, self.spec.dtype)
                 if not within_limit(rows, self.spec.dtype):
                     raise MalformedError("a row is not finite")
-                self._method.check_rows(self.spec, rows)
+                self._method.check_rows(layout_of(self.spec), rows)
                 self.add_rows(rows, counts)
             else:
                 array, numbers, values = pieces.decode_lines(piece, self._built().arrays)
@@ -130,7 +130,7 @@ class Contents:
 
     def _built(self) -> Method:
         if self._tables is None:
-            self._tables = self._method(self.spec)
+            self._tables = self._method(layout_of(self.spec))
         return self._tables
 
     def _batches(self, parts: list[PlainRows]) -> Iterator[PlainRows]:

@@ -19,7 +19,7 @@ from spark_coreset.methods import METHODS
 from spark_coreset.methods.base import Method, Summary, find_strays
 from spark_coreset.sketches.contents import Contents, PlainRows
 from spark_coreset.sketches.format import container
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.spec import SketchSpec, layout_of
 from spark_coreset.support.atomic import as_path, atomic_write
 from spark_coreset.support.interrupts import deferred_interrupts
 from spark_coreset.tables.rows import check_net_count, checked_update, exact_sum
@@ -58,7 +58,7 @@ class Sketch:
     def update(self, points: ArrayLike, counts: ArrayLike) -> None:
         """Adds each row a whole number of times. A negative count deletes."""
         rows, amounts = checked_update(points, counts, self.spec)
-        METHODS[self.spec.method].check_rows(self.spec, rows)
+        METHODS[self.spec.method].check_rows(layout_of(self.spec), rows)
         check_net_count(self.count + exact_sum(amounts))
         self._change(lambda sign: self._contents.add_rows(rows, sign * amounts))
 

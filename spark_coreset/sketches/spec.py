@@ -13,11 +13,10 @@ import numpy as np
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods import METHODS
+from spark_coreset.methods.layout import Bound, Layout
 from spark_coreset.support import limits
 from spark_coreset.support.memory import available_memory
 from spark_coreset.tables.rows import is_series
-
-Bound = float | Sequence[float]
 
 _SIZING_ROWS = 10**8
 _MODEST_ROWS = 10**6  # a machine too small for even this many is refused outright
@@ -67,12 +66,12 @@ class SketchSpec:
         }
         for name, value in canonical.items():
             object.__setattr__(self, name, value)
-        METHODS[self.method].check_spec(self)
+        METHODS[self.method].check_layout(layout_of(self))
         self._check_size()
 
     def estimated_bytes(self, rows: int = _SIZING_ROWS) -> int:
         """Roughly the memory that a sketch of this many distinct rows takes."""
-        return METHODS[self.method].estimated_bytes(self, abs(rows))
+        return METHODS[self.method].estimated_bytes(layout_of(self), abs(rows))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, ready for JSON."""
@@ -120,6 +119,10 @@ class SketchSpec:
 
     def _repr_html_(self) -> str:
         return facts_table("SketchSpec", self._facts())
+
+
+def layout_of(spec: SketchSpec) -> Layout:
+    return Layout(*(getattr(spec, name) for name in Layout._fields))
 
 
 def _whole(name: str, value: Any, low: int, high: int) -> int:

@@ -17,7 +17,7 @@ _MARGIN = 0.25  # of each column's range, on either side
 _FINEST_SHARE = 2.0**-40  # of the widest range: the levels can span no more
 
 
-class Extent:
+class GridSurvey:
     """`corners` has the least and greatest values. `sample` has the rows of least hash.
 
     Neither depends on the order or the split of the rows.

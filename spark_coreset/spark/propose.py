@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.spaces.survey import Extent
+from spark_coreset.spaces.survey import GridSurvey
 from spark_coreset.tables.features import feature_matrix
 from spark_coreset.tables.roles import Batches
 from spark_coreset.tables.rows import any_rows
@@ -37,9 +37,9 @@ def propose_grid(df: Any, features: str | Sequence[str] | None = None) -> dict[s
     names = None if features is None else [features] if isinstance(features, str) else [*features]
     if hasattr(type(df), "sparkSession"):
         return _on_executors(df, names)
-    extent = Extent()
-    extent.add(any_rows(df, names))
-    return extent.proposal()
+    survey = GridSurvey()
+    survey.add(any_rows(df, names))
+    return survey.proposal()
 
 
 def _on_executors(df: DataFrame, features: list[str] | None) -> dict[str, Any]:
@@ -50,20 +50,20 @@ def _on_executors(df: DataFrame, features: list[str] | None) -> dict[str, Any]:
         raise CoresetError("The DataFrame is a stream. Propose a grid from a table of its rows.")
 
     def measure(batches: Batches) -> Batches:
-        extent, error = Extent(), ""
+        survey, error = GridSurvey(), ""
         for batch in batches:
             try:
-                extent.add(feature_matrix(batch.columns, roles.features, None))
+                survey.add(feature_matrix(batch.columns, roles.features, None))
             except CoresetError as refusal:
                 error = str(refusal)
-        corners = np.empty((2, 0)) if extent.corners is None else extent.corners
-        sample = b"" if extent.sample is None else extent.sample.tobytes()
+        corners = np.empty((2, 0)) if survey.corners is None else survey.corners
+        sample = b"" if survey.sample is None else survey.sample.tobytes()
         fields = [np.array(corners.shape[1:], np.int32), [corners.tobytes()], [sample], [error]]
         yield pa.record_batch(fields, names=["width", "corners", "sample", "error"])
 
     parts = select_roles(df, roles).mapInArrow(measure, _PARTS).repartition(1)
     answers = parts.mapInArrow(_combine, "answer string").collect()
-    answer = json.loads(answers[0].answer) if answers else Extent().proposal()
+    answer = json.loads(answers[0].answer) if answers else GridSurvey().proposal()
     if isinstance(answer, str):
         raise CoresetError(answer)
     return {**answer, "bounds": tuple(map(tuple, answer["bounds"]))}
@@ -71,7 +71,7 @@ def _on_executors(df: DataFrame, features: list[str] | None) -> dict[str, Any]:
 
 def _combine(batches: Batches) -> Batches:
     """Answers with the proposal, or with the reason why there is none."""
-    extent = Extent()
+    survey = GridSurvey()
     answer: dict[str, Any] | str
     try:
         for part in (part for batch in batches for part in batch.to_pylist()):
@@ -79,8 +79,8 @@ def _combine(batches: Batches) -> Batches:
                 raise CoresetError(part["error"])
             if width := part["width"]:
                 arrays = (np.frombuffer(part[name]) for name in ("corners", "sample"))
-                extent.absorb(*(array.reshape(-1, width) for array in arrays))
-        answer = extent.proposal()
+                survey.absorb(*(array.reshape(-1, width) for array in arrays))
+        answer = survey.proposal()
     except CoresetError as error:
         answer = str(error)
     yield pa.record_batch([[json.dumps(answer)]], names=["answer"])

@@ -10,7 +10,7 @@ from spark_coreset.spark.columns import column_roles
 from spark_coreset.store.batch import Batch, Reading, folded
 from spark_coreset.store.delta import REBUILD, DeltaTable, columns_redefined
 from spark_coreset.store.log import ATTEMPTS, Draft
-from spark_coreset.store.manifest import Contents, Event, Manifest, Position
+from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.results import Update
 from spark_coreset.store.writer import Writer
 
@@ -45,7 +45,7 @@ def follow(
 def _commit(
     writer: Writer, base: Manifest | None, event: Event, batch: Batch, position: Position
 ) -> Update:
-    def change(head: Manifest | None, draft: Draft) -> tuple[Event, Contents] | None:
+    def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings] | None:
         if head and (base is None or head.contents.table != base.contents.table):
             return None
         if event.action == "snapshot":

@@ -27,8 +27,8 @@ from spark_coreset.store.manifest import (
     DATA_NAME,
     MAX_MANIFEST_BYTES,
     Blob,
-    Contents,
     Event,
+    Holdings,
     Manifest,
 )
 from spark_coreset.store.records import DamageError, digest, unseal
@@ -71,7 +71,7 @@ class Draft:
 
 
 #: Given the newest version, if any, says what the next one is. None means "change nothing".
-Change = Callable[[Manifest | None, Draft], tuple[Event, Contents] | None]
+Change = Callable[[Manifest | None, Draft], tuple[Event, Holdings] | None]
 
 
 class VersionLog:

@@ -39,7 +39,7 @@ class Position:
 
 
 @dataclass(frozen=True)
-class Contents:
+class Holdings:
     """All that a rollback restores."""
 
     spec: SketchSpec
@@ -81,7 +81,7 @@ class Manifest:
     keep: int
     time: str
     event: Event
-    contents: Contents
+    contents: Holdings
 
     def __post_init__(self) -> None:
         if not (1 <= self.oldest <= self.number and self.keep >= 1):

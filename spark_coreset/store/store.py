@@ -17,7 +17,7 @@ from spark_coreset.store import centers, ledger
 from spark_coreset.store.batch import Batch, Reading
 from spark_coreset.store.folders import open_folder
 from spark_coreset.store.log import Draft, VersionLog
-from spark_coreset.store.manifest import Contents, Event, Manifest
+from spark_coreset.store.manifest import Event, Holdings, Manifest
 from spark_coreset.store.results import Clustering, Update, Version
 from spark_coreset.store.streaming import StreamSink
 from spark_coreset.store.writer import Writer
@@ -178,7 +178,7 @@ class SketchStore:
     def rollback(self, version: int) -> Update:
         """Commits a copy of a retained version. Later batches can then be applied again."""
 
-        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Contents]:
+        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings]:
             target = self._version(head, version)
             for blob in target.contents.blobs():
                 self._log.load(blob)  # a damaged version must not become the newest
@@ -191,7 +191,7 @@ class SketchStore:
     def purge(self) -> Update:
         """Deletes every older version, and with them the rows that have since been deleted."""
 
-        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Contents]:
+        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings]:
             head = self._version(head, None)
             sketch = self._writer.load(head.contents)
             earlier, fresh = centers.latest_centers(self._log, head), None

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from spark_coreset.errors import CoresetError
 from spark_coreset.store.batch import Batch, Reading
 from spark_coreset.store.log import Draft
-from spark_coreset.store.manifest import Contents, Event, Manifest, Position
+from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.writer import Writer
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class StreamSink:
     def apply(self, batch: Batch, query_id: str, batch_id: int) -> None:
         position = Position(query_id, batch_id, batch.digest)
 
-        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Contents] | None:
+        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings] | None:
             last = head.contents.streams.get(self.name) if head else None
             if last == position:
                 return None

@@ -12,7 +12,7 @@ from spark_coreset.store import ledger
 from spark_coreset.store.batch import Batch, Reading, require_same_columns, require_same_spec
 from spark_coreset.store.centers import carry_centers
 from spark_coreset.store.log import Change, Draft, VersionLog
-from spark_coreset.store.manifest import Blob, Contents, Event, Manifest
+from spark_coreset.store.manifest import Blob, Event, Holdings, Manifest
 from spark_coreset.store.records import DamageError
 from spark_coreset.store.results import Update
 
@@ -48,7 +48,7 @@ class Writer:
         return Update.of(manifest, applied=is_new)
 
     def apply(self, batch: Batch, batch_id: str) -> Update:
-        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Contents] | None:
+        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings] | None:
             entries = self.ledger_of(head)
             self._require_fit(head, batch)
             if ledger.is_applied(entries, batch_id, batch.digest):
@@ -62,7 +62,7 @@ class Writer:
 
     def add(
         self, head: Manifest | None, draft: Draft, batch: Batch, *, from_table: bool = False
-    ) -> Contents:
+    ) -> Holdings:
         """The contents of `head` with `batch` added, and the batch that expires taken off."""
         if head is None:
             return self.start(head, draft, batch)
@@ -89,13 +89,13 @@ class Writer:
             earlier_centers=carry_centers(self.log, head, draft),
         )
 
-    def start(self, head: Manifest | None, draft: Draft, batch: Batch) -> Contents:
+    def start(self, head: Manifest | None, draft: Draft, batch: Batch) -> Holdings:
         """Contents that hold `batch` alone. Of `head`, only the cluster numbers remain."""
         self._require_fit(head, batch)
         sketch = batch.built.sketch
         self._require_rows(sketch, self.window, batch)
         blob = draft.put("sketch", batch.data)
-        return Contents(
+        return Holdings(
             sketch.spec,
             batch.features,
             sketch.count,
@@ -108,7 +108,7 @@ class Writer:
     def ledger_of(self, head: Manifest | None) -> bytes:
         return self.log.load(head.contents.ledger) if head and head.contents.ledger else b""
 
-    def load(self, contents: Contents, blob: Blob | None = None) -> Sketch:
+    def load(self, contents: Holdings, blob: Blob | None = None) -> Sketch:
         """A version's sketch, or that of one batch in its window."""
         sketch = Sketch.from_bytes(self.log.load(blob or contents.sketch))
         if sketch.spec != contents.spec or (blob is None and sketch.count != contents.rows):

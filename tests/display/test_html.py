@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spark_coreset import Coreset, Sketch, SketchSpec
-from spark_coreset.display.html import centers_table, facts_table, readable
+from spark_coreset.display.html import centers_table, facts_table, short_text
 from tests.display.pages import AWKWARD_NAMES, Page
 
 CORESET = Coreset([[0, 0], [3, 4], [6, 8]], [1000, 2000, 4000], k=2, columns=AWKWARD_NAMES)
@@ -58,4 +58,4 @@ def test_centres_can_be_told_apart_at_any_scale_and_offset(values):
     ],
 )
 def test_values_are_readable(value, text):
-    assert readable(value) == text
+    assert short_text(value) == text

@@ -7,14 +7,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from spark_coreset.methods.paper.integer_grid import Extent
+from spark_coreset.methods.layout import Layout
+from spark_coreset.methods.paper.integer_grid import GridSize
 from spark_coreset.primitives.kset import TABLES
 from spark_coreset.primitives.sparse_cells import Shape
-
-if TYPE_CHECKING:
-    from spark_coreset.sketches.spec import SketchSpec
 
 STRATA = 32
 PLAIN_ROWS = 512
@@ -35,17 +32,17 @@ class Budget:
     dim: int
 
     @staticmethod
-    def of(spec: SketchSpec) -> Budget:
-        extent = Extent.of(spec)
-        levels, words = extent.depth + 1, extent.words
+    def of(layout: Layout) -> Budget:
+        size = GridSize.of(layout)
+        levels, words = size.depth + 1, size.words
         # Sampling error falls as 1/sqrt(points), and the solver's overfitting as k/points.
-        points = max(384, math.ceil(3.6 * (1 / spec.epsilon + spec.k) / spec.epsilon))
+        points = max(384, math.ceil(3.6 * (1 / layout.epsilon + layout.k) / layout.epsilon))
         shape = Shape(copies=6, tags=max(6, math.isqrt(points) // 6), size=points // 9)
         buckets = max(16, min(points // 32, _HITTER_WORDS // words))
         # Heavy cells and their parents then take at most two thirds of the points.
         top = min(buckets, points // (3 * levels))
         return Budget(
-            points, points // 4, shape, top, buckets, points // 2, levels, words, spec.dim
+            points, points // 4, shape, top, buckets, points // 2, levels, words, layout.dim
         )
 
     def estimated_bytes(self, rows: int, slots: int, words: int) -> int:

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,8 +17,9 @@ from spark_coreset.clustering.noise import UnknownNoise
 from spark_coreset.clustering.solver import seeded
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.methods.base import Method, Strays, Summary, find_strays
+from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.paper.budget import PLAIN_ROWS, STRATA, Budget
-from spark_coreset.methods.paper.integer_grid import Extent, IntegerGrid, Weighted, check_inside
+from spark_coreset.methods.paper.integer_grid import GridSize, IntegerGrid, Weighted, check_inside
 from spark_coreset.methods.paper.rectification import rectify_weights
 from spark_coreset.methods.paper.samples import Sample, Samples
 from spark_coreset.methods.paper.telescope import weighted_centers
@@ -29,9 +29,6 @@ from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.peeling import Items
 from spark_coreset.spaces.metrics import EUCLIDEAN
 from spark_coreset.support.arrays import Floats, Ints, Rows
-
-if TYPE_CHECKING:
-    from spark_coreset.sketches.spec import SketchSpec
 
 #: One guess o, as −log₂ π_i(o) for each level i.
 Guess = list[int]
@@ -44,15 +41,19 @@ _ROUNDING_MARGIN = 4  # at this ratio of distance to rounding, costs move by abo
 class Guessing(Method):
     """A subclass adds a sampling structure for each level, and says what one guess gives."""
 
-    def __init__(self, spec: SketchSpec) -> None:
-        super().__init__(spec)
-        self._grid, self._budget = grid, budget = IntegerGrid(spec), Budget.of(spec)
+    name: str
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self._grid, self._budget = grid, budget = IntegerGrid(layout), Budget.of(layout)
         self._hitters = [
-            HeavyHitters(budget.buckets, words=grid.words, seed=spec.seed, counters=budget.counters)
+            HeavyHitters(
+                budget.buckets, words=grid.words, seed=layout.seed, counters=budget.counters
+            )
             for _ in grid.levels
         ]
         # The rows as they came, so that a small table can be stored and returned as it is.
-        self._few_rows = KSet(PLAIN_ROWS, words=spec.dim, seed=spec.seed)
+        self._few_rows = KSet(PLAIN_ROWS, words=layout.dim, seed=layout.seed)
         self.arrays = [*self._few_rows.arrays]
         self.arrays += [array for hitters in self._hitters for array in hitters.arrays]
 
@@ -70,7 +71,7 @@ class Guessing(Method):
             if len(points) <= self._budget.points:
                 self._check_resolution(points, weights)
                 seen = self._in_user_units(strays)
-                return Summary(points, weights, UnknownNoise(self.spec.method), seen)
+                return Summary(points, weights, UnknownNoise(self.name), seen)
         raise CoresetError(
             f"Every guess of OPT failed: the sketch holds far more distinct rows than its net "
             f"count of {count:,} allows. Check that each delete has the values of an earlier "
@@ -93,19 +94,19 @@ class Guessing(Method):
         found = self._few_rows.query()
         if found is None:
             return None
-        return found[0].view(np.float64).astype(self.spec.dtype), found[1]
+        return found[0].view(np.float64).astype(self.layout.dtype), found[1]
 
     @staticmethod
-    def plain_rows(spec: SketchSpec) -> int:
+    def plain_rows(layout: Layout) -> int:
         return PLAIN_ROWS
 
     @staticmethod
-    def check_spec(spec: SketchSpec) -> None:
-        Extent.of(spec)
+    def check_layout(layout: Layout) -> None:
+        GridSize.of(layout)
 
     @staticmethod
-    def check_rows(spec: SketchSpec, rows: Rows) -> None:
-        check_inside(spec, rows)
+    def check_rows(layout: Layout, rows: Rows) -> None:
+        check_inside(layout, rows)
 
     @abstractmethod
     def _read(self, level: int, stratum: int) -> Sample | None:
@@ -162,13 +163,13 @@ class Guessing(Method):
 
     def _check_resolution(self, points: Floats, weights: Floats) -> None:
         """Warns if the default resolution, which the user did not choose, blurs the clusters."""
-        if self.spec.resolution is not None or not len(points):
+        if self.layout.resolution is not None or not len(points):
             return
         points, weights = points[weights > 0], weights[weights > 0]
-        k, rng = min(self.spec.k, len(points)), np.random.default_rng(0)
+        k, rng = min(self.layout.k, len(points)), np.random.default_rng(0)
         distance = seeded(points, weights, k, EUCLIDEAN, rng).cost / weights.sum()
-        step = self._grid.extent.resolution
-        if distance < _ROUNDING_MARGIN * step * np.sqrt(self.spec.dim / 12):
+        step = self._grid.size.resolution
+        if distance < _ROUNDING_MARGIN * step * np.sqrt(self.layout.dim / 12):
             warn(
                 f"Rows were rounded to steps of {step:.3g}, which is coarse beside their clusters, "
                 "so costs may be wrong. Set a smaller `resolution` or tighter `bounds`, and sketch "

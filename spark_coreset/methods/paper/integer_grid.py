@@ -1,4 +1,4 @@
-"""The paper's space [Δ]^d and its grids G_-1 to G_L (section 2), laid over a spec's bounds.
+"""The paper's space [Δ]^d and its grids G_-1 to G_L (section 2), laid over a layout's bounds.
 
 A point's key is its shifted coordinates, packed side by side into words. A cell's key is that of
 its lowest corner, so clearing the low bits of any key gives the cell that holds it. The last
@@ -7,18 +7,16 @@ level's cells are single points, and the one cell of level −1 has the key 0.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.methods.layout import Layout
 from spark_coreset.primitives.grid import NestedGrid
 from spark_coreset.primitives.hashing import KeyHash
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows, Words
 from spark_coreset.support.compiled import kernel
-
-if TYPE_CHECKING:
-    from spark_coreset.sketches.spec import SketchSpec
 
 ROOT = -1
 _DEFAULT_DEPTH = 16
@@ -40,8 +38,8 @@ class Weighted(NamedTuple):
         return Weighted(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
-class Extent(NamedTuple):
-    """The size of the integer grid that a spec asks for."""
+class GridSize(NamedTuple):
+    """The size of the integer grid that a layout asks for."""
 
     low: Floats
     high: Floats
@@ -49,16 +47,16 @@ class Extent(NamedTuple):
     depth: int  # L, where Δ = 2^L
 
     @staticmethod
-    def of(spec: SketchSpec) -> Extent:
-        if spec.bounds is None:
+    def of(layout: Layout) -> GridSize:
+        if layout.bounds is None:
             raise CoresetError(
                 "The paper's methods put rows on an integer grid, so they need bounds. Set "
                 "bounds=(low, high) to hold every row, and resolution to the smallest distance "
                 "that matters. Or use method='stratified', which needs neither."
             )
-        low, high = (np.full(spec.dim, side, np.float64) for side in spec.bounds)
+        low, high = (np.full(layout.dim, side, np.float64) for side in layout.bounds)
         span = float((high - low).max())
-        resolution = spec.resolution or span / (2**_DEFAULT_DEPTH - 1)
+        resolution = layout.resolution or span / (2**_DEFAULT_DEPTH - 1)
         depth = round(span / resolution).bit_length()
         if not 1 <= depth <= _MOST_DEPTH:
             raise CoresetError(
@@ -66,7 +64,7 @@ class Extent(NamedTuple):
                 f"{resolution:g}, and the paper's methods take from 1 to 2**{_MOST_DEPTH} steps. "
                 "Change resolution or bounds."
             )
-        return Extent(low, high, resolution, depth)
+        return GridSize(low, high, resolution, depth)
 
     @property
     def fields_per_word(self) -> int:
@@ -77,15 +75,15 @@ class Extent(NamedTuple):
         return -(-len(self.low) // self.fields_per_word)
 
 
-def check_inside(spec: SketchSpec, rows: Rows) -> None:
+def check_inside(layout: Layout, rows: Rows) -> None:
     """Compares in the spec's dtype, so that a row still passes once it is stored."""
-    low, high, *_ = Extent.of(spec)
+    low, high, *_ = GridSize.of(layout)
     with np.errstate(over="ignore"):
-        stored, lowest, highest = (x.astype(spec.dtype, copy=False) for x in (rows, low, high))
+        stored, lowest, highest = (x.astype(layout.dtype, copy=False) for x in (rows, low, high))
     outside = (stored < lowest) | (stored > highest)
     if outside.any():
         row, column = np.argwhere(outside)[0]
-        name = repr(spec.columns[column]) if spec.columns else column
+        name = repr(layout.columns[column]) if layout.columns else column
         raise CoresetError(
             f"Column {name} holds {float(rows[row, column])!r}, outside its bounds "
             f"[{float(low[column])!r}, {float(high[column])!r}]. Widen bounds and sketch again, "
@@ -94,22 +92,22 @@ def check_inside(spec: SketchSpec, rows: Rows) -> None:
 
 
 class IntegerGrid:
-    def __init__(self, spec: SketchSpec) -> None:
-        self.extent = extent = Extent.of(spec)
-        self.levels = range(extent.depth + 1)
-        self.words = extent.words
-        self.ids = KeyHash(self.words, spec.seed)
-        self._nested = NestedGrid(spec.dim, len(self.levels), seed=spec.seed)
-        self._last = np.rint((extent.high - extent.low) / extent.resolution)
-        self._word_of_axis, field = np.divmod(np.arange(spec.dim), extent.fields_per_word)
-        self._offset_of_axis = field * (extent.depth + 1)
+    def __init__(self, layout: Layout) -> None:
+        self.size = size = GridSize.of(layout)
+        self.levels = range(size.depth + 1)
+        self.words = size.words
+        self.ids = KeyHash(self.words, layout.seed)
+        self._nested = NestedGrid(layout.dim, len(self.levels), seed=layout.seed)
+        self._last = np.rint((size.high - size.low) / size.resolution)
+        self._word_of_axis, field = np.divmod(np.arange(layout.dim), size.fields_per_word)
+        self._offset_of_axis = field * (size.depth + 1)
 
     def points(self, rows: Rows) -> Words:
         """The key of the grid point nearest to each row."""
         return _pack(
             np.ascontiguousarray(rows, np.float64),
-            self.extent.low,
-            self.extent.resolution,
+            self.size.low,
+            self.size.resolution,
             self._last,
             self._nested.shift,
             self._word_of_axis,
@@ -118,9 +116,9 @@ class IntegerGrid:
 
     def cells(self, keys: Words, level: int) -> Words:
         """C(p, i): the cell at `level` that holds each point, or each cell of a finer level."""
-        bits = self.extent.depth + 1
-        kept = (1 << bits) - (1 << (self.extent.depth - level))
-        mask = sum(kept << (bits * field) for field in range(self.extent.fields_per_word))
+        bits = self.size.depth + 1
+        kept = (1 << bits) - (1 << (self.size.depth - level))
+        mask = sum(kept << (bits * field) for field in range(self.size.fields_per_word))
         return keys & np.uint64(mask)
 
     def root(self, count: float) -> Weighted:
@@ -132,18 +130,18 @@ class IntegerGrid:
 
     def width(self, level: int) -> float:
         """W, the side of a cell in the user's units."""
-        return self._nested.width(level) * self.extent.resolution
+        return self._nested.width(level) * self.size.resolution
 
     def corners(self, cells: Words) -> Floats:
         """Each cell's lowest corner in the user's units. Grid points lie half a step inside."""
-        return self.extent.low + (self._coordinates(cells) - 0.5) * self.extent.resolution
+        return self.size.low + (self._coordinates(cells) - 0.5) * self.size.resolution
 
     def centers(self, cells: Words, level: int) -> Floats:
         """c(C) in the user's units: the middle of the part of each cell that is within bounds."""
         first = self._coordinates(cells)
-        last = first + (1 << (self.extent.depth - level)) - 1
+        last = first + (1 << (self.size.depth - level)) - 1
         middle = (np.maximum(first, 0) + np.minimum(last, self._last)) / 2
-        return np.minimum(self.extent.low + middle * self.extent.resolution, self.extent.high)
+        return np.minimum(self.size.low + middle * self.size.resolution, self.size.high)
 
     def holds(self, cells: Words, keys: Words, level: int) -> Flags:
         """Whether each of `keys` lies in one of `cells`, which are of this level."""
@@ -157,7 +155,7 @@ class IntegerGrid:
 
     def _coordinates(self, keys: Words) -> Ints:
         fields = keys.view(np.int64)[:, self._word_of_axis] >> self._offset_of_axis
-        return (fields & ((2 << self.extent.depth) - 1)) - self._nested.shift
+        return (fields & ((2 << self.size.depth) - 1)) - self._nested.shift
 
 
 def _pack_numpy(

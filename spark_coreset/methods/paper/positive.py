@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.paper.budget import BETA, STRATA, Budget
 from spark_coreset.methods.paper.guessing import Guess, Guessing
 from spark_coreset.methods.paper.integer_grid import IntegerGrid, Weighted
@@ -17,22 +17,21 @@ from spark_coreset.primitives.kset import TABLES, KSet
 from spark_coreset.primitives.sparse_cells import SparseCells
 from spark_coreset.support.arrays import Ints, Rows, Words
 
-if TYPE_CHECKING:
-    from spark_coreset.sketches.spec import SketchSpec
-
 
 class Positive(Guessing):
     """`Guessing.query` finds o*, the smallest guess for which `_weights` does not fail."""
 
-    def __init__(self, spec: SketchSpec) -> None:
-        super().__init__(spec)
+    name = "positive"
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
         self._sparse_cells = [
             SparseCells(
                 self._budget.capacity,
                 BETA,
                 partial(_cell_ids, self._grid, level),
                 words=self._grid.words,
-                seed=spec.seed,
+                seed=layout.seed,
                 banks=STRATA,
                 shape=self._budget.shape,
             )
@@ -72,7 +71,7 @@ class Positive(Guessing):
         The threshold is a multiple of 1/π_i, as in the paper. It grows with d, as does the harm of
         weight left on a centre. At π_i = 1 points are exact, so only crowded cells are heavy.
         """
-        samples = self.spec.dim * math.sqrt(self._budget.points) / 16
+        samples = self.layout.dim * math.sqrt(self._budget.points) / 16
         threshold = samples * 2.0**halvings if halvings else math.inf
         large = (top.weights >= threshold) | np.isin(self._grid.ids(top.keys), crowded)
         return top.where(large & self._grid.holds(parents.keys, top.keys, level - 1))
@@ -92,8 +91,8 @@ class Positive(Guessing):
         return None if found is None else Sample.of(*found)
 
     @staticmethod
-    def estimated_bytes(spec: SketchSpec, rows: int) -> int:
-        budget = Budget.of(spec)
+    def estimated_bytes(layout: Layout, rows: int) -> int:
+        budget = Budget.of(layout)
         for_points = budget.shape.copies * budget.shape.size
         for_cells = TABLES * KSet.size_for(budget.capacity)
         words = for_points * (budget.words + 2) + for_cells * 3

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.paper.budget import STRATA, Budget
 from spark_coreset.methods.paper.guessing import Guess, Guessing
 from spark_coreset.methods.paper.integer_grid import Weighted
@@ -12,18 +11,17 @@ from spark_coreset.methods.paper.telescope import telescope_weights
 from spark_coreset.primitives.kset import TABLES, KSet
 from spark_coreset.support.arrays import Ints, Rows
 
-if TYPE_CHECKING:
-    from spark_coreset.sketches.spec import SketchSpec
-
 
 class Signed(Guessing):
     """`Guessing.query` finds o*, the smallest guess for which `_weights` does not fail."""
 
-    def __init__(self, spec: SketchSpec) -> None:
-        super().__init__(spec)
+    name = "signed"
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
         size, words = KSet.size_for(self._budget.capacity), self._grid.words
         self._ksets = [
-            KSet(size, words=words, seed=spec.seed, banks=STRATA) for _ in self._grid.levels
+            KSet(size, words=words, seed=layout.seed, banks=STRATA) for _ in self._grid.levels
         ]
         self.arrays += [kset.slots for kset in self._ksets]
 
@@ -59,7 +57,7 @@ class Signed(Guessing):
         return None if found is None else Sample.of(*found)
 
     @staticmethod
-    def estimated_bytes(spec: SketchSpec, rows: int) -> int:
-        budget = Budget.of(spec)
+    def estimated_bytes(layout: Layout, rows: int) -> int:
+        budget = Budget.of(layout)
         slots = TABLES * KSet.size_for(budget.capacity)
         return budget.estimated_bytes(rows, slots, slots * (budget.words + 2))

@@ -1,4 +1,4 @@
-"""Rectifies the default method's weights against the counts of grid cells.
+"""Calibrates the default method's weights against the counts of grid cells.
 
 A kept row of count c and inclusion chance π stands for c·(1/π − 1) rows that were not seen. Only
 that unseen mass is uncertain. Each cell has two estimates of it, from the sample and from the

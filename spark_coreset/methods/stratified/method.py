@@ -2,19 +2,19 @@
 
 A row's hash puts it in stratum j with chance 2^-(j+1); the strata stand in for the paper's guesses
 of OPT. The query keeps the rows that it can read, weights each by the inverse of its chance of
-being readable, and rectifies the weights against the grid cells' counts. The coreset holds only
+being readable, and calibrates the weights against the grid cells' counts. The coreset holds only
 real rows. Its error is measured, not proved.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spark_coreset.errors import warn
 from spark_coreset.methods.base import Method, Summary, find_strays
+from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.stratified.calibration import calibrate
 from spark_coreset.methods.stratified.lattice import Lattice
 from spark_coreset.methods.stratified.sizes import (
@@ -22,7 +22,7 @@ from spark_coreset.methods.stratified.sizes import (
     FINEST_BITS,
     STEP_BITS,
     STRATA,
-    Layout,
+    Sizes,
 )
 from spark_coreset.primitives.cell_slots import CellSlots, chance_hidden
 from spark_coreset.primitives.count_sketch import CountSketch
@@ -33,9 +33,6 @@ from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.peeling import Items, alone, occupied, peel
 from spark_coreset.primitives.state import Addresses
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows, Words
-
-if TYPE_CHECKING:
-    from spark_coreset.sketches.spec import SketchSpec
 
 _CHUNK_WORDS = 2**17  # rows go through the update's steps in chunks that fit the cache
 _HEAVY_SIGMAS = 5
@@ -51,22 +48,22 @@ class _Stratum:
 
 
 class Stratified(Method):
-    def __init__(self, spec: SketchSpec) -> None:
-        super().__init__(spec)
-        self._layout = layout = Layout.of(spec)
-        seed, words, counters = spec.seed, layout.words, 2 * layout.table_size
-        self._lattice = Lattice(spec.dim, layout.resolution / 2**FINEST_BITS, seed)
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self._sizes = sizes = Sizes.of(layout)
+        seed, words, counters = layout.seed, sizes.words, 2 * sizes.table_size
+        self._lattice = Lattice(layout.dim, sizes.resolution / 2**FINEST_BITS, seed)
         self._grid = NestedGrid(
             self._lattice.axes,
-            layout.levels,
+            sizes.levels,
             seed=seed,
             step_bits=STEP_BITS,
             finest_bits=FINEST_BITS,
         )
-        self._kset = KSet(layout.kset_size, words=words, seed=seed, banks=STRATA)
-        self._sparse_cells = CellSlots(STRATA, layout.levels, layout.level_size, words)
-        self._cell_counts = CountSketch(CELL_COUNT_ROWS, counters, seed, banks=layout.levels)
-        self._heavy = HeavyHitters(layout.heavy_buckets, words=words, seed=seed, counters=counters)
+        self._kset = KSet(sizes.kset_size, words=words, seed=seed, banks=STRATA)
+        self._sparse_cells = CellSlots(STRATA, sizes.levels, sizes.level_size, words)
+        self._cell_counts = CountSketch(CELL_COUNT_ROWS, counters, seed, banks=sizes.levels)
+        self._heavy = HeavyHitters(sizes.heavy_buckets, words=words, seed=seed, counters=counters)
         self._hash = self._kset.hash  # the heavy rows' is the same, as they share its seed
         self.arrays = [
             self._kset.slots,
@@ -81,7 +78,7 @@ class Stratified(Method):
         self._heavy.add(*batch)
         strata = trailing_zeros(batch.hashes, STRATA - 1)
         order = np.argsort(strata, kind="stable")  # so that a chunk touches few tables
-        step = max(256, _CHUNK_WORDS // (self._layout.words + 2))
+        step = max(256, _CHUNK_WORDS // (self._sizes.words + 2))
         for start in range(0, len(order), step):
             chunk = order[start : start + step]
             items, banks = batch.at(chunk), strata[chunk]
@@ -119,13 +116,13 @@ class Stratified(Method):
         return self._rows(items.keys), items.counts
 
     @staticmethod
-    def plain_rows(spec: SketchSpec) -> int:
+    def plain_rows(layout: Layout) -> int:
         # The fullest stratum then has 2T rows, and its K-Set alone returns 3T.
-        return 4 * Layout.of(spec).table_size
+        return 4 * Sizes.of(layout).table_size
 
     @staticmethod
-    def estimated_bytes(spec: SketchSpec, rows: int) -> int:
-        return Layout.of(spec).estimated_bytes(rows)
+    def estimated_bytes(layout: Layout, rows: int) -> int:
+        return Sizes.of(layout).estimated_bytes(rows)
 
     def _read_stratum(self, number: int) -> _Stratum:
         """All its rows if peeling empties it, and otherwise only those alone before peeling.
@@ -133,7 +130,7 @@ class Stratified(Method):
         A partial peel finds more rows, but with chances that cannot be worked out.
         """
         if self._kset.untouched(number) and self._sparse_cells.untouched(number):
-            return _Stratum(Items.none(self._layout.words))
+            return _Stratum(Items.none(self._sizes.words))
         slots = np.vstack([self._kset.bank(number), self._sparse_cells.bank(number)])
         taken = occupied(slots)
         found, lone = alone(slots, self._hash)
@@ -173,13 +170,13 @@ class Stratified(Method):
         cure = (
             "Set `resolution` and `bounds` to suit the data (see propose_grid), and sketch again."
         )
-        if finest < min(4 * self.spec.k, cells.shape[1] // 16):
+        if finest < min(4 * self.layout.k, cells.shape[1] // 16):
             warn(
-                f"The rows differ by less than the finest grid cells ({self._layout.resolution:g} "
+                f"The rows differ by less than the finest grid cells ({self._sizes.resolution:g} "
                 f"wide), so small clusters may be missed. {cure}"
             )
-        elif coarsest > self._layout.level_size // 4:
-            width = self._layout.resolution * 8 ** (self._layout.levels - 1)
+        elif coarsest > self._sizes.level_size // 4:
+            width = self._sizes.resolution * 8 ** (self._sizes.levels - 1)
             warn(
                 f"The rows spread far beyond the coarsest grid cells ({width:g} wide), so small, "
                 f"far clusters may be missed. {cure}"
@@ -199,4 +196,4 @@ class Stratified(Method):
         return np.ascontiguousarray(rows).view(np.uint64)
 
     def _rows(self, keys: Words) -> Rows:
-        return np.ascontiguousarray(keys.view(self.spec.dtype)[:, : self.spec.dim])
+        return np.ascontiguousarray(keys.view(self.layout.dtype)[:, : self.layout.dim])

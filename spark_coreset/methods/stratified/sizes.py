@@ -1,4 +1,4 @@
-"""The sizes and grid levels that the default method derives from a spec.
+"""The sizes and grid levels that the default method derives from a layout.
 
 They are part of the stored format, so the rules here must not change.
 """
@@ -8,14 +8,11 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spark_coreset.methods.layout import Layout
 from spark_coreset.primitives.kset import TABLES
-
-if TYPE_CHECKING:
-    from spark_coreset.sketches.spec import SketchSpec
 
 STRATA = 32
 STEP_BITS = 3  # each level is 8 times wider than the next
@@ -30,7 +27,7 @@ _LEVELS_FINER_THAN_DATA = 7  # typical of unit-scale data; used only for the est
 
 
 @dataclass(frozen=True)
-class Layout:
+class Sizes:
     words: int  # 64-bit words in a row
     table_size: int  # T, to which every table is in proportion
     kset_size: int  # slots in each K-Set table
@@ -41,15 +38,15 @@ class Layout:
 
     @staticmethod
     @functools.lru_cache(maxsize=8)
-    def of(spec: SketchSpec) -> Layout:
-        words = -(-spec.dim * np.dtype(spec.dtype).itemsize // 8)
+    def of(layout: Layout) -> Sizes:
+        words = -(-layout.dim * np.dtype(layout.dtype).itemsize // 8)
         # Sampling error falls as 1/sqrt(points), and the solver's overfitting as k/points.
-        table_size = max(128, math.ceil(0.72 * (1 / spec.epsilon + spec.k) / spec.epsilon))
+        table_size = max(128, math.ceil(0.72 * (1 / layout.epsilon + layout.k) / layout.epsilon))
         # A known grid has fewer levels. Part of their room goes where most points come from.
-        known_grid = spec.bounds is not None and spec.resolution is not None
+        known_grid = layout.bounds is not None and layout.resolution is not None
         kset_size = table_size * 4 // 3 if known_grid else table_size
         heavy_buckets = min(table_size // 2, max(16, _HEAVY_WORDS // words))
-        return Layout(words, table_size, kset_size, table_size // 2, heavy_buckets, *_levels(spec))
+        return Sizes(words, table_size, kset_size, table_size // 2, heavy_buckets, *_levels(layout))
 
     def estimated_bytes(self, rows: int) -> int:
         full_strata = 2.5 + math.log2(1 + rows / (3 * self.kset_size))
@@ -61,12 +58,12 @@ class Layout:
         return int(8 * slots * (self.words + 2) + 4 * addresses + 8 * counters)
 
 
-def _levels(spec: SketchSpec) -> tuple[float, int]:
-    if spec.bounds is None:
-        return spec.resolution or _DEFAULT_RESOLUTION, _MOST_LEVELS
-    low, high = spec.bounds
+def _levels(layout: Layout) -> tuple[float, int]:
+    if layout.bounds is None:
+        return layout.resolution or _DEFAULT_RESOLUTION, _MOST_LEVELS
+    low, high = layout.bounds
     span = float(np.max(np.subtract(high, low)))
-    resolution = spec.resolution or span * 2.0**-24
+    resolution = layout.resolution or span * 2.0**-24
     levels = 1
     while levels < _MOST_LEVELS and resolution * 8 ** (levels - 1) < span * _HEADROOM:
         levels += 1

@@ -12,8 +12,9 @@ from pyspark.sql import DataFrame
 
 from spark_coreset.clustering.inputs import as_count
 from spark_coreset.errors import CoresetError
+from spark_coreset.methods.layout import Bound
 from spark_coreset.sketches.sketch import Sketch
-from spark_coreset.sketches.spec import Bound, SketchSpec
+from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.metrics import Metric
 from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.ml.assignment import is_scalar
