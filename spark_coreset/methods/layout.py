@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from spark_coreset.spaces.space import Space
+
 Bound = float | Sequence[float]
 
 
@@ -19,3 +21,5 @@ class Layout(NamedTuple):
     resolution: float | None
     columns: Sequence[str] | None
     dtype: str
+    space: Space
+    min_rows: int | None

@@ -6,6 +6,7 @@ import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,14 @@ from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods import METHODS
 from spark_coreset.methods.layout import Bound, Layout
+from spark_coreset.spaces.space import SPACES, Space
 from spark_coreset.support import limits
 from spark_coreset.support.memory import available_memory
 from spark_coreset.tables.rows import is_series
 
+_DTYPES = ("float64", "float32", "int8", "int4")
+#: Format 1 has no place for these, so they are stored only where they differ from their defaults.
+_FORMAT_2_FIELDS = ("space", "scale", "weight_unit", "min_rows")
 _SIZING_ROWS = 10**8
 _MODEST_ROWS = 10**6  # a machine too small for even this many is refused outright
 
@@ -48,6 +53,10 @@ class SketchSpec:
     resolution: float | None = None
     columns: Sequence[str] | None = None
     dtype: str = "float64"
+    space: str = "euclidean"
+    scale: Sequence[float] | None = None
+    weight_unit: float = 1
+    min_rows: int | None = None
 
     def __post_init__(self) -> None:
         # Each field takes one canonical form, so that equal specs are stored as equal bytes.
@@ -62,10 +71,15 @@ class SketchSpec:
             "bounds": _bounds(self.bounds, dim, columns),
             "resolution": _resolution("resolution", self.resolution),
             "columns": columns,
-            "dtype": _choice("dtype", _dtype_name(self.dtype), ("float64", "float32")),
+            "dtype": _choice("dtype", _dtype_name(self.dtype), _DTYPES),
+            "space": _choice("space", self.space, SPACES),
+            "scale": _scale(self.scale, dim, columns),
+            "weight_unit": _weight_unit(self.weight_unit),
+            "min_rows": _min_rows(self.min_rows),
         }
         for name, value in canonical.items():
             object.__setattr__(self, name, value)
+        self._check_space()
         METHODS[self.method].check_layout(layout_of(self))
         self._check_size()
 
@@ -75,7 +89,12 @@ class SketchSpec:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, ready for JSON."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {
+            field.name: value
+            for field in fields(self)
+            if (value := getattr(self, field.name)) != field.default
+            or field.name not in _FORMAT_2_FIELDS
+        }
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> SketchSpec:
@@ -90,12 +109,26 @@ class SketchSpec:
             return
         differences = "; ".join(
             f"{name} differs ({_brief(mine)} and {_brief(theirs)})"
-            for name, mine in self.to_dict().items()
+            for name, mine in vars(self).items()
             if mine != (theirs := getattr(other, name))
         )
         raise CoresetError(
             f"Cannot combine these sketches: {differences}. Build both from the same SketchSpec."
         )
+
+    def _check_space(self) -> None:
+        if self.space != "haversine":
+            return
+        if self.dim != 2:
+            raise CoresetError(
+                f"A place has two columns, latitude and then longitude, but dim is {self.dim}. "
+                "Name those two as the features."
+            )
+        if self.scale is not None or self.dtype.startswith("int"):
+            raise CoresetError(
+                "Places are measured in kilometres from their exact degrees, so they take no scale "
+                "and no int8 or int4 code. Leave that out."
+            )
 
     def _check_size(self) -> None:
         size, limit = self.estimated_bytes(), float(limits.MAX_SKETCH_BYTES)
@@ -122,7 +155,23 @@ class SketchSpec:
 
 
 def layout_of(spec: SketchSpec) -> Layout:
-    return Layout(*(getattr(spec, name) for name in Layout._fields))
+    given = {name: getattr(spec, name) for name in Layout._fields}
+    return Layout(**{**given, "space": space_of(spec)})
+
+
+def space_of(spec: SketchSpec) -> Space:
+    return Space(spec.space, None if spec.scale is None else tuple(spec.scale))
+
+
+def format_of(spec: SketchSpec) -> int:
+    """The oldest format that can hold this spec, which is the one that it is written in."""
+    is_released = spec.dtype.startswith("float") and not spec.to_dict().keys() & _FORMAT_2_FIELDS
+    return 1 if is_released else 2
+
+
+def weight_of(spec: SketchSpec, count: int) -> float:
+    """The weight that `count` of the spec's weight units stand for. Whole if the unit is 1."""
+    return count if spec.weight_unit == 1 else float(count * Decimal(repr(spec.weight_unit)))
 
 
 def _whole(name: str, value: Any, low: int, high: int) -> int:
@@ -145,6 +194,22 @@ def _resolution(name: str, value: Any) -> float | None:
     if value is None:
         return None
     return _real(name, value, 1 / limits.MAX_MAGNITUDE, limits.MAX_MAGNITUDE)
+
+
+def _weight_unit(value: Any) -> float:
+    unit = _real("weight_unit", value, 1 / limits.MAX_MAGNITUDE, limits.MAX_MAGNITUDE)
+    return 1 if unit == 1 else unit
+
+
+def _min_rows(value: Any) -> int | None:
+    return None if value is None else _whole("min_rows", value, 1, limits.MAX_COUNT)
+
+
+def _scale(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    scale = np.broadcast_to(np.asarray(value, np.float64), dim)
+    return tuple(_real("scale", each, 1e-100, 1e100) for each in scale.tolist())
 
 
 def _choice(name: str, value: Any, choices: Iterable[str]) -> str:
