@@ -16,25 +16,14 @@ from spark_coreset.errors import warn
 from spark_coreset.methods.base import Method, Summary, find_strays
 from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.stratified.calibration import calibrate
-from spark_coreset.methods.stratified.lattice import Lattice
-from spark_coreset.methods.stratified.sizes import (
-    CELL_COUNT_ROWS,
-    FINEST_BITS,
-    STEP_BITS,
-    STRATA,
-    Sizes,
-)
-from spark_coreset.primitives.cell_slots import CellSlots, chance_hidden
-from spark_coreset.primitives.count_sketch import CountSketch
-from spark_coreset.primitives.grid import NestedGrid
+from spark_coreset.methods.stratified.sizes import STRATA, Sizes
+from spark_coreset.methods.stratified.update import Tables
+from spark_coreset.primitives.cell_slots import chance_hidden
 from spark_coreset.primitives.hashing import trailing_zeros
-from spark_coreset.primitives.heavy_hitters import HeavyHitters
-from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.peeling import Items, alone, occupied, peel
 from spark_coreset.primitives.state import Addresses
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows, Words
 
-_CHUNK_WORDS = 2**17  # rows go through the update's steps in chunks that fit the cache
 _HEAVY_SIGMAS = 5
 
 
@@ -50,42 +39,12 @@ class _Stratum:
 class Stratified(Method):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        self._sizes = sizes = Sizes.of(layout)
-        seed, words, counters = layout.seed, sizes.words, 2 * sizes.table_size
-        self._lattice = Lattice(layout.dim, sizes.resolution / 2**FINEST_BITS, seed)
-        self._grid = NestedGrid(
-            self._lattice.axes,
-            sizes.levels,
-            seed=seed,
-            step_bits=STEP_BITS,
-            finest_bits=FINEST_BITS,
-        )
-        self._kset = KSet(sizes.kset_size, words=words, seed=seed, banks=STRATA)
-        self._sparse_cells = CellSlots(STRATA, sizes.levels, sizes.level_size, words)
-        self._cell_counts = CountSketch(CELL_COUNT_ROWS, counters, seed, banks=sizes.levels)
-        self._heavy = HeavyHitters(sizes.heavy_buckets, words=words, seed=seed, counters=counters)
-        self._hash = self._kset.hash  # the heavy rows' is the same, as they share its seed
-        self.arrays = [
-            self._kset.slots,
-            self._sparse_cells.slots,
-            self._cell_counts.counters,
-            *self._heavy.arrays,
-        ]
+        self._sizes = Sizes.of(layout)
+        self._tables = Tables(self._sizes, layout.seed)
+        self.arrays = self._tables.arrays
 
     def update(self, rows: Rows, counts: Ints) -> None:
-        keys = self._keys(rows)
-        batch = Items(keys, self._hash(keys), counts)
-        self._heavy.add(*batch)
-        strata = trailing_zeros(batch.hashes, STRATA - 1)
-        order = np.argsort(strata, kind="stable")  # so that a chunk touches few tables
-        step = max(256, _CHUNK_WORDS // (self._sizes.words + 2))
-        for start in range(0, len(order), step):
-            chunk = order[start : start + step]
-            items, banks = batch.at(chunk), strata[chunk]
-            cells, entries = self._cells(items.keys), items.entries()
-            self._kset.add(banks, self._kset.positions(items.hashes), entries)
-            self._sparse_cells.update(banks, cells, items.hashes, entries)
-            self._cell_counts.add(cells, items.counts)
+        self._tables.update(self._keys(rows), counts, rows)
 
     def query(self, count: int) -> Summary:
         strata = [self._read_stratum(number) for number in range(STRATA)]
@@ -101,11 +60,11 @@ class Stratified(Method):
         cells = self._cells(items.keys)
         if chances.min(initial=1) < 1:
             self._check_scale(cells)
-        weights, noise = calibrate(items.counts, chances, cells, self._cell_counts, total)
+        weights, noise = calibrate(items.counts, chances, cells, self._tables.cell_counts, total)
         return Summary(self._rows(items.keys).astype(np.float64), weights, noise, strays)
 
     def recover(self) -> tuple[Rows, Ints] | None:
-        if occupied(self._kset.bank(0)).mean() > 0.97:
+        if occupied(self._tables.kset.bank(0)).mean() > 0.97:
             return None  # far more rows than `plain_rows`, which is the usual case
         found = []
         for number in range(STRATA):
@@ -129,27 +88,27 @@ class Stratified(Method):
 
         A partial peel finds more rows, but with chances that cannot be worked out.
         """
-        if self._kset.untouched(number) and self._sparse_cells.untouched(number):
+        if self._tables.kset.untouched(number) and self._tables.sparse_cells.untouched(number):
             return _Stratum(Items.none(self._sizes.words))
-        slots = np.vstack([self._kset.bank(number), self._sparse_cells.bank(number)])
+        slots = np.vstack([self._tables.kset.bank(number), self._tables.sparse_cells.bank(number)])
         taken = occupied(slots)
-        found, lone = alone(slots, self._hash)
-        everything = peel(slots, found, self._hash, self._positions)
+        found, lone = alone(slots, self._tables.hash)
+        everything = peel(slots, found, self._tables.hash, self._positions)
         return _Stratum(found, taken, lone) if everything is None else _Stratum(everything)
 
     def _inclusion_chances(self, items: Items, strata: list[_Stratum]) -> Floats:
         """π: the chance that a row is read, over the stratum and slots that it might have got."""
         cells, home = self._cells(items.keys), trailing_zeros(items.hashes, STRATA - 1)
         own = self._positions(items.keys, items.hashes)
-        offset, tables = self._kset.bank_size, self._kset.tables
-        choices = self._sparse_cells.choices(cells) + np.uint32(offset)
+        offset, tables = self._tables.kset.bank_size, self._tables.kset.tables
+        choices = self._tables.sparse_cells.choices(cells) + np.uint32(offset)
         missed = np.zeros(len(home))
         for number, stratum in enumerate(strata):
             if stratum.taken is None or stratum.lone is None:
                 continue
             lone = stratum.lone[own] & (home == number)
             filled = stratum.taken[:offset].reshape(tables, -1).sum(axis=1, keepdims=True)
-            hidden_in_kset = ((filled - lone[:tables]) / self._kset.size).prod(axis=0)
+            hidden_in_kset = ((filled - lone[:tables]) / self._tables.kset.size).prod(axis=0)
             hidden_in_cells = chance_hidden(stratum.taken, choices, own[tables:], lone[tables:])
             share = 2.0 ** -min(number + 1, STRATA - 1)
             missed += share * hidden_in_kset * hidden_in_cells
@@ -157,8 +116,10 @@ class Stratified(Method):
 
     def _with_heavy_rows(self, items: Items, chances: Floats) -> tuple[Items, Floats]:
         """Much-repeated rows are kept for certain: sampling them would be all or nothing."""
-        keys, counts, noise = self._heavy.query()
-        heavy = Items(keys, self._hash(keys), counts).where(np.abs(counts) > _HEAVY_SIGMAS * noise)
+        keys, counts, noise = self._tables.heavy.query()
+        heavy = Items(keys, self._tables.hash(keys), counts).where(
+            np.abs(counts) > _HEAVY_SIGMAS * noise
+        )
         # A row that was also read from a slot has its exact count there.
         chances = np.where(np.isin(items.hashes, heavy.hashes), 1.0, chances)
         unread = heavy.where(~np.isin(heavy.hashes, items.hashes))
@@ -184,11 +145,13 @@ class Stratified(Method):
 
     def _positions(self, keys: Words, hashes: Words) -> Addresses:
         """A row's slots within its stratum: the K-Set's tables, then the levels'."""
-        in_cells = self._sparse_cells.positions(self._cells(keys), hashes)
-        return np.vstack([self._kset.positions(hashes), in_cells + np.uint32(self._kset.bank_size)])
+        in_cells = self._tables.sparse_cells.positions(self._cells(keys), hashes)
+        return np.vstack(
+            [self._tables.kset.positions(hashes), in_cells + np.uint32(self._tables.kset.bank_size)]
+        )
 
     def _cells(self, keys: Words) -> Words:
-        return self._grid.cell_ids(self._lattice(self._rows(keys)))
+        return self._tables.cells(self._rows(keys))
 
     def _keys(self, rows: Rows) -> Words:
         if rows.shape[1] * rows.itemsize % 8:

@@ -35,6 +35,9 @@ class Sizes:
     heavy_buckets: int
     resolution: float  # width of the finest cells
     levels: int
+    place_columns: int  # columns of the places at which the grid sees rows
+    thin_strata: int = 0  # the first strata, which have no K-Set
+    thin_levels: int = 1  # how many levels, from the coarsest, have cell slots in those strata
 
     @staticmethod
     @functools.lru_cache(maxsize=8)
@@ -46,7 +49,10 @@ class Sizes:
         known_grid = layout.bounds is not None and layout.resolution is not None
         kset_size = table_size * 4 // 3 if known_grid else table_size
         heavy_buckets = min(table_size // 2, max(16, _HEAVY_WORDS // words))
-        return Sizes(words, table_size, kset_size, table_size // 2, heavy_buckets, *_levels(layout))
+        level_size = table_size // 2
+        return Sizes(
+            words, table_size, kset_size, level_size, heavy_buckets, *_levels(layout), layout.dim
+        )
 
     def estimated_bytes(self, rows: int) -> int:
         full_strata = 2.5 + math.log2(1 + rows / (3 * self.kset_size))
