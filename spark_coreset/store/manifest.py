@@ -1,4 +1,4 @@
-"""What one version of a store records. docs/store.md describes the fields."""
+"""What one version of a store records. docs/reference/store.md describes the fields."""
 
 from __future__ import annotations
 

@@ -44,7 +44,7 @@ def golden(name):
 
 
 def sealed(spec, pieces, count=0, version=FORMAT_VERSION):
-    """A file with right checksums around any content, built as docs/format.md says."""
+    """A file with right checksums around any content, built as docs/reference/format.md says."""
     body = spec + pieces
     fields = struct.pack("<8sIIQqI", MAGIC, version, len(spec), len(body), count, zlib.crc32(body))
     return fields + struct.pack("<I", zlib.crc32(fields)) + body

@@ -1,4 +1,4 @@
-"""The stored form of a sketch, as docs/format.md describes it."""
+"""The stored form of a sketch, as docs/reference/format.md describes it."""
 
 #: The first byte is not text and the last two are a line end, so a text transfer shows at once.
 MAGIC = b"\x89CORES\r\n"
