@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from spark_coreset.clustering.solution import Solution
+from spark_coreset.spaces.metrics import Ruler
+from spark_coreset.spaces.space import PLAIN, Space
 from spark_coreset.support.arrays import Floats, Ints
 
 
@@ -14,30 +16,32 @@ def renumbered(solution: Solution, earlier: Floats | None) -> tuple[Solution, Fl
     """`solution` with each cluster numbered as its partner was, and how far each has moved."""
     if earlier is None:
         return solution, np.full(len(solution.centers), np.nan)
-    order, moved = stable_order(solution.centers, earlier)
+    space = Space(getattr(solution, "space", "euclidean"), getattr(solution, "scale", None))
+    order, moved = stable_order(solution.centers, earlier, space)
     return replace(solution, centers=solution.centers[order], sizes=solution.sizes[order]), moved
 
 
-def stable_order(centers: Floats, earlier: Floats) -> tuple[Ints, Floats]:
+def stable_order(centers: Floats, earlier: Floats, space: Space = PLAIN) -> tuple[Ints, Floats]:
     """The order in which to list `centers`, and how far each one, so listed, is from its partner.
 
-    The pairing has the least total Euclidean distance. When k has grown, the centres left over
-    come last and their distance is NaN. When it has shrunk, those with a number that no longer
-    exists fill the gaps, so that all the others keep theirs.
+    The pairing has the least total distance, as `space` measures it. When k has grown, the centres
+    left over come last and their distance is NaN. When it has shrunk, those with a number that no
+    longer exists fill the gaps, so that all the others keep theirs.
     """
-    distances = np.array([np.linalg.norm(centers - center, axis=1) for center in earlier])
+    centers, earlier, metric = space.embed(centers), space.embed(earlier), space.metric()
+    distances = Ruler(centers, metric).table(earlier)
     k = len(centers)
     if len(earlier) <= k:
         paired = cheapest_assignment(distances)
         order = np.concatenate([paired, np.setdiff1d(np.arange(k), paired)])
         moved = np.full(k, np.nan)
-        moved[: len(earlier)] = distances[np.arange(len(earlier)), paired]
+        moved[: len(earlier)] = metric.between(centers[paired], earlier)
         return order, moved
     partners = cheapest_assignment(distances.T)
     numbers = partners.copy()
     numbers[partners >= k] = np.setdiff1d(np.arange(k), partners)
     order = np.argsort(numbers)
-    return order, distances[partners[order], order]
+    return order, metric.between(centers[order], earlier[partners[order]])
 
 
 def cheapest_assignment(costs: Floats) -> Ints:

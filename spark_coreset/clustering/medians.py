@@ -17,7 +17,13 @@ def better_center(points: Floats, weights: Floats, center: Floats, metric: Metri
     if len(points) == 1:
         return points[0]
     if metric.squared:
-        return center + np.einsum("i,ij->j", weights, points - center) / weights.sum()
+        mean = center + np.einsum("i,ij->j", weights, points - center) / weights.sum()
+        if metric.sphere is None:
+            return mean
+        length = np.linalg.norm(mean)  # directions that cancel leave every centre as good
+        return mean / length if length > _TINY else center
+    if metric.sphere is not None:
+        return _geodesic_step(points, weights, center, metric)
     if metric.p == 1 or points.shape[1] == 1:
         return _column_medians(points, weights)
     if metric.p == 2:
@@ -42,6 +48,42 @@ def _weiszfeld_step(points: Floats, weights: Floats, center: Floats) -> Floats:
     if strength <= weights[anchor]:
         return points[anchor]
     return points[anchor] + force * ((1 - weights[anchor] / strength) / stiffness)
+
+
+def _geodesic_step(points: Floats, weights: Floats, center: Floats, metric: Metric) -> Floats:
+    """Weiszfeld's step on a flat map of the sphere, drawn about the centre.
+
+    The map keeps each distance from the centre and shortens no other, so a place that costs less
+    on the map costs less on the sphere.
+    """
+    offsets, angles = flattened(points, center)
+    if metric.sphere == "chord":  # a chord is concave in its angle, so its tangent bounds it
+        weights = weights * np.maximum(np.cos(angles / 2), 1e-16)
+    step = _weiszfeld_step(offsets, weights, np.zeros_like(center))
+    landed = (offsets == step).all(axis=1).nonzero()[0]
+    return points[landed[0]] if len(landed) else walked(center, step)
+
+
+def flattened(points: Floats, centers: Floats) -> tuple[Floats, Floats]:
+    """Where unit vectors lie on the map about their centre, or about one, and at what angle."""
+    offsets = points - centers
+    drops = np.einsum("ij,ij->i", offsets, offsets) / 2  # 1 − cos
+    offsets += drops[:, None] * centers
+    sines = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+    angles = np.arctan2(sines, 1 - drops)
+    if (opposite := angles > np.pi - 1e-9).any():  # every way leads to the antipode, so take any
+        poles = np.broadcast_to(centers, points.shape)[opposite]
+        axes = np.eye(points.shape[1])[np.abs(poles).argmin(axis=1)]
+        offsets[opposite] = axes - poles * np.einsum("ij,ij->i", axes, poles)[:, None]
+        sines[opposite] = np.linalg.norm(offsets[opposite], axis=1)
+    return offsets * (angles / (sines + _TINY))[:, None], angles
+
+
+def walked(center: Floats, step: Floats) -> Floats:
+    """The unit vector that lies at `step` on the map about `center`."""
+    angle = float(np.linalg.norm(step))
+    place = center * math.cos(angle) + step * np.sinc(angle / math.pi)
+    return place / np.linalg.norm(place)
 
 
 def _column_medians(points: Floats, weights: Floats) -> Floats:

@@ -7,29 +7,31 @@ import heapq
 import numpy as np
 
 from spark_coreset.clustering.partition import Partition
-from spark_coreset.clustering.solver import distinct, seeded, solve
-from spark_coreset.spaces.metrics import EUCLIDEAN
-from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.clustering.solver import distinct_rows, seeded, solve
+from spark_coreset.spaces.space import PLAIN, Space
+from spark_coreset.support.arrays import Floats, Ints, Rows
 
 _SINGLE_PROBES = 48
 _SET_PROBES = 16
 _SWEEPS = 3
 
 
-def reduced(points: Floats, weights: Floats, size: int, k: int, seed: int) -> tuple[Floats, Floats]:
-    """At most `size` of the points, with the same total weight."""
-    points, weights = distinct(points, weights)
-    if len(points) <= size:
-        return points, weights
+def reduced(
+    rows: Rows, weights: Floats, size: int, k: int, seed: int, space: Space = PLAIN
+) -> tuple[Rows, Floats]:
+    """At most `size` of the rows, which are in the user's units, with the same total weight."""
+    points, metric = space.embed(rows), space.metric()
+    kept, weights = distinct_rows(points, weights)
+    if len(kept) <= size:
+        return rows[kept], weights
+    points = points[kept]
     rng = np.random.default_rng(seed)
     # Groups never straddle clusters, so each cluster keeps its weight, however small it is.
     k = min(k, size)
-    clusters = seeded(
-        points, weights, k, EUCLIDEAN, rng, solve(points, weights, k, EUCLIDEAN, seed)
-    )
-    groups = _split(points, weights, [rows for rows in clusters.members() if len(rows)], size)
+    clusters = seeded(points, weights, k, metric, rng, solve(points, weights, k, metric, seed))
+    groups = _split(points, weights, [own for own in clusters.members() if len(own)], size)
     chosen = _representatives(_probes(clusters, rng), weights, groups)
-    return points[chosen], np.array([weights[rows].sum() for rows in groups])
+    return rows[kept[chosen]], np.array([weights[group].sum() for group in groups])
 
 
 def _split(points: Floats, weights: Floats, groups: list[Ints], size: int) -> list[Ints]:
@@ -74,7 +76,10 @@ def _probes(clusters: Partition, rng: np.random.Generator) -> Floats:
     def places(count: int) -> Floats:
         # Off the points themselves, whose distance of 0 would say nothing about their group.
         near, other = rng.choice(len(weights), (2, count), p=weights / weights.sum())
-        return ruler.points[near] + (ruler.points[other] - ruler.points[near]) / 4
+        between = ruler.points[near] + (ruler.points[other] - ruler.points[near]) / 4
+        if ruler.metric.sphere is None:
+            return between
+        return between / np.linalg.norm(between, axis=1, keepdims=True)
 
     columns = [*ruler.table(places(_SINGLE_PROBES))]
     for _ in range(_SET_PROBES):

@@ -9,7 +9,7 @@ import numpy as np
 
 from spark_coreset.clustering.partition import Partition
 from spark_coreset.spaces.metrics import Metric, Ruler
-from spark_coreset.support.arrays import Floats
+from spark_coreset.support.arrays import Floats, Ints
 
 #: A relative gain below this is not worth another step, or a swap, while searching.
 _WORTHWHILE = 1e-4
@@ -22,11 +22,17 @@ _MOVE_OVERHEAD = 7_000
 
 def distinct(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Merges repeated points and drops weightless ones. The order depends only on the values."""
+    kept, merged = distinct_rows(points, weights)
+    return points[kept] + 0.0, merged
+
+
+def distinct_rows(points: Floats, weights: Floats) -> tuple[Ints, Floats]:
+    """`distinct`, with each point given by its row's number."""
     rows = np.ascontiguousarray(points + 0.0)  # -0.0 and 0.0 are one point
     keys = rows.view(np.dtype((np.void, rows.itemsize * rows.shape[1]))).ravel()
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     merged = np.bincount(inverse, weights, len(first))
-    return rows[first[merged != 0]], merged[merged != 0]
+    return first[merged != 0], merged[merged != 0]
 
 
 def seeded(
@@ -52,7 +58,7 @@ def solve(
     points: Floats, weights: Floats, k: int, metric: Metric, seed: int, start: Floats | None = None
 ) -> Floats:
     """Centres for points of non-negative weight: k of them, or the points if they are fewer."""
-    points, weights = distinct(points, weights)
+    points, weights = distinct(np.asarray(points, np.float64), weights)
     if len(points) <= k:
         return points
     if start is None and metric.p not in (1, 2):
@@ -67,7 +73,7 @@ def solve(
 
 def costs_by_k(points: Floats, weights: Floats, max_k: int, metric: Metric, seed: int) -> Floats:
     """The best cost found for each k from 1 to `max_k`, each k starting from its neighbour's."""
-    points, weights = distinct(points, weights)
+    points, weights = distinct(np.asarray(points, np.float64), weights)
     costs = np.zeros(max_k)
     largest = min(max_k, len(points) - 1)
     if largest == 0:
@@ -98,9 +104,10 @@ def _affordable(partition: Partition) -> int:
 
 def _patience(partition: Partition) -> int:
     """How many fruitless swaps to try: few on huge problems, and on tiny ones, which abound."""
-    if partition.k == 1:
-        return 0  # the cost of one centre is convex
-    fewest = 4 if partition.ruler.metric.p in (1, 2) else 1
+    metric = partition.ruler.metric
+    if partition.k == 1 and (metric.sphere is None or metric.squared):
+        return 0  # the cost of one centre has a single minimum
+    fewest = 4 if metric.p in (1, 2) else 1
     return min(max(_affordable(partition), fewest), max(len(partition.weights) ** 2 // 6000, 4), 70)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -18,14 +18,22 @@ _BLOCK = 1 << 16
 _ONE_THREAD = 1 << 18
 #: |x|² − 2x·c + |c|² has too few digits left once it is this small a share of |x|².
 _CANCELLATION = 1e-7
+#: The Earth's mean radius, in kilometres.
+EARTH_RADIUS = 6371.0088
 
 
 @dataclass(frozen=True)
 class Metric:
-    """The ℓp distance, or the square of the Euclidean one."""
+    """What one vector pays to reach another: the ℓp distance, or the square of the Euclidean one.
+
+    On the unit sphere, where centres must stay too, `sphere` says how a chord is priced: as it is
+    ("chord"), as 1 − cos ("cosine"), or as kilometres of arc ("haversine"). Each rises with the
+    chord, so the nearest centre is always the Euclidean one.
+    """
 
     p: float
     squared: bool = False
+    sphere: str | None = None
 
     @staticmethod
     def parse(metric: str | float) -> Metric:
@@ -40,21 +48,40 @@ class Metric:
             p = float(metric)
         if not p >= 1:
             raise CoresetError(
-                f"Unknown metric {metric!r}. Use 'euclidean', 'manhattan', 'sqeuclidean' "
-                "or a number p >= 1."
+                f"Unknown metric {metric!r}. Use 'euclidean', 'manhattan', 'sqeuclidean', "
+                "'cosine', 'haversine' or a number p >= 1."
             )
         return Metric(p)
 
     @property
     def name(self) -> str | float:
         """The usual name if there is one, and otherwise p."""
-        return next((name for name, known in _NAMED.items() if known == self), self.p)
+        plain = replace(self, sphere=None) if self.sphere == "chord" else self
+        return next((name for name, known in _NAMED.items() if known == plain), self.p)
+
+    def of_squares(self, squares: Floats) -> Floats:
+        """The distances that go with squared Euclidean ones, which it overwrites. For p = 2."""
+        if self.sphere == "cosine":
+            return np.multiply(squares, 0.5, out=squares)
+        if self.squared:
+            return squares
+        chords = np.sqrt(squares, out=squares)
+        if self.sphere == "haversine":
+            return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1))
+        return chords
+
+    def between(self, points: Rows, others: Rows) -> Floats:
+        """The distance from each point to the other in its row, or to a single other."""
+        offsets = np.subtract(points, others, dtype=np.float64)
+        if self.sphere == "haversine":  # a chord alone is too blunt near the antipode
+            chords, across = EUCLIDEAN.lengths(offsets), EUCLIDEAN.lengths(points + others)
+            return 2 * EARTH_RADIUS * np.arctan2(chords, across)
+        return self.lengths(offsets)
 
     def lengths(self, offsets: Floats, axis: int = 1) -> Floats:
         """The length of each row of a matrix, or of each column."""
         if self.p == 2:
-            squares = np.einsum("ij,ij->i" if axis else "ij,ij->j", offsets, offsets)
-            return squares if self.squared else np.sqrt(squares)
+            return self.of_squares(np.einsum("ij,ij->i" if axis else "ij,ij->j", offsets, offsets))
         sizes = np.abs(offsets)
         if self.p == 1:
             return sizes.sum(axis)
@@ -78,7 +105,13 @@ def _powers(values: Floats, p: float) -> Floats:
 
 EUCLIDEAN = Metric(2.0)
 _SQUARED = Metric(2.0, squared=True)
-_NAMED = {"euclidean": EUCLIDEAN, "manhattan": Metric(1.0), "sqeuclidean": _SQUARED}
+_NAMED = {
+    "euclidean": EUCLIDEAN,
+    "manhattan": Metric(1.0),
+    "sqeuclidean": _SQUARED,
+    "cosine": Metric(2.0, squared=True, sphere="cosine"),
+    "haversine": Metric(2.0, sphere="haversine"),
+}
 
 
 class Ruler:
@@ -110,7 +143,7 @@ class Ruler:
         _multiply(self._lifted, self._lift(centers), out=squares.T)
         which, rows = np.divmod(np.flatnonzero(squares <= self._doubt), len(self.points))
         squares[which, rows] = paired(self.points, rows, centers, which, _SQUARED)
-        return squares if self.metric.squared else np.sqrt(squares, out=squares)
+        return self.metric.of_squares(squares)
 
     def nearest(
         self, centers: Floats, rows: Ints | None = None, barred: Ints | None = None
@@ -143,7 +176,7 @@ class Ruler:
                 close[line, which] = paired(self.points, points, centers, which, _SQUARED)
                 closest[unsure], least[unsure] = close.argmin(axis=1), close.min(axis=1)
             distances[part], owners[part] = least, closest
-        return np.sqrt(distances) if self.metric == EUCLIDEAN else distances, owners
+        return self.metric.of_squares(distances) if euclidean else distances, owners
 
     def _lift(self, centers: Floats) -> Floats:
         """Columns whose products with the lifted points are squared distances."""
@@ -178,15 +211,18 @@ def paired(points: Floats, rows: Ints, centers: Floats, owners: Ints, metric: Me
     step = _BLOCK // points.shape[1] + 1
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
-        distances[part] = metric.lengths(points.take(rows[part], 0) - centers.take(owners[part], 0))
+        distances[part] = metric.between(points.take(rows[part], 0), centers.take(owners[part], 0))
     return distances
 
 
 def nearest(
-    points: Rows, centers: Floats, metric: str | float = "euclidean"
+    points: Rows, centers: Floats, metric: Metric | str | float = "euclidean"
 ) -> tuple[Floats, Ints]:
-    """Each point's distance to its nearest centre, at full precision, and that centre's number."""
-    measure = Metric.parse(metric)
+    """Each point's distance to its nearest centre, at full precision, and that centre's number.
+
+    Both are vectors that a space has embedded. `Space.nearest` takes the user's units.
+    """
+    measure = metric if isinstance(metric, Metric) else Metric.parse(metric)
     centers = np.asarray(centers, np.float64)
     distances, owners = np.empty(len(points)), np.empty(len(points), np.int64)
     step = 16 * _BLOCK // centers.shape[1] + 1

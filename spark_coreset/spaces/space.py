@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.support.arrays import Flags, Rows
+from spark_coreset.spaces.metrics import Metric, nearest
+from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 
 SPACES = ("euclidean", "cosine", "haversine")
+#: Elements that are embedded at once, so that no temporary is the size of the table.
+_BLOCK = 1 << 20
 
 
 @dataclass(frozen=True)
 class Space:
-    """One of `SPACES`, in which distances are taken on row ÷ `scale`."""
+    """One of `SPACES`, in which distances are taken on row ÷ `scale`.
+
+    Distances are measured, and centres found, on vectors: `embed` makes them from rows in the
+    user's units, and `restore` turns them back.
+    """
 
     name: str = "euclidean"
     scale: tuple[float, ...] | None = None
@@ -38,3 +46,96 @@ class Space:
                 f"A longitude is {rows[np.abs(rows[:, 1]).argmax(), 1]:g}, outside -360 to 360. "
                 "Give it in degrees. If it marks a missing value, drop those rows."
             )
+
+    def metric(self, metric: str | float | None = None) -> Metric:
+        """What a vector pays to reach a centre: this space's own distance, unless told otherwise.
+
+        The cosine space keeps only directions, so "euclidean" and "sqeuclidean" there are taken
+        between rows of length 1. The globe has no other distance.
+        """
+        asked = Metric.parse(self.name if metric is None else metric)
+        if asked.sphere == (None if self.name == "euclidean" else self.name):
+            return asked
+        if asked.sphere is not None:
+            raise CoresetError(
+                f"metric={asked.name!r} needs rows that were sampled for it, and these are in the "
+                f"{self.name} space. Build the sketch or coreset with space={asked.name!r}."
+            )
+        if self.name == "cosine" and asked.p == 2:
+            return replace(asked, sphere="chord")
+        raise CoresetError(
+            f"metric={asked.name!r} has no meaning in the {self.name} space. Leave metric out, or "
+            "build the sketch or coreset with space='euclidean'."
+        )
+
+    def embed(self, rows: Rows, dtype: DTypeLike = np.float64) -> Rows:
+        """Rows as vectors: row ÷ scale, of length 1 under cosine, and in 3-D for places.
+
+        They are worked out in float64 whatever their `dtype`. Rows that need no work come back
+        uncopied.
+        """
+        if self.name == "euclidean" and self.scale is None:
+            return np.asarray(rows, dtype)
+        vectors = np.empty((len(rows), 3 if self.name == "haversine" else rows.shape[1]), dtype)
+        step = _BLOCK // 16 // rows.shape[1] + 1
+        for start in range(0, len(rows), step):
+            vectors[start : start + step] = self._embedded(rows[start : start + step])
+        return vectors
+
+    def restore(self, vectors: Rows) -> Floats:
+        """Vectors as rows in the user's units. Under cosine these have length 1."""
+        rows = np.asarray(vectors, np.float64)
+        if self.name == "haversine":
+            x, y, z = rows.T
+            angles = np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+            # A tenth of a micrometre, so that a centre on a given place reads as that place does.
+            return np.degrees(angles).round(12) + 0.0
+        if self.scale is not None:
+            rows = rows * self.scale
+        return _directions(rows) if self.name == "cosine" else rows
+
+    def nearest(
+        self, rows: Rows, centers: Rows, metric: str | float | None = None
+    ) -> tuple[Floats, Ints]:
+        """Each row's distance to its nearest centre, and that centre's number. In user's units."""
+        measure, targets = self.metric(metric), self.embed(centers)
+        distances, owners = np.empty(len(rows)), np.empty(len(rows), np.int64)
+        step = _BLOCK // targets.shape[1] + 1
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            distances[part], owners[part] = nearest(self.embed(rows[part]), targets, measure)
+        return distances, owners
+
+    def _embedded(self, rows: Rows) -> Floats:
+        values = np.asarray(rows, np.float64)
+        if self.name == "haversine":
+            self.check(values)
+            return _on_globe(*values.T)
+        if self.scale is not None:
+            values = values / self.scale
+        return _directions(values) if self.name == "cosine" else values
+
+
+#: The Euclidean space, with no scale.
+PLAIN = Space()
+
+
+def _directions(rows: Floats) -> Floats:
+    squares = np.einsum("ij,ij->i", rows, rows)
+    if not ((squares > 1e-200) & (squares < 1e200)).all():  # some left the range of a float
+        largest = np.abs(rows).max(axis=1, keepdims=True)
+        if not largest.all():
+            raise CoresetError(
+                "A row or centre is all zeros, so it has no direction and no cosine. Drop it."
+            )
+        rows = rows / largest
+        squares = np.einsum("ij,ij->i", rows, rows)
+    return rows / np.sqrt(squares)[:, None]
+
+
+def _on_globe(latitudes: Floats, longitudes: Floats) -> Floats:
+    """Unit vectors. A place with two names, on the date line or at a pole, gets one vector."""
+    east = np.radians(longitudes - 360 * (longitudes > 180) + 360 * (longitudes <= -180))
+    radii = np.sin(np.radians(90 - np.abs(latitudes)))
+    heights = np.sin(np.radians(latitudes))
+    return np.column_stack([radii * np.cos(east), radii * np.sin(east), heights]) + 0.0

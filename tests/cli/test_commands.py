@@ -70,7 +70,7 @@ class TestFit:
         [
             (["--columns", "lat,height"], "no column 'height'. Its columns are 'lat', 'lon'"),
             (["--columns", ","], "not a list of names"),
-            (["--metric", "cosine"], "cosine"),
+            (["--metric", "jaccard"], "jaccard"),
             (["--method", "magic"], "Choose from"),
             (["--bounds", "1"], "not a range"),
             (["--epsilon", "0.0001", "--k", "10000"], "GB"),

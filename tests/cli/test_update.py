@@ -82,7 +82,7 @@ def test_a_retry_writes_the_outputs_that_its_first_attempt_did_not():
         (["--seed", 1], "--seed is 1"),
         (["--columns", "lat"], "'lat', 'lon'"),
         (["--window", 2], "has window = None"),
-        (["--metric", "cosine"], "cosine"),
+        (["--metric", "jaccard"], "jaccard"),
         (["--batch-id", 1], "with different content"),
         (["--batch-id", ""], "The batch id is ''"),
     ],

@@ -52,7 +52,7 @@ def test_a_metric_has_one_name(given, name):
     assert Metric.parse(given).name == name
 
 
-@pytest.mark.parametrize("metric", ["cosine", "", 0.5, -1, float("nan"), True, None])
+@pytest.mark.parametrize("metric", ["jaccard", "", 0.5, -1, float("nan"), True, None])
 def test_unknown_metrics_are_refused(metric):
     with pytest.raises(CoresetError, match=r"Unknown metric .* p >= 1"):
         Metric.parse(metric)

@@ -147,7 +147,7 @@ def test_bad_rows_are_explained_on_the_driver(spark, rows, settings, message):
         ({"handleInvalid": "keep"}, "handleInvalid is 'keep'"),
         ({"k": 0}, "k is 0"),
         ({"k": 5, "maxK": 4}, "k=5 is above maxK=4"),
-        ({"metric": "cosine"}, "Unknown metric 'cosine'"),
+        ({"metric": "jaccard"}, "Unknown metric 'jaccard'"),
         ({"method": "exact"}, "method is 'exact'"),
         ({"epsilon": 2}, "epsilon is 2"),
         ({"bounds": (1, 0)}, "low below high"),

@@ -136,7 +136,7 @@ def test_bad_rows_and_sketches_fail_the_job_with_their_cause(spark):
         (lambda df: solve_by_group(df), "no column 'sketch'"),
         (lambda df: solve_by_group(df, sketch_col="x"), "sketches are binary"),
         (lambda df: solve_by_group(df, k=0), "k is 0"),
-        (lambda df: solve_by_group(df, metric="cosine"), "Unknown metric"),
+        (lambda df: solve_by_group(df, metric="jaccard"), "Unknown metric"),
     ],
 )
 def test_bad_arguments_are_refused_at_once(spark, call, message):
