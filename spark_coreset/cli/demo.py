@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
+import sys
+import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,8 +13,9 @@ import typer
 from spark_coreset.cli.console import note, print_line, progress_bar
 from spark_coreset.cli.flags import Engine, Overwrite
 from spark_coreset.cli.results import check_writable
-from spark_coreset.cli.session import spark_session, why_no_spark
+from spark_coreset.cli.session import redirected, spark_session, why_no_spark
 from spark_coreset.support.atomic import atomic_write
+from spark_coreset.support.sealed import digest
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -84,14 +86,18 @@ def _spark_for(engine: Engine, stack: ExitStack) -> SparkSession | None:
     """A session that ends with `stack`, or None for the local engine."""
     if engine is Engine.local:
         return None
-    if engine is Engine.spark:
-        return stack.enter_context(spark_session(_SPARK_SETTINGS))
-    obstacle = why_no_spark()
+    obstacle = why_no_spark() if engine is Engine.auto else None
     if obstacle is None:
-        try:
-            return stack.enter_context(spark_session(_SPARK_SETTINGS))
-        except RuntimeError as error:  # such as from a Java too old for this Spark
-            obstacle = f"Spark did not start ({str(error).rstrip('.')})"
+        with tempfile.TemporaryFile("w+", errors="replace") as log:  # shown only if the start fails
+            try:
+                with redirected(2, to=log.fileno()):
+                    return stack.enter_context(spark_session(_SPARK_SETTINGS))
+            except RuntimeError as error:  # such as from a Java too old for this Spark
+                log.seek(0)
+                sys.stderr.write(log.read())
+                if engine is Engine.spark:
+                    raise
+                obstacle = f"Spark did not start ({str(error).rstrip('.')})"
     note(f"Using the local engine, because {obstacle}.")
     return None
 
@@ -106,4 +112,4 @@ def _is_demo_picture(path: Path) -> bool:
 
 def _fingerprint(sketch: Sketch) -> str:
     data = sketch.to_bytes()
-    return f"{len(data):,} bytes, SHA-256 {hashlib.sha256(data).hexdigest()[:16]}"
+    return f"{len(data):,} bytes, SHA-256 {digest(data)[:16]}"

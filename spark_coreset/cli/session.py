@@ -61,7 +61,7 @@ def spark_session(
         return
     if obstacle := why_no_spark():
         raise CoresetError(f"Cannot start Spark: {obstacle}. Plain files need only --engine local.")
-    with _stdout_to_stderr():
+    with redirected(1, to=2):  # so that the JVM can never print into our results
         session = _start(dict(settings or {}), threads, delta)
     try:
         yield session
@@ -106,15 +106,15 @@ def _start(settings: dict[str, str], threads: int | None, delta: bool) -> SparkS
 
 
 @contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """A JVM started in the block can never print into our results."""
+def redirected(descriptor: int, *, to: int) -> Iterator[None]:
+    """A process that starts in the block keeps the redirection for life."""
     sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
+    saved = os.dup(descriptor)
+    os.dup2(to, descriptor)
     try:
         yield
     finally:
-        os.dup2(saved, 1)
+        os.dup2(saved, descriptor)
         os.close(saved)
 
 

@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from spark_coreset.engines.choice import Choice, choose_columns
 from spark_coreset.engines.plan import reader_for, sample_with_partition
 from spark_coreset.errors import CoresetError, CoresetWarning
-from spark_coreset.readers.arrow import from_strings
 from spark_coreset.readers.discovery import partition_of, tables_among
 from spark_coreset.readers.formats import open_source
 from spark_coreset.readers.options import ReadOptions
-from spark_coreset.readers.profile import Column, Kind
+from spark_coreset.readers.profile import Column
 from spark_coreset.readers.source import InputFile
 from spark_coreset.readers.streams import plain_read_errors
+from spark_coreset.spark.transport import gather
 from spark_coreset.tables.roles import Batches
 
 _LARGEST_FILE = 2**30  # Spark's own limit is twice this, for a whole batch
@@ -79,23 +77,18 @@ def _sample(
 ) -> list[Column]:
     """Taken on an executor, since the file may be too large for the driver."""
 
-    def describe(batches: Batches) -> Batches:
+    def describe(batches: Batches) -> list[Column]:
         for file in _saved(batches, urls):
-            try:
-                with _guesses_refused(), plain_read_errors(file):
-                    columns = sample_with_partition(open_source(file, options), [file])
-                answer = json.dumps([(c.name, c.kind.name, list(c.values)) for c in columns])
-            except CoresetError as error:
-                answer = json.dumps(str(error))
-            yield pa.RecordBatch.from_arrays([from_strings([answer])], ["answer"])
+            with _guesses_refused(), plain_read_errors(file):
+                return sample_with_partition(open_source(file, options), [file])
+        return []
 
     columns: list[Column] = []
     for file in files:
-        rows = contents.where(contents.path == file).mapInArrow(describe, "answer string").collect()
-        answer = json.loads(rows[0].answer) if rows else []
-        if isinstance(answer, str):
-            raise CoresetError(answer)
-        columns = [Column(name, Kind[kind], values) for name, kind, values in answer] or columns
+        columns = (
+            max(gather(contents.where(contents.path == file), describe), key=len, default=[])
+            or columns
+        )
         if any(column.values for column in columns):
             break
     return columns

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
-import pyarrow as pa
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.survey import GridSurvey
@@ -17,8 +13,6 @@ from spark_coreset.tables.rows import any_rows
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
-
-_PARTS = "width int, corners binary, sample binary, error string"
 
 
 def propose_grid(df: Any, features: str | Sequence[str] | None = None) -> dict[str, Any]:
@@ -44,43 +38,23 @@ def propose_grid(df: Any, features: str | Sequence[str] | None = None) -> dict[s
 
 def _on_executors(df: DataFrame, features: list[str] | None) -> dict[str, Any]:
     from spark_coreset.spark.columns import column_roles, select_roles
+    from spark_coreset.spark.transport import gather
 
     roles = column_roles(df, features, None, None)
     if df.isStreaming:
         raise CoresetError("The DataFrame is a stream. Propose a grid from a table of its rows.")
 
-    def measure(batches: Batches) -> Batches:
-        survey, error = GridSurvey(), ""
+    def measure(batches: Batches) -> GridSurvey:
+        survey = GridSurvey()
         for batch in batches:
-            try:
-                survey.add(feature_matrix(batch.columns, roles.features, None))
-            except CoresetError as refusal:
-                error = str(refusal)
-        corners = np.empty((2, 0)) if survey.corners is None else survey.corners
-        sample = b"" if survey.sample is None else survey.sample.tobytes()
-        fields = [np.array(corners.shape[1:], np.int32), [corners.tobytes()], [sample], [error]]
-        yield pa.record_batch(fields, names=["width", "corners", "sample", "error"])
+            survey.add(feature_matrix(batch.columns, roles.features, None))
+        return survey
 
-    parts = select_roles(df, roles).mapInArrow(measure, _PARTS).repartition(1)
-    answers = parts.mapInArrow(_combine, "answer string").collect()
-    answer = json.loads(answers[0].answer) if answers else GridSurvey().proposal()
-    if isinstance(answer, str):
-        raise CoresetError(answer)
-    return {**answer, "bounds": tuple(map(tuple, answer["bounds"]))}
+    surveys = gather(select_roles(df, roles), measure, _merged)
+    return (surveys[0] if surveys else GridSurvey()).proposal()
 
 
-def _combine(batches: Batches) -> Batches:
-    """Answers with the proposal, or with the reason why there is none."""
-    survey = GridSurvey()
-    answer: dict[str, Any] | str
-    try:
-        for part in (part for batch in batches for part in batch.to_pylist()):
-            if part["error"]:
-                raise CoresetError(part["error"])
-            if width := part["width"]:
-                arrays = (np.frombuffer(part[name]) for name in ("corners", "sample"))
-                survey.absorb(*(array.reshape(-1, width) for array in arrays))
-        answer = survey.proposal()
-    except CoresetError as error:
-        answer = str(error)
-    yield pa.record_batch([[json.dumps(answer)]], names=["answer"])
+def _merged(total: GridSurvey, other: GridSurvey) -> GridSurvey:
+    if other.corners is not None and other.sample is not None:
+        total.absorb(other.corners, other.sample)
+    return total

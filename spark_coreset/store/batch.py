@@ -14,7 +14,7 @@ from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store.manifest import Event
-from spark_coreset.store.records import digest
+from spark_coreset.support.sealed import digest
 from spark_coreset.tables.names import positions_of
 
 _FEED_COLUMNS = ("_change_type", "metadata$action")

@@ -18,9 +18,9 @@ from uuid import uuid4
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.store.records import DamageError
+from spark_coreset.support.atomic import NOT_SUPPORTED, drafted, make_folder, sync_folder
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+]+):/(/?)")
-_NOT_SUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EXDEV)
 
 
 class Folder(Protocol):
@@ -89,25 +89,19 @@ class LocalFolder:
     def write(self, name: str, data: bytes) -> None:
         target = self._root / name
         # Named after its target, so that clean-up knows which version a killed writer left it for.
-        partial = target.with_name(f"{target.name}.{uuid4().hex}")
-        try:
-            _write_durably(partial, data)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-        _sync_folder(target.parent)
+        with drafted(target, f"{target.name}.{uuid4().hex}") as file:
+            file.write(data)
 
     def create(self, name: str, data: bytes, *, draft: str) -> None:
         # Renaming a file replaces its target, but renaming a folder onto a full one fails.
         target, staged = self._root / name, self._root / draft
         try:
-            _write_durably(staged / target.name, data)
-            _sync_folder(staged)
-            _make_folder(target.parent.parent)
+            self.write(f"{draft}/{target.name}", data)
+            make_folder(target.parent.parent)
             _rename_exclusively(staged, target.parent)
         finally:
             shutil.rmtree(staged, ignore_errors=True)
-        _sync_folder(target.parent.parent)
+        sync_folder(target.parent.parent)
 
     def remove(self, name: str) -> None:
         target = self._root / name
@@ -124,45 +118,12 @@ def _rename_exclusively(source: Path, target: Path) -> None:
     except OSError as error:
         if error.errno == errno.ENOTEMPTY:
             raise FileExistsError(str(target)) from None
-        if error.errno in _NOT_SUPPORTED:
+        if error.errno in NOT_SUPPORTED:
             raise CoresetError(
                 f"The file system at {target.parent} cannot rename a folder, which a store needs "
                 "in order to commit. If it is a mounted bucket, give the bucket's URL instead."
             ) from error
         raise
-
-
-def _write_durably(path: Path, data: bytes) -> None:
-    _make_folder(path.parent)
-    with path.open("xb") as file:
-        file.write(data)
-        file.flush()
-        _sync(file.fileno())
-
-
-def _make_folder(path: Path) -> None:
-    if not path.is_dir():
-        path.mkdir(parents=True, exist_ok=True)
-        _sync_folder(path.parent)
-
-
-def _sync_folder(path: Path) -> None:
-    try:
-        descriptor = os.open(path, os.O_RDONLY)
-    except PermissionError:  # Windows cannot open a folder
-        return
-    try:
-        _sync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def _sync(descriptor: int) -> None:
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in _NOT_SUPPORTED:
-            raise
 
 
 class ObjectFolder:

@@ -31,7 +31,8 @@ from spark_coreset.store.manifest import (
     Holdings,
     Manifest,
 )
-from spark_coreset.store.records import DamageError, digest, unseal
+from spark_coreset.store.records import DamageError, unseal
+from spark_coreset.support.sealed import digest
 
 T = TypeVar("T")
 

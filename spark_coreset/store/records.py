@@ -6,7 +6,6 @@ spark-coreset-store <format> <SHA-256 of the body, in hex>\\n
 
 from __future__ import annotations
 
-import hashlib
 import json
 import re
 from dataclasses import is_dataclass
@@ -16,6 +15,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.support.sealed import digest, refuse_newer
 
 STORE_FORMAT = 1
 
@@ -28,10 +28,6 @@ class DamageError(Exception):
     """A file is not what was written. The log adds the store's name and the cure."""
 
 
-def digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
 def seal(value: Any) -> bytes:
     body = json.dumps(value, sort_keys=True).encode() + b"\n"
     return b"%s %d %s\n%s" % (_MAGIC, STORE_FORMAT, digest(body).encode(), body)
@@ -42,12 +38,7 @@ def unseal(data: bytes, kind: Any, name: str) -> Any:
     header = _HEADER.match(data)
     if header is None:
         raise DamageError(f"{name} does not start with a store's header")
-    if int(header[1]) > STORE_FORMAT:
-        raise CoresetError(
-            f"The store's file {name} has format {int(header[1])}, and this spark-coreset reads "
-            f"up to format {STORE_FORMAT}. Upgrade spark-coreset. If no newer one wrote it, it is "
-            "damaged."
-        )
+    refuse_newer(f"The store's file {name}", int(header[1]), STORE_FORMAT)
     body = data[header.end() :]
     if digest(body).encode() != header[2]:
         raise DamageError(f"{name} fails its checksum")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator
@@ -10,6 +11,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from spark_coreset.errors import CoresetError
+
+#: What a mounted volume answers when it lacks an operation.
+NOT_SUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EXDEV)
 
 
 def as_path(path: str | os.PathLike[str]) -> Path:
@@ -35,21 +39,54 @@ def atomic_write(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[B
     target = as_path(path)
     if not overwrite:
         refuse_existing(target)
-    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("xb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            if not overwrite:
-                refuse_existing(target)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with drafted(target, f".{uuid.uuid4().hex}.tmp", overwrite=overwrite) as file:
+            yield file
     except OSError as error:
         raise CoresetError(
             f"Cannot write {target}: {error.strerror or error}. Check the path, its permissions "
             "and the free space."
         ) from error
+
+
+@contextmanager
+def drafted(target: Path, draft_name: str, *, overwrite: bool = True) -> Iterator[BinaryIO]:
+    """Yields a draft beside `target`, and then renames it durably. Failures are `OSError`s."""
+    make_folder(target.parent)
+    draft = target.parent / draft_name
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            _sync(file.fileno())
+        if not overwrite:
+            refuse_existing(target)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+    sync_folder(target.parent)
+
+
+def make_folder(path: Path) -> None:
+    if not path.is_dir():
+        path.mkdir(parents=True, exist_ok=True)
+        sync_folder(path.parent)
+
+
+def sync_folder(path: Path) -> None:
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except PermissionError:  # Windows cannot open a folder
+        return
+    try:
+        _sync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in NOT_SUPPORTED:
+            raise

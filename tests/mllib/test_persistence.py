@@ -10,7 +10,9 @@ from pyspark.ml import Pipeline, PipelineModel
 from pyspark.ml.feature import VectorAssembler
 
 from spark_coreset import CoresetError, CoresetWarning, KMedian, KMedianModel, Sketch, SketchSpec
-from spark_coreset.spark.ml import metadata, persistence
+from spark_coreset.spark import transport
+from spark_coreset.spark.ml import persistence
+from spark_coreset.support.sealed import unseal_line
 from tests.mllib.tables import CLUSTERS, CROWD, MIDDLES, ROWS, changes
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "model-1"
@@ -43,7 +45,7 @@ def test_the_golden_model_opens_and_takes_deletes(spark):
 
 
 def test_save_overwrite_and_load_at_a_url_with_odd_characters(model, tmp_path, monkeypatch):
-    monkeypatch.setattr(persistence, "_FRAME_BYTES", 100)
+    monkeypatch.setattr(transport, "FRAME_BYTES", 100)
     monkeypatch.setattr(persistence, "_TRANSFER_BYTES", 400)
     folder = tmp_path / "my [best] model*"
     path = f"file:{folder}"
@@ -179,12 +181,12 @@ def test_a_damaged_foreign_or_newer_model_is_refused(saved, damage, message):
 
 def test_every_truncation_and_flipped_bit_of_the_metadata_is_refused():
     line = (GOLDEN / METADATA).read_text().strip()
-    assert metadata.from_line(line, "model")["paramMap"] == json.loads(line)["paramMap"]
+    assert unseal_line(line, "model", 1)["paramMap"] == json.loads(line)["paramMap"]
     for at, letter in enumerate(line):
         flips = [line[:at] + chr(ord(letter) ^ 1 << bit) + line[at + 1 :] for bit in range(8)]
         for changed in [line[:at], *flips]:
             with pytest.raises(CoresetError):
-                metadata.from_line(changed, "model")
+                unseal_line(changed, "model", 1)
 
 
 def test_a_model_is_not_an_estimator(spark):

@@ -1,6 +1,7 @@
 """Golden sketches still open, and anything damaged is refused."""
 
 import contextlib
+import errno
 import json
 import pickle
 import struct
@@ -10,7 +11,7 @@ import zlib
 import numpy as np
 import pytest
 
-from spark_coreset import CoresetError, Sketch
+from spark_coreset import CoresetError, Sketch, SketchSpec
 from spark_coreset.sketches.format import FORMAT_VERSION, MAGIC
 from spark_coreset.support.compiled import KERNELS_VARIABLE
 from tests.golden.make_sketches import CASES, golden_path, golden_rows
@@ -151,3 +152,13 @@ def test_a_url_is_not_taken_for_a_local_folder(path, tmp_path, monkeypatch):
         with pytest.raises(CoresetError, match="local or mounted"):
             use(path)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_volume_that_cannot_sync_still_takes_a_sketch(tmp_path, monkeypatch):
+    def unsupported(descriptor):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr("os.fsync", unsupported)
+    sketch = Sketch(SketchSpec(dim=1, k=1))
+    sketch.save(tmp_path / "a.sketch")
+    assert Sketch.load(tmp_path / "a.sketch") == sketch

@@ -7,7 +7,8 @@ import tracemalloc
 import pytest
 
 from spark_coreset import CoresetError, SketchStore
-from spark_coreset.store.records import digest, seal
+from spark_coreset.store.records import seal
+from spark_coreset.support.sealed import digest
 from tests.store.batches import SPEC, files_in, rows, sketch_of
 
 MANIFEST = "versions/0000000002/manifest"

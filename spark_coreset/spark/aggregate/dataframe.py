@@ -12,9 +12,10 @@ from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.builder import Built, SketchBuilder, SpecSource
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.spark.aggregate.frame_tree import has_rdds, sum_through_frames
+from spark_coreset.spark.aggregate.partials import sum_through_frames
 from spark_coreset.spark.aggregate.rdd_tree import LARGEST_SKETCH_BYTES, sum_by_tree_aggregate
 from spark_coreset.spark.columns import known_width, pack_features, select_roles, spec_roles
+from spark_coreset.spark.transport import has_rdds
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
 _GUESSED_SKETCH_BYTES = 2**28  # for rows whose width only the pass itself will show

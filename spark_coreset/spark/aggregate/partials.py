@@ -1,20 +1,21 @@
-"""A partial sum on its way between Spark tasks: a line of JSON, then the sketch's pieces.
+"""A partial sum on its way between Spark tasks: its tally, then the sketch's pieces.
 
 It is written and read as a stream, so a task holds one sketch however many it adds up.
 """
 
 from __future__ import annotations
 
-import io
-import json
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+import pickle
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any
+
+from pyspark.sql import DataFrame
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import SketchBuilder
 from spark_coreset.sketches.format.pieces import read_pieces
-from spark_coreset.tables.tally import Tally
+from spark_coreset.spark.transport import Streams, sum_streams
+from spark_coreset.tables.roles import Batches
 
 
 def write_partial(builder: SketchBuilder, *, canonical: bool = False) -> Iterator[bytes]:
@@ -26,14 +27,14 @@ def write_partial(builder: SketchBuilder, *, canonical: bool = False) -> Iterato
     except CoresetError as error:
         builder.tally.error, contents = str(error), None
     shape = None if contents is None else [contents.spec.dim, contents.count]
-    yield json.dumps([asdict(builder.tally), shape]).encode() + b"\n"
+    yield pickle.dumps((builder.tally, shape))
     for piece in pieces:
         yield piece.to_bytes()
 
 
 def add_partial(builder: SketchBuilder, stream: IO[bytes]) -> None:
-    tally, shape = json.loads(stream.readline())
-    builder.tally.absorb(Tally(**tally))
+    tally, shape = pickle.load(stream)
+    builder.tally.absorb(tally)
     if shape is None or builder.failed:
         return
     dim, count = shape
@@ -43,20 +44,23 @@ def add_partial(builder: SketchBuilder, stream: IO[bytes]) -> None:
         builder.tally.error = str(error)
 
 
-def joined_stream(parts: Iterable[bytes]) -> IO[bytes]:
-    """Reads `parts` as one file, taking each only when it is needed."""
-    return io.BufferedReader(_Joined(iter(parts)), 2**20)
+def sum_through_frames(
+    df: DataFrame,
+    sketch_partition: Callable[[Batches], SketchBuilder],
+    new_builder: Callable[[], SketchBuilder],
+    estimated_bytes: int,
+) -> SketchBuilder:
+    """Sums through DataFrames alone, for Spark Connect and for very large sketches."""
 
+    def total(partials: Streams) -> SketchBuilder:
+        builder = new_builder()
+        for partial in partials:
+            add_partial(builder, partial)
+        return builder
 
-class _Joined(io.RawIOBase):
-    def __init__(self, parts: Iterator[bytes]) -> None:
-        self._parts, self._rest = parts, memoryview(b"")
+    def add_up(partials: Streams, is_root: bool) -> Iterator[bytes]:
+        return write_partial(total(partials), canonical=is_root)
 
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(self._parts, b""))
-        size = min(len(buffer), len(self._rest))
-        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
-        return size
+    return total(
+        sum_streams(df, lambda rows: write_partial(sketch_partition(rows)), add_up, estimated_bytes)
+    )

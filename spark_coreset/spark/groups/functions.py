@@ -21,7 +21,12 @@ from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.metrics import Metric
 from spark_coreset.spark.columns import quoted, resolve, spec_roles
 from spark_coreset.spark.groups.keyed import KeyColumns, Keys, batched, numbered_runs
-from spark_coreset.spark.groups.sums import FRAMES, group_totals, partition_frames
+from spark_coreset.spark.groups.sums import (
+    FRAMES,
+    group_totals,
+    partition_frames,
+    with_distinct_sources,
+)
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
 _SKETCHES = types.StructType().add("sketch", types.BinaryType()).add("skipped", types.LongType())
@@ -60,7 +65,7 @@ def sketch_by_group(
 
     job = spec, roles, len(keys.names)
     frames = keys.mapped(rows, functools.partial(partition_frames, *job), FRAMES)
-    frames = keys.grouped(frames, "source", "position")
+    frames = keys.grouped(with_distinct_sources(frames), "source", "position")
     sketches = keys.mapped(frames, functools.partial(_sketches, *job), _SKETCHES)
     return keys.restored(sketches if roles.skip_invalid else sketches.drop("skipped"))
 

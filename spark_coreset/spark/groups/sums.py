@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark import TaskContext
-from pyspark.sql import types
+from pyspark.sql import DataFrame, types
+from pyspark.sql import functions as F
 
 from spark_coreset.sketches.builder import Built, Checked, SketchBuilder
 from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.spark.aggregate.partials import add_partial, joined_stream, write_partial
+from spark_coreset.spark.aggregate.partials import add_partial, write_partial
 from spark_coreset.spark.groups.keyed import Keys, numbered_runs, same_as_previous, unnamed_batch
+from spark_coreset.spark.transport import FRAME_BYTES, binary_array, framed, joined_stream
 from spark_coreset.support.arrays import Flags, Ints
 from spark_coreset.tables.buffers import raw_values
 from spark_coreset.tables.roles import Batches, ColumnRoles
@@ -34,17 +35,13 @@ FRAMES = (
     .add("frame", types.BinaryType())
 )
 _PLAIN = -1  # the source of frames that hold whole rows, in any order
-_FRAME_BYTES = 2**13  # Spark sizes a batch by its rows, so they must be small
-_FRAMES_PER_BATCH = 128
 
 
 def partition_frames(
     spec: SketchSpec, roles: ColumnRoles, key_count: int, batches: Batches
 ) -> Batches:
     """Turns a sorted partition into `FRAMES`."""
-    context = TaskContext.get()
-    assert context is not None
-    sources = itertools.count(context.partitionId() << 32)
+    sources = itertools.count()
     checker, group = SketchBuilder(spec, roles), None
     for keys, part in _checked_slices(checker, key_count, batches):
         starts = _group_starts(keys, None if group is None else group.key)
@@ -60,6 +57,14 @@ def partition_frames(
         group.add(part, slice(starts[-1], len(part.kept)))
     if group is not None:
         yield from group.frames(next(sources))
+
+
+def with_distinct_sources(frames: DataFrame) -> DataFrame:
+    """Each partition numbers its partials from zero."""
+    distinct = F.col("source") + F.spark_partition_id().cast("long") * 2**32
+    return frames.withColumn(
+        "source", F.when(F.col("source") != _PLAIN, distinct).otherwise(_PLAIN)
+    )
 
 
 def group_totals(
@@ -92,14 +97,10 @@ class _OpenGroup:
         self._builder.tally.skipped += int(part.skipped[span].sum())
 
     def frames(self, source: int) -> Batches:
-        stream, position = joined_stream(write_partial(self._builder)), 0
-        while data := stream.read(_FRAME_BYTES * _FRAMES_PER_BATCH):
-            frames = _binary(data, np.append(np.arange(0, len(data), _FRAME_BYTES), len(data)))
-            zeros = np.zeros(len(frames), np.int64)
+        for batch in framed(write_partial(self._builder)):
+            zeros = np.zeros(len(batch), np.int64)
             keys = [column.take(zeros) for column in self.key]
-            positions = position + np.arange(len(frames), dtype=np.int64)
-            yield unnamed_batch([*keys, zeros + source, positions, zeros, frames])
-            position += len(frames)
+            yield unnamed_batch([*keys, zeros + source, batch[0], zeros, batch[1]])
 
 
 def _checked_slices(
@@ -128,10 +129,10 @@ def _plain_frames(spec: SketchSpec, keys: Keys, part: Checked, starts: Ints) -> 
     """The groups from the first of `starts` up to the last."""
     records = np.empty(len(part.rows), _record(spec))
     records["count"], records["row"] = part.counts, part.rows
-    step = max(1, _FRAME_BYTES // records.itemsize)
+    step = max(1, FRAME_BYTES // records.itemsize)
     cuts = np.union1d(starts, np.arange(starts[0], starts[-1], step))
     kept, skipped = (np.append(0, np.cumsum(flags))[cuts] for flags in (part.kept, part.skipped))
-    frames = _binary(records.view(np.uint8), kept * records.itemsize)
+    frames = binary_array(records.view(np.uint8), kept * records.itemsize)
     zeros = np.zeros(len(frames), np.int64)
     frame_keys = [column.take(cuts[:-1]) for column in keys]
     return unnamed_batch([*frame_keys, zeros + _PLAIN, zeros, zeros + np.diff(skipped), frames])
@@ -146,13 +147,6 @@ def _add_plain(total: SketchBuilder, spec: SketchSpec, parts: Iterable[Any]) -> 
 
 def _record(spec: SketchSpec) -> np.dtype[Any]:
     return np.dtype([("count", np.int64), ("row", spec.dtype, (spec.dim,))])
-
-
-def _binary(data: Any, offsets: Ints) -> pa.Array:
-    # Older pyarrow sends Spark a broken array unless its offsets start at zero.
-    values = pa.py_buffer(data)[int(offsets[0]) : int(offsets[-1])]
-    buffers = [None, pa.py_buffer((offsets - offsets[0]).astype(np.int32)), values]
-    return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers)
 
 
 def _new_source(batch: pa.RecordBatch) -> Flags:

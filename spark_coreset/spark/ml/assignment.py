@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import functools
-import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -20,6 +18,7 @@ from spark_coreset.sketches.builder import SketchBuilder
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.metrics import nearest
 from spark_coreset.spark.columns import known_width, quoted, select_roles
+from spark_coreset.spark.transport import gather
 from spark_coreset.support import limits
 from spark_coreset.tables.features import feature_matrix, wrong_width
 from spark_coreset.tables.roles import Batches, ColumnRoles
@@ -56,9 +55,8 @@ def exact_cost(df: DataFrame, roles: ColumnRoles, solution: Solution) -> tuple[f
     _check_width(df, roles, solution)
     measure = functools.partial(_partition_cost, roles, solution)
     total, terms = Tally(), []
-    for row in select_roles(df, roles).mapInArrow(measure, "report string").collect():
-        tally, cost = json.loads(row.report)
-        total.absorb(Tally(**tally))
+    for tally, cost in gather(select_roles(df, roles), measure):
+        total.absorb(tally)
         terms += cost
     total.raise_if_failed()
     return math.fsum(terms), total
@@ -131,18 +129,17 @@ def _invalid_row(features: Sequence[str]) -> CoresetError:
     )
 
 
-def _partition_cost(roles: ColumnRoles, solution: Solution, batches: Batches) -> Batches:
+def _partition_cost(
+    roles: ColumnRoles, solution: Solution, batches: Batches
+) -> tuple[Tally, list[float]]:
     # It only checks rows, so its spec is the smallest of this width.
     checker = SketchBuilder(SketchSpec(solution.centers.shape[1], k=1, epsilon=0.5), roles)
     cost: list[float] = []
     for batch in batches:
-        try:
-            for part in checker.checked(batch):
-                distances = nearest(part.rows, solution.centers, solution.metric)[0]
-                cost = _double_length_sum(cost + (part.counts * distances).tolist())
-        except CoresetError as error:
-            checker.tally.error = str(error)
-    yield pa.record_batch([[json.dumps([asdict(checker.tally), cost])]], names=["report"])
+        for part in checker.checked(batch):
+            distances = nearest(part.rows, solution.centers, solution.metric)[0]
+            cost = _double_length_sum(cost + (part.counts * distances).tolist())
+    return checker.tally, cost
 
 
 def _double_length_sum(terms: list[float]) -> list[float]:

@@ -26,13 +26,13 @@ from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrameReader, Row, SparkSession
 
 from spark_coreset.errors import CoresetError, warn
-from spark_coreset.spark.ml import metadata
+from spark_coreset.spark.transport import FRAMES, framed
+from spark_coreset.support.sealed import damaged, digest, seal_line, unseal_line
 
 Saved = TypeVar("Saved", bound="Persistent")
 PathLike = str | os.PathLike[str]
 
-_FRAMES = "position long, frame binary"
-_FRAME_BYTES = 2**13  # Spark sizes its batches by rows, so large ones would fill its heap
+FORMAT_VERSION = 1
 _TRANSFER_BYTES = 2**23  # the JVM holds many copies of what is on its way
 
 
@@ -76,7 +76,7 @@ class _Writer(MLWriter):
             old_slot = self._make_room(folder)
             slot = 1 if old_slot == 0 else 0
             folder.write_data(slot, data)
-            folder.write_line("metadata", metadata.to_line(self._fields(folder, facts), slot, data))
+            folder.write_line("metadata", seal_line(self._fields(folder, facts, slot, data)))
         if old_slot is not None:
             self._clear_away(folder, old_slot)
 
@@ -88,7 +88,7 @@ class _Writer(MLWriter):
         try:
             current = folder.read_line("metadata")
             line = current or folder.read_line("rollback")
-            slot: int = metadata.from_line(line or "", folder.path)["dataSlot"]
+            slot: int = unseal_line(line or "", folder.path, FORMAT_VERSION)["dataSlot"]
         except CoresetError:  # nothing that could be loaded is lost
             folder.make_empty(folder.path, "overwrite")
             return None
@@ -105,7 +105,9 @@ class _Writer(MLWriter):
         except CoresetError as error:
             warn(str(error))
 
-    def _fields(self, folder: _Folder, facts: dict[str, Any]) -> dict[str, Any]:
+    def _fields(
+        self, folder: _Folder, facts: dict[str, Any], slot: int, data: bytes
+    ) -> dict[str, Any]:
         instance = self._instance
         return {
             "class": instance._class_name(),
@@ -115,6 +117,10 @@ class _Writer(MLWriter):
             "paramMap": {p.name: value for p, value in instance._paramMap.items()},
             "defaultParamMap": {p.name: value for p, value in instance._defaultParamMap.items()},
             "facts": facts,
+            "formatVersion": FORMAT_VERSION,
+            "dataSlot": slot,
+            "dataBytes": len(data),
+            "dataChecksum": digest(data),
         }
 
 
@@ -133,9 +139,12 @@ class _Reader(MLReader[Saved]):
                     f"There is no saved {self._kind.__name__} at {folder.path}: its metadata is "
                     "missing or empty. Pass the path that `save` was given, once it has finished."
                 )
-            fields = metadata.from_line(line, folder.path, self._kind._class_name())
+            fields = unseal_line(line, folder.path, FORMAT_VERSION, self._kind._class_name())
             data = folder.read_data(fields["dataSlot"]) if fields["dataBytes"] else b""
-            metadata.check_data(fields, data, folder.path)
+            if len(data) != (size := fields["dataBytes"]):
+                raise damaged(folder.path, f"it has {len(data):,} bytes of data, not {size:,}")
+            if digest(data) != fields["dataChecksum"]:
+                raise damaged(folder.path, "its data fails its checksum")
             instance: Saved = self._kind._restored(fields["facts"], data)
             instance._resetUid(fields["uid"])
             return instance._setDefault(**fields["defaultParamMap"])._set(**fields["paramMap"])
@@ -169,15 +178,14 @@ class _Folder:
         return rows[0].value if rows else None
 
     def write_data(self, slot: int, data: bytes) -> None:
-        for start in range(0, len(data), _TRANSFER_BYTES):
-            positions = range(start, min(start + _TRANSFER_BYTES, len(data)), _FRAME_BYTES)
-            frames = [(at, data[at : at + _FRAME_BYTES]) for at in positions]
-            writer = self.spark.createDataFrame(frames, _FRAMES).coalesce(1).write
-            writer.mode("append" if start else "overwrite").parquet(self.data(slot))
+        for number, batch in enumerate(framed([data], _TRANSFER_BYTES)):
+            frames = list(zip(*batch.to_pydict().values(), strict=True))
+            writer = self.spark.createDataFrame(frames, FRAMES).coalesce(1).write
+            writer.mode("append" if number else "overwrite").parquet(self.data(slot))
 
     def read_data(self, slot: int) -> bytes:
         def frames(files: str) -> list[Row]:
-            table, rows = self._parts().schema(_FRAMES).parquet(files).dropna(), []
+            table, rows = self._parts().schema(FRAMES).parquet(files).dropna(), []
             for start in itertools.count(0, 2 * _TRANSFER_BYTES):
                 within = table.position.between(start, start + 2 * _TRANSFER_BYTES - 1)
                 part = sorted(table.where(within).collect())
@@ -202,9 +210,7 @@ class _Folder:
             if "PATH_NOT_FOUND" in str(error):
                 return []
             if "ChecksumException" in str(error):  # Hadoop's own, on a local disk
-                raise metadata.damaged(
-                    self.path, f"a file in {folder} fails its checksum"
-                ) from None
+                raise damaged(self.path, f"a file in {folder} fails its checksum") from None
             raise
 
 
