@@ -11,12 +11,14 @@ import pyarrow as pa
 
 from spark_coreset.engines.choice import Choice, choose_columns, numeric_positions
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.readers.arrow import from_strings
 from spark_coreset.readers.cells import Record
 from spark_coreset.readers.formats import open_source
 from spark_coreset.readers.marks import text_columns
+from spark_coreset.readers.numbers import is_missing
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, untyped_column
-from spark_coreset.readers.source import Field, InputFile, Part, Source
+from spark_coreset.readers.source import Field, InputFile, Part, Source, untyped_field
 from spark_coreset.readers.streams import plain_read_errors
 from spark_coreset.tables.names import brief, collapse_labels, fold, listed
 
@@ -28,6 +30,8 @@ class Reader:
     source: Source
     #: The columns that the file's folders give: their places in a batch, and their one value.
     constants: tuple[tuple[int, pa.Array], ...] = ()
+    #: Another file's names, if this one has no header.
+    borrowed_names: tuple[str, ...] = ()
 
     def parts(self) -> Iterator[Part]:
         with plain_read_errors(self.source.file):
@@ -36,10 +40,26 @@ class Reader:
     def read(self, part: Part) -> Iterator[pa.RecordBatch]:
         with plain_read_errors(self.source.file):
             for columns in self.source.read(part):
-                rows = len(columns[0])
-                for place, value in self.constants:
-                    columns.insert(place, pa.repeat(value[0], rows))
-                yield pa.RecordBatch.from_arrays(columns, list(map(str, range(len(columns)))))
+                yield self._batch(columns)
+
+    def read_whole(self, part: Part) -> Iterator[tuple[pa.RecordBatch, pa.RecordBatch]]:
+        """As `read`, and beside each batch its rows with every column, the folders' too."""
+        folders = _partition(self.source)
+        values = from_strings(["" if is_missing(value) else value for value in folders.values()])
+        with plain_read_errors(self.source.file):
+            for columns, whole in self.source.read_whole(part):
+                fields = list(whole.schema)
+                for at, name in enumerate(self.borrowed_names):
+                    fields[at] = fields[at].with_name(name)
+                arrays = [*whole.columns, *(pa.repeat(value, len(whole)) for value in values)]
+                schema = pa.schema([*fields, *map(untyped_field, folders)])
+                yield self._batch(columns), pa.RecordBatch.from_arrays(arrays, schema=schema)
+
+    def _batch(self, columns: list[pa.Array]) -> pa.RecordBatch:
+        rows = len(columns[0])
+        for place, value in self.constants:
+            columns.insert(place, pa.repeat(value[0], rows))
+        return pa.RecordBatch.from_arrays(columns, list(map(str, range(len(columns)))))
 
 
 @dataclass(frozen=True)
@@ -104,7 +124,7 @@ def reader_for(
         for place, field in enumerate(fields)
         if field.position >= len(names)
     ]
-    return Reader(source, tuple(constants))
+    return Reader(source, tuple(constants), () if names == source.names else names)
 
 
 def sample_with_partition(source: Source, files: Sequence[InputFile]) -> list[Column]:

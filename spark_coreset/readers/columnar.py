@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, sample_rows
-from spark_coreset.readers.source import Field, InputFile, Part, Source
+from spark_coreset.readers.source import Field, InputFile, Part, Source, WholeRows
 from spark_coreset.readers.typed import (
     check_type,
     kind_of,
@@ -20,8 +20,10 @@ from spark_coreset.readers.typed import (
     typed_column,
     typed_columns,
 )
+from spark_coreset.tables.roles import Batches
 
 _BATCH_VALUES, _MOST_BATCH_ROWS = 2**19, 2**16
+_MOST_WHOLE_ROWS = 2**13  # the other columns may be long texts or lists
 _BUFFER_BYTES = 2**16  # for each column; without it, Arrow reads a whole row group at once
 
 
@@ -41,8 +43,8 @@ class ColumnarSource(Source):
         return any(getattr(kind, "value_type", kind) == pa.float32() for kind in kinds)
 
     @abstractmethod
-    def _batches(self, part: Part | None, roots: list[str], rows: int) -> Iterator[pa.RecordBatch]:
-        """At least the columns `roots` of a part, or of the whole file."""
+    def _batches(self, part: Part | None, roots: list[str] | None, rows: int) -> Batches:
+        """At least the columns `roots`, or else all, of a part or of the whole file."""
 
     def sample(self) -> list[Column]:
         kinds = [kind_of(kind) for kind in self.types]
@@ -69,16 +71,27 @@ class ColumnarSource(Source):
             yield typed_columns(arrays, self.fields, self._options, f"{self.file.name}, row", row)
             row += len(arrays[0])
 
+    def read_whole(self, part: Part) -> Iterator[WholeRows]:
+        width = len(self.names) + sum(field.width or 0 for field in self.fields)
+        rows, row = min(_BATCH_VALUES // width + 1, _MOST_WHOLE_ROWS), part.line
+        where, wanted = f"{self.file.name}, row", [field.position for field in self.fields]
+        for batch in filter(len, self._batches(part, None, rows)):
+            arrays = self._leaves(batch, wanted)
+            yield typed_columns(arrays, self.fields, self._options, where, row), batch
+            row += batch.num_rows
+
     def _arrays(self, part: Part | None, wanted: list[int], rows: int) -> Iterator[list[pa.Array]]:
         roots = list(dict.fromkeys(self._roots[at] for at in wanted))
-        for batch in self._batches(part, roots, rows):
-            by_name = {
-                leaf.name: array
-                for root, column in zip(batch.schema, batch.columns, strict=True)
-                for leaf, array in zip(leaf_fields(root), leaf_arrays(column), strict=True)
-            }
-            if batch.num_rows:
-                yield [by_name[self.names[at]] for at in wanted]
+        for batch in filter(len, self._batches(part, roots, rows)):
+            yield self._leaves(batch, wanted)
+
+    def _leaves(self, batch: pa.RecordBatch, wanted: list[int]) -> list[pa.Array]:
+        by_name = {
+            leaf.name: array
+            for root, column in zip(batch.schema, batch.columns, strict=True)
+            for leaf, array in zip(leaf_fields(root), leaf_arrays(column), strict=True)
+        }
+        return [by_name[self.names[at]] for at in wanted]
 
 
 class ParquetSource(ColumnarSource):
@@ -101,7 +114,7 @@ class ParquetSource(ColumnarSource):
                 yield Part(size * rows // total, start, stop, line)
                 start, rows, line = stop, 0, line + rows
 
-    def _batches(self, part: Part | None, roots: list[str], rows: int) -> Iterator[pa.RecordBatch]:
+    def _batches(self, part: Part | None, roots: list[str] | None, rows: int) -> Batches:
         groups = range(len(self._group_rows))
         with pa.OSFile(str(self.file.path)) as stream:
             parquet = pq.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
@@ -117,7 +130,7 @@ class ArrowSource(ColumnarSource):
     def parts(self) -> Iterator[Part]:
         yield Part(self.file.path.stat().st_size)
 
-    def _batches(self, part: Part | None, roots: list[str], rows: int) -> Iterator[pa.RecordBatch]:
+    def _batches(self, part: Part | None, roots: list[str] | None, rows: int) -> Batches:
         with pa.OSFile(str(self.file.path)) as stream:
             reader = _open_arrow(stream)
             if isinstance(reader, pa.ipc.RecordBatchFileReader):
@@ -137,7 +150,7 @@ class OrcSource(ColumnarSource):
     def parts(self) -> Iterator[Part]:
         yield Part(self.file.path.stat().st_size)
 
-    def _batches(self, part: Part | None, roots: list[str], rows: int) -> Iterator[pa.RecordBatch]:
+    def _batches(self, part: Part | None, roots: list[str] | None, rows: int) -> Batches:
         from pyarrow import orc
 
         yield from map(orc.ORCFile(str(self.file.path)).read_stripe, range(self._stripes))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
@@ -17,13 +18,14 @@ from spark_coreset.readers.discovery import suffix
 from spark_coreset.readers.marks import text_columns
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, sample_rows, untyped_column
-from spark_coreset.readers.source import Field, Part, Source
+from spark_coreset.readers.source import Field, Part, Source, WholeRows
 from spark_coreset.readers.text import Block, TextFile
 from spark_coreset.tables.names import fold, made_up_names
 
 #: A document is parsed whole, into objects many times its size.
 MAX_DOCUMENT_BYTES = 2**24
 _DECODER = json.JSONDecoder(parse_int=float)
+_EXACT_DECODER = json.JSONDecoder()  # a long id loses digits as a float
 _BETWEEN_VALUES = re.compile(r"(?:[\s,]|(?://|#|```)[^\r\n]*)*")  # with comments and fences
 _PREAMBLE = re.compile("^\ufeff?" + _BETWEEN_VALUES.pattern)
 _LINE_END = re.compile(r"\r\n|\r|\n")
@@ -84,6 +86,17 @@ class JsonSource(Source):
         for block in self._text.read(part):
             yield self._parse_plain(block.data) or self._convert(list(self._lines(block)))
 
+    def read_whole(self, part: Part) -> Iterator[WholeRows]:
+        blocks: Iterable[Iterator[_Row]] = [self._document(_EXACT_DECODER)]
+        if self._is_lines:
+            blocks = (self._lines(block, _EXACT_DECODER) for block in self._text.read(part))
+        for columns, block in zip(self.read(part), blocks, strict=True):
+            rows = [row for _, row in block]
+            # A key may first come long after the rows that gave the names.
+            names = list(dict.fromkeys(chain(self.names, *rows)))
+            arrays = [_as_arrow([row.get(name) for row in rows]) for name in names]
+            yield columns, pa.RecordBatch.from_arrays(arrays, names)
+
     def _parse_plain(self, data: bytes) -> list[pa.Array] | None:
         """None unless every row has a plain number under the expected spelling of each name."""
         names = [self.names[field.position] for field in self.fields]
@@ -122,12 +135,12 @@ class JsonSource(Source):
             records.append(Record(line, cells))
         return records
 
-    def _lines(self, block: Block) -> Iterator[_Row]:
+    def _lines(self, block: Block, decoder: json.JSONDecoder = _DECODER) -> Iterator[_Row]:
         for line, text in enumerate(_LINE_END.split(self._text.decode(block.data)), block.line):
-            for value in self._values(text, line):
+            for value in self._values(text, line, decoder):
                 yield line, self._row(value, line)
 
-    def _document(self) -> Iterator[_Row]:
+    def _document(self, decoder: json.JSONDecoder = _DECODER) -> Iterator[_Row]:
         data = b""
         for chunk in self._text.chunks():
             data += chunk
@@ -136,15 +149,15 @@ class JsonSource(Source):
                     f"{self.file.name} is one JSON document or line, longer than the limit of "
                     f"{MAX_DOCUMENT_BYTES >> 20} MB. Save it as JSON Lines, with one row a line."
                 )
-        values = list(self._values(self._text.decode(data), 1))
+        values = list(self._values(self._text.decode(data), 1, decoder))
         for number, value in enumerate(_table_in(values[0]) if len(values) == 1 else values, 1):
             yield number, self._row(value, number)
 
-    def _values(self, text: str, line: int) -> Iterator[Any]:
+    def _values(self, text: str, line: int, decoder: json.JSONDecoder) -> Iterator[Any]:
         position = 0
         while (position := _skip_separators(text, position)) < len(text):
             try:
-                value, position = _DECODER.raw_decode(text, position)
+                value, position = decoder.raw_decode(text, position)
             except (json.JSONDecodeError, RecursionError) as error:
                 line += getattr(error, "lineno", 1) - 1
                 cause = getattr(error, "msg", "it is nested too deeply")
@@ -157,7 +170,7 @@ class JsonSource(Source):
     def _row(self, value: Any, line: int) -> dict[str, Any]:
         if isinstance(value, dict):
             return _flatten(value)
-        if not isinstance(value, list | float):
+        if type(value) not in (list, float, int):
             raise CoresetError(f"{self._where} {line} is not an object or a list. Remove it.")
         items = value if isinstance(value, list) else [value]
         known = self.names
@@ -167,6 +180,18 @@ class JsonSource(Source):
                 "columns. Rows of different lengths cannot be clustered together: correct them."
             )
         return dict(zip(made_up_names(len(items)), items, strict=True))
+
+
+def _as_arrow(values: list[Any]) -> pa.Array:
+    """Values of one kind keep their type, and a mixture becomes text."""
+    kinds = set(map(type, values)) - {type(None)}
+    with suppress(pa.ArrowException, OverflowError, UnicodeError):
+        if len(kinds) < 2 or kinds == {int, float}:
+            array = pa.array(values)
+            if "struct" not in str(array.type):  # its members would differ from batch to batch
+                return array
+    texts = (v if v is None or isinstance(v, str) else json.dumps(v) for v in values)
+    return pa.array([text and text.encode(errors="replace") for text in texts], pa.string())
 
 
 def _has_a_value_a_line(start: str, name: str) -> bool:

@@ -13,7 +13,7 @@ from numpy.lib import format as npy_format
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.arrow import from_numpy
 from spark_coreset.readers.profile import Column, Kind, sample_rows
-from spark_coreset.readers.source import Field, InputFile, Part, Source
+from spark_coreset.readers.source import Field, InputFile, Part, Source, WholeRows
 from spark_coreset.readers.streams import open_bytes
 from spark_coreset.support import limits
 from spark_coreset.tables.names import brief, made_up_names
@@ -76,12 +76,21 @@ class NpySource(Source):
             yield Part(self.file.path.stat().st_size * (stop - start) // self._rows, start, stop)
 
     def read(self, part: Part) -> Iterator[list[pa.Array]]:
-        rows = max(_BATCH_BYTES // self._row_bytes, 1)
-        for columns in self._columns(part.start, part.stop or 0, rows):
-            yield [
-                pa.array(columns[at].astype(str).tolist()) if is_op else from_numpy(columns[at])
-                for _, at, is_op, _, _ in self.fields
-            ]
+        return map(self._chosen, self._batches(part))
+
+    def read_whole(self, part: Part) -> Iterator[WholeRows]:
+        for columns in self._batches(part):
+            arrays = list(map(_as_arrow, columns))
+            yield self._chosen(columns), pa.RecordBatch.from_arrays(arrays, list(self.names))
+
+    def _batches(self, part: Part) -> Iterator[list[np.ndarray]]:
+        return self._columns(part.start, part.stop or 0, max(_BATCH_BYTES // self._row_bytes, 1))
+
+    def _chosen(self, columns: list[np.ndarray]) -> list[pa.Array]:
+        return [
+            pa.array(columns[at].astype(str).tolist()) if is_op else from_numpy(columns[at])
+            for _, at, is_op, _, _ in self.fields
+        ]
 
     def _type_of(self, field: Field) -> np.dtype:
         return self._dtype[field.position] if self.has_names else self._dtype
@@ -121,6 +130,14 @@ def _read_header(file: InputFile) -> tuple[tuple[int, ...], bool, np.dtype, int]
             return (*npy_format.read_array_header_2_0(stream), stream.tell())
         except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
             raise CoresetError(f"{file.name} has a damaged .npy header. Save it again.") from None
+
+
+def _as_arrow(column: np.ndarray) -> pa.Array:
+    try:
+        native = column.astype(column.dtype.newbyteorder("="))
+        return pa.array(native if native.ndim == 1 else native.tolist())
+    except pa.ArrowException:  # such as complex numbers
+        return pa.array(map(str, column))
 
 
 def _profile(name: str, array: np.ndarray) -> Column:

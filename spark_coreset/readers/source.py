@@ -46,6 +46,19 @@ class Part(NamedTuple):
     line: int = 1
 
 
+#: A batch of one array a field, and the same rows with every column that the file has.
+WholeRows = tuple[list[pa.Array], pa.RecordBatch]
+
+
+def untyped_field(name: str) -> pa.Field:
+    """For cells that are text only because their file declares no types."""
+    return pa.field(name, pa.string(), metadata={b"untyped": b""})
+
+
+def is_untyped(field: pa.Field) -> bool:
+    return b"untyped" in (field.metadata or {})
+
+
 class Source(ABC):
     """One file. It holds no handle and no rows once prepared, so it can go to an executor."""
 
@@ -74,3 +87,7 @@ class Source(ABC):
     @abstractmethod
     def read(self, part: Part) -> Iterator[list[pa.Array]]:
         """Yields batches of one array a field."""
+
+    @abstractmethod
+    def read_whole(self, part: Part) -> Iterator[WholeRows]:
+        """As `read`, with the rows themselves beside each batch, their cells as they were."""

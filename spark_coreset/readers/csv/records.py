@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import io
 import re
 from collections.abc import Iterator, Sequence
@@ -20,21 +21,27 @@ _ERROR = re.compile(r"#\S+[!?]|#{3,12}")  # what spreadsheets show in place of a
 csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
 
 
-def split_records(text: str, delimiter: str, line: int, where: str) -> list[Record]:
-    """The rows that hold anything. A quote that would swallow other rows is an error."""
+def split_records(
+    text: str, delimiter: str, line: int, where: str, *, blank_width: int | None = None
+) -> list[Record]:
+    """The rows that hold anything, and those of `blank_width` empty cells.
+
+    A quote that would swallow other rows is an error.
+    """
+    records = functools.partial(_records, delimiter=delimiter, line=line, blank_width=blank_width)
     try:
-        return list(_records(text, delimiter, line, strict=True))
+        return list(records(text, strict=True))
     except _BadQuote as error:
         first = error
     unpadded = re.sub(rf'"[ \t]+(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
     for escape in ("\\", None):  # Spark and MySQL write a quote within quotes as \"
         try:
             padless = text if delimiter.isspace() else unpadded
-            return list(_records(padless, delimiter, line, strict=True, escapechar=escape))
+            return list(records(padless, strict=True, escapechar=escape))
         except _BadQuote:
             continue
     try:
-        return list(_records(text, delimiter, line, strict=False, one_line_each=True))
+        return list(records(text, strict=False, one_line_each=True))
     except _BadQuote:
         raise CoresetError(
             f"{where} {first.args[0]}: a quote opens and is never properly closed, so the rows "
@@ -81,7 +88,13 @@ class _BadQuote(Exception):
 
 
 def _records(
-    text: str, delimiter: str, line: int, *, one_line_each: bool = False, **dialect: Any
+    text: str,
+    delimiter: str,
+    line: int,
+    *,
+    one_line_each: bool = False,
+    blank_width: int | None = None,
+    **dialect: Any,
 ) -> Iterator[Record]:
     lines: Any = io.StringIO(text.replace("\0", "\ufffd"), newline="")
     if delimiter == WHITESPACE:
@@ -94,7 +107,7 @@ def _records(
                 raise _BadQuote(line + done)
             content = "".join(cells).strip()
             is_rule = _RULE.fullmatch(content[:200]) and any(map(_RULE.fullmatch, cells[:3]))
-            if content and not is_rule:
+            if (content or len(cells) == blank_width) and not is_rule:
                 yield Record(line + done, cells)
             done = reader.line_num
     except csv.Error:

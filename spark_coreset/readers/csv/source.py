@@ -21,12 +21,13 @@ from spark_coreset.readers.csv.records import (
     split_records,
     whole_records,
 )
+from spark_coreset.readers.csv.whole import cells_of, plain_cells
 from spark_coreset.readers.encoding import LEGACY
 from spark_coreset.readers.marks import MarkFinder
 from spark_coreset.readers.numbers import bare, is_number
 from spark_coreset.readers.options import ReadOptions, is_delimiter
 from spark_coreset.readers.profile import Column, sample_rows, untyped_column
-from spark_coreset.readers.source import Field, Part, Source
+from spark_coreset.readers.source import Field, Part, Source, WholeRows, untyped_field
 from spark_coreset.readers.text import LOOKAHEAD_BYTES, Block, TextFile, count_lines
 from spark_coreset.support import limits
 from spark_coreset.tables.names import brief, fold
@@ -54,10 +55,18 @@ class DelimitedSource(Source):
         self._sample_is_all = head.is_last
         end = head.line + count_lines(head.data) + head.is_last
         self._line = self._sample[0].line if self._sample else end
+        if self._keeps_blank_rows and self.has_names and self._sample:
+            above = records[self._header.body - 1]
+            self._line = above.line + 1 + count_lines(",".join(above.cells).encode())
         self._footer_rows = self._find_footer()
         if head.is_last and self._footer_rows:
             del self._sample[-self._footer_rows :]
         self._marks: list[str | None] = []
+
+    @property
+    def _keeps_blank_rows(self) -> bool:
+        """A row of only missing values must be written out too, or those after it would shift."""
+        return self._options.keeps_text and self._options.skip_invalid
 
     def sample(self) -> list[Column]:
         records = [record for record in self._sample if not self._is_filler(record.cells)]
@@ -100,10 +109,24 @@ class DelimitedSource(Source):
         return self._text.parts(self._line, self._cut)
 
     def read(self, part: Part) -> Iterator[list[pa.Array]]:
+        for block in self._blocks(part):
+            yield self._parse_plain(block.data) or self._parse_any(self._split(block))
+
+    def read_whole(self, part: Part) -> Iterator[WholeRows]:
+        schema, width = pa.schema(map(untyped_field, self.names)), len(self.names)
+        for block in self._blocks(part):
+            cells = plain_cells(self._text.decode(block.data).encode(), self._delimiter, width)
+            columns = self._parse_plain(block.data)
+            if not (cells and columns and len(cells[0]) == len(columns[0])):
+                records = self._split(block, width if self._keeps_blank_rows else None)
+                columns = self._parse_any(records)
+                if not cells or len(cells[0]) != len(records):
+                    cells = cells_of(records, width)
+            yield columns, pa.RecordBatch.from_arrays(cells, schema=schema)
+
+    def _blocks(self, part: Part) -> Iterator[Block]:
         for block in self._text.read(part, self._cut):
-            if block.is_last:
-                block = block._replace(data=self._without_footer(block.data))
-            yield self._parse_plain(block.data) or self._parse_any(block)
+            yield block._replace(data=self._without_footer(block.data)) if block.is_last else block
 
     def _find_header(self, records: list[Record], *, starts_quoted: bool) -> Header:
         if not records:
@@ -141,7 +164,13 @@ class DelimitedSource(Source):
 
     def _warn_of_guesses(self) -> None:
         named = set(map(fold, self._options.named_columns))
-        if self._text.encoding == LEGACY and not self._options.encoding:
+        is_guessed = self._text.encoding == LEGACY and not self._options.encoding
+        if is_guessed and self._options.keeps_text:
+            warn(
+                f"{self.file.name} is not UTF-8, and was read as {LEGACY}. If its text looks wrong "
+                "in the output, pass --encoding."
+            )
+        elif is_guessed:
             for name in (self.names[field.position] for field in self.fields):
                 if not name.isascii() and fold(name) not in named:
                     warn(
@@ -213,8 +242,8 @@ class DelimitedSource(Source):
         columns = [table[str(field.position)].combine_chunks() for field in self.fields]
         return columns if is_clean(columns, self.fields) else None
 
-    def _parse_any(self, block: Block) -> list[pa.Array]:
-        records = [self._at_full_width(record) for record in self._split(block)]
+    def _parse_any(self, records: list[Record]) -> list[pa.Array]:
+        records = list(map(self._at_full_width, records))
         marks = self._marks
         if None in marks:
             finder = self._mark_finder(records, self.fields)
@@ -228,9 +257,11 @@ class DelimitedSource(Source):
             skip_invalid=self._options.skip_invalid,
         )
 
-    def _split(self, block: Block) -> list[Record]:
+    def _split(self, block: Block, blank_width: int | None = None) -> list[Record]:
         text = self._text.decode(block.data)
-        records = split_records(text, self._delimiter, block.line, self._where)
+        records = split_records(
+            text, self._delimiter, block.line, self._where, blank_width=blank_width
+        )
         return [record for record in records if not self._is_filler(record.cells)]
 
     def _is_filler(self, cells: list[str]) -> bool:
