@@ -10,12 +10,11 @@ from numbers import Real
 import numpy as np
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.spaces.screen import Screen, middle, multiply
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
 #: Elements in a temporary array: few enough to stay in the cache.
 _BLOCK = 1 << 16
-#: The most multiplications that OpenBLAS does without waking its threads.
-_ONE_THREAD = 1 << 18
 #: |x|² − 2x·c + |c|² has too few digits left once it is this small a share of |x|².
 _CANCELLATION = 1e-7
 #: The Earth's mean radius, in kilometres.
@@ -125,9 +124,7 @@ class Ruler:
     def __init__(self, points: Floats, metric: Metric, landmarks: Floats | None = None) -> None:
         self.points, self.metric = points, metric
         if metric.p == 2:
-            sample = points if landmarks is None else landmarks
-            sample = np.sort(sample[:: len(sample) // 64 + 1], axis=0)
-            self._origin = sample[len(sample) // 2]
+            self._origin = middle(points if landmarks is None else landmarks)
             self._lifted = np.ones((len(points), points.shape[1] + 2))
             shifted = np.subtract(points, self._origin, out=self._lifted[:, :-2])
             self._lifted[:, -1] = np.einsum("ij,ij->i", shifted, shifted)
@@ -140,7 +137,7 @@ class Ruler:
             blocks = np.split(self.points, range(step, len(self.points), step))
             return np.hstack([self._direct(block, centers) for block in blocks])
         squares = np.empty((len(centers), len(self.points)))
-        _multiply(self._lifted, self._lift(centers), out=squares.T)
+        multiply(self._lifted, self._lift(centers), out=squares.T)
         which, rows = np.divmod(np.flatnonzero(squares <= self._doubt), len(self.points))
         squares[which, rows] = paired(self.points, rows, centers, which, _SQUARED)
         return self.metric.of_squares(squares)
@@ -161,7 +158,7 @@ class Ruler:
             part = slice(start, start + step)
             block = part if rows is None else rows[part]
             if euclidean:
-                table = _multiply(self._lifted[block], lifted)
+                table = multiply(self._lifted[block], lifted)
             else:
                 table = self._direct(self.points[block], centers).T
             lines = np.arange(len(table))
@@ -191,20 +188,6 @@ class Ruler:
         return np.array([self.metric.lengths(columns - c[:, None], axis=0) for c in centers])
 
 
-def _multiply(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
-    """`left @ right`. A thin product goes in pieces that BLAS keeps on one thread.
-
-    More threads gain nothing on such a product, and stall it whenever a core is busy.
-    """
-    step = _ONE_THREAD // right.size
-    if not 32 <= step < len(left):
-        return np.matmul(left, right, out=out)
-    out = np.empty((len(left), right.shape[1])) if out is None else out
-    for start in range(0, len(left), step):
-        np.matmul(left[start : start + step], right, out=out[start : start + step])
-    return out
-
-
 def paired(points: Floats, rows: Ints, centers: Floats, owners: Ints, metric: Metric) -> Floats:
     """The distance from each `points[rows[i]]` to `centers[owners[i]]`, measured directly."""
     distances = np.empty(len(rows))
@@ -215,6 +198,40 @@ def paired(points: Floats, rows: Ints, centers: Floats, owners: Ints, metric: Me
     return distances
 
 
+class Search:
+    """Finds, for any points, the nearest of fixed centres.
+
+    Float32 products settle most points, and the near ties that they leave are measured again.
+    """
+
+    def __init__(self, centers: Rows, metric: Metric) -> None:
+        self.centers, self.metric = np.asarray(centers, np.float64), metric
+        self._screen = Screen(self.centers) if metric.p == 2 else None
+
+    def owners(self, points: Rows) -> Ints:
+        """The number of each point's nearest centre."""
+        if self._screen is None:
+            owners, unsure = np.empty(len(points), np.int64), np.arange(len(points))
+        else:
+            owners, flags = self._screen.owners(points)
+            unsure = flags.nonzero()[0]
+        step = 16 * _BLOCK // points.shape[1] + 1
+        for start in range(0, len(unsure), step):
+            rows = unsure[start : start + step]
+            ruler = Ruler(np.asarray(points[rows], np.float64), self.metric, self.centers)
+            owners[rows] = ruler.nearest(self.centers)[1]
+        return owners
+
+    def nearest(self, points: Rows) -> tuple[Floats, Ints]:
+        """Each point's distance to its nearest centre, at full precision, and `owners`."""
+        owners, distances = self.owners(points), np.empty(len(points))
+        step = _BLOCK // points.shape[1] + 1
+        for start in range(0, len(points), step):
+            part = slice(start, start + step)
+            distances[part] = self.metric.between(points[part], self.centers.take(owners[part], 0))
+        return distances, owners
+
+
 def nearest(
     points: Rows, centers: Floats, metric: Metric | str | float = "euclidean"
 ) -> tuple[Floats, Ints]:
@@ -223,12 +240,4 @@ def nearest(
     Both are vectors that a space has embedded. `Space.nearest` takes the user's units.
     """
     measure = metric if isinstance(metric, Metric) else Metric.parse(metric)
-    centers = np.asarray(centers, np.float64)
-    distances, owners = np.empty(len(points)), np.empty(len(points), np.int64)
-    step = 16 * _BLOCK // centers.shape[1] + 1
-    for start in range(0, len(points), step):
-        part = slice(start, start + step)
-        block = np.asarray(points[part], np.float64)
-        owners[part] = Ruler(block, measure, landmarks=centers).nearest(centers)[1]
-        distances[part] = paired(block, np.arange(len(block)), centers, owners[part], measure)
-    return distances, owners
+    return Search(centers, measure).nearest(points)

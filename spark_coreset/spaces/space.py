@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.spaces.metrics import Metric, nearest
+from spark_coreset.spaces.metrics import Metric, Search
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 
 SPACES = ("euclidean", "cosine", "haversine")
@@ -98,13 +99,25 @@ class Space:
         self, rows: Rows, centers: Rows, metric: str | float | None = None
     ) -> tuple[Floats, Ints]:
         """Each row's distance to its nearest centre, and that centre's number. In user's units."""
-        measure, targets = self.metric(metric), self.embed(centers)
+        search = Search(self.embed(centers), self.metric(metric))
         distances, owners = np.empty(len(rows)), np.empty(len(rows), np.int64)
-        step = _BLOCK // targets.shape[1] + 1
+        for part, vectors in self._blocks(rows):
+            distances[part], owners[part] = search.nearest(vectors)
+        return distances, owners
+
+    def owners(self, rows: Rows, centers: Rows, metric: str | float | None = None) -> Ints:
+        """`nearest` without the distances, which are a good part of its time."""
+        search = Search(self.embed(centers), self.metric(metric))
+        owners = np.empty(len(rows), np.int64)
+        for part, vectors in self._blocks(rows):
+            owners[part] = search.owners(vectors)
+        return owners
+
+    def _blocks(self, rows: Rows) -> Iterator[tuple[slice, Rows]]:
+        step = _BLOCK // rows.shape[1] + 1
         for start in range(0, len(rows), step):
             part = slice(start, start + step)
-            distances[part], owners[part] = nearest(self.embed(rows[part]), targets, measure)
-        return distances, owners
+            yield part, rows[part] if self == PLAIN else self.embed(rows[part])
 
     def _embedded(self, rows: Rows) -> Floats:
         values = np.asarray(rows, np.float64)

@@ -3,6 +3,7 @@ import pytest
 
 from spark_coreset import CoresetError
 from spark_coreset.spaces.metrics import EUCLIDEAN, Metric, Ruler, nearest
+from spark_coreset.spaces.screen import Screen
 from tests.clustering.samples import METRICS, blobs, plain_distances
 
 
@@ -56,3 +57,24 @@ def test_a_metric_has_one_name(given, name):
 def test_unknown_metrics_are_refused(metric):
     with pytest.raises(CoresetError, match=r"Unknown metric .* p >= 1"):
         Metric.parse(metric)
+
+
+@pytest.mark.parametrize("dim", [2, 16, 300])
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1, 1e4), (1e-25, 0), (1e19, 0), (1e60, 0)])
+def test_ties_too_near_for_float32_are_decided_rightly(dim, scale, offset):
+    rng = np.random.default_rng(dim)
+    centers = rng.normal(size=(20, dim))
+    first, second = centers[rng.integers(20, size=(2, 500))]
+    leaning = rng.choice([-1, 1], (500, 1)) * 10 ** rng.uniform(-10, -0.5, (500, 1))
+    points = (first + (second - first) * (0.5 + leaning) + offset) * scale
+    centers = (centers + offset) * scale
+    expected = plain_distances(points, centers).argmin(axis=1)
+    np.testing.assert_array_equal(nearest(points, centers)[1], expected)
+
+
+def test_float32_settles_nearly_all_ordinary_rows_among_many_centres():
+    points, centers = blobs(2000, 24, 300, spread=2)
+    owners, unsure = Screen(centers).owners(points.astype(np.float32))
+    assert unsure.mean() < 0.01
+    expected = Ruler(points, EUCLIDEAN).nearest(centers)[1]
+    np.testing.assert_array_equal(owners[~unsure], expected[~unsure])
