@@ -84,9 +84,11 @@ def test_hudi(spark):
 
 
 def test_a_schema_reads_arrays_and_single_precision(spark):
-    df = from_kafka(spark, envelopes([("c", None, {"v": [0.1, 2]})]))
-    changes = changes_from_feed(df, "debezium", "v", schema="v array<float>")
-    assert sketched(changes) == sketch_of(np.float32([[0.1, 2]]))
+    df = from_kafka(spark, envelopes([("c", None, {"V": ["0.1"], "it's": "0.7"})]))
+    changes = changes_from_feed(
+        df, "debezium", ["v", "it's"], schema="v array<float>, `it's` float"
+    )
+    assert sketched(changes) == sketch_of(np.float32([[0.1, 0.7]]))
 
 
 @pytest.mark.parametrize(
@@ -116,6 +118,14 @@ def test_a_dms_update_is_refused(spark):
     df = spark.createDataFrame([("U", 1.0, 2.0)], "Op string, x double, `y.z` double")
     with pytest.raises(CoresetError, match="BeforeImageSettings"):
         sketched(changes_from_feed(df, "dms", FEATURES))
+
+
+def test_a_dms_delete_with_only_its_key_is_never_skipped(spark):
+    df = spark.createDataFrame([("I", 1, 1.0), ("D", 1, None)], "Op string, x int, `y.z` double")
+    for options in ({"features": "y.z"}, {"features": FEATURES, "key": "x"}):
+        changes = changes_from_feed(df, "dms", **options).collect()
+        assert "holds only its key" in changes[1]["_change_type"]
+    assert changes_from_feed(df, "dms", "y.z", allow_nulls=True).collect()[1][1] == "D"
 
 
 def test_bad_arguments(spark):

@@ -1,8 +1,4 @@
-"""Turns other systems' change feeds into inserts and deletes.
-
-An event that cannot be applied becomes a row whose operation holds the reason. The pass that
-sketches the rows reports it, so checking a feed costs no pass of its own.
-"""
+"""Turns other systems' change feeds into inserts and deletes."""
 
 from __future__ import annotations
 
@@ -14,11 +10,8 @@ from pyspark.sql.types import NumericType, StructType
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import quoted, resolve
-from spark_coreset.spark.feeds.envelopes import ENVELOPE_FEEDS, open_envelopes
-from spark_coreset.tables.roles import REFUSAL_PREFIX
-
-#: Delta's name, so that every feed is read with the same `op`.
-CHANGE_TYPE = "_change_type"
+from spark_coreset.spark.feeds.envelopes import ENVELOPE_FEEDS, Envelopes
+from spark_coreset.spark.feeds.refusals import CHANGE_TYPE, holds_only_key, refusal
 
 #: Feeds with one row for each insert or delete, and the column that says which.
 _FLAT_FEEDS = {
@@ -29,8 +22,14 @@ _FLAT_FEEDS = {
 }
 _DMS_UPDATE = (
     "This DMS feed has an update (U), which lacks the old row, so the old row cannot be deleted. "
-    "Turn on before images (BeforeImageSettings, with ColumnFilter all) and send each update as a "
-    "delete and an insert, or use changes_between on two snapshots."
+    "Merge the feed into a Delta table and follow that. With a Kinesis or Kafka target, you can "
+    "instead turn on BeforeImageSettings, and send each update as a delete and an insert."
+)
+_DMS_KEY_ONLY = (
+    "This DMS feed has a delete that holds only its key, so that row cannot be deleted. Have the "
+    "source log whole rows (REPLICA IDENTITY FULL in PostgreSQL, supplemental logging of all "
+    "columns in Oracle), or merge the feed into a Delta table and follow that. If rows really are "
+    "null in every feature, pass allow_nulls=True."
 )
 
 
@@ -41,8 +40,14 @@ def changes_from_feed(
     *,
     schema: StructType | str | None = None,
     allow_nulls: bool = False,
+    key: str | Sequence[str] | None = None,
+    earlier: DataFrame | None = None,
+    drop_incremental: bool = False,
 ) -> DataFrame:
-    """A change feed as rows of `features` and `_change_type`, to be sketched with that `op`.
+    """Reads a change feed as inserts and deletes, to be sketched with `op="_change_type"`.
+
+    Nothing runs until then. An event that cannot be applied makes that pass fail with the cure,
+    even under `handle_invalid="skip"`.
 
     Args:
         df: The feed, as its source gives it.
@@ -50,27 +55,58 @@ def changes_from_feed(
         features: The columns to keep, with the weight column if there is one.
         schema: The columns' types, where rows come as JSON text. By default all are numbers,
             read as doubles.
-        allow_nulls: Accept an old row whose features are all null. By default that is taken for
-            a feed that sends only keys, and is refused.
+        allow_nulls: Accept an old row whose features are all null, and a row that leaves some
+            out. By default that is taken for a feed that sends only keys, and is refused.
+        key: The table's primary key. With it, Debezium's repeats are told exactly, and a key that
+            Debezium or Hudi inserts or deletes twice over is refused.
+        earlier: Debezium events that are already applied, in the same form as `df`. Repeats of
+            them are dropped.
+        drop_incremental: Drop the rows of Debezium's incremental snapshots, because the store
+            already holds them. By default they are refused.
+
+    Returns:
+        A DataFrame of `features` and `_change_type`.
+
+    Raises:
+        CoresetError: If the feed is unknown, or a column is missing.
     """
     names, kind = _names(features), str(feed).lower()
-    if not hasattr(type(df), "sparkSession"):
-        raise CoresetError(f"A Spark DataFrame is needed, not a {type(df).__name__}.")
-    if kind in ENVELOPE_FEEDS:
-        return open_envelopes(df, kind, names, CHANGE_TYPE, schema=schema, allow_nulls=allow_nulls)
-    if kind not in _FLAT_FEEDS:
+    keys = _names(key, "key") if key else []
+    for frame in (df, df if earlier is None else earlier):
+        if not hasattr(type(frame), "sparkSession"):
+            raise CoresetError(f"A Spark DataFrame is needed, not a {type(frame).__name__}.")
+    if kind not in (*ENVELOPE_FEEDS, *_FLAT_FEEDS):
         known = ", ".join(sorted([*ENVELOPE_FEEDS, *_FLAT_FEEDS]))
         raise CoresetError(f"feed is {feed!r}. Choose from: {known}.")
+    if kind != "debezium" and (earlier is not None or drop_incremental):
+        raise CoresetError("earlier and drop_incremental are for Debezium alone. Leave them out.")
+    if kind in ENVELOPE_FEEDS:
+        envelopes = Envelopes(kind, names, keys, schema, allow_nulls, drop_incremental)
+        return envelopes.changes(df, earlier)
     op = quoted(resolve(df, _FLAT_FEEDS[kind]))
     if kind == "dms":
-        op = F.when(F.upper(F.trim(op)) == "U", REFUSAL_PREFIX + _DMS_UPDATE).otherwise(op)
+        letter = F.upper(F.trim(op))
+        row = {name: quoted(resolve(df, name)) for name in names}
+        is_key_only = (letter == "D") & holds_only_key(row, keys) & F.lit(not allow_nulls)
+        op = F.coalesce(refusal((letter == "U", _DMS_UPDATE), (is_key_only, _DMS_KEY_ONLY)), op)
     return df.select(*_selected(df, names), op.alias(CHANGE_TYPE))
 
 
 def changes_between(old: DataFrame, new: DataFrame, features: str | Sequence[str]) -> DataFrame:
     """The inserts and deletes that turn one snapshot into another, for a source with no feed.
 
-    It reads and shuffles both. The result has `features` and `_change_type`.
+    It reads and shuffles both.
+
+    Args:
+        old: The table as it was.
+        new: The table as it is.
+        features: The columns to compare, with the weight column if there is one.
+
+    Returns:
+        A DataFrame of `features` and `_change_type`.
+
+    Raises:
+        CoresetError: If either snapshot lacks a column.
     """
     names = _names(features)
     old, new = (_comparable(df, names) for df in (old, new))
@@ -78,12 +114,12 @@ def changes_between(old: DataFrame, new: DataFrame, features: str | Sequence[str
     return inserts.union(old.exceptAll(new).withColumn(CHANGE_TYPE, F.lit("delete")))
 
 
-def _names(features: str | Sequence[str]) -> list[str]:
+def _names(features: str | Sequence[str], what: str = "features") -> list[str]:
     names = [features] if isinstance(features, str) else list(features or ())
     if not names or not all(isinstance(name, str) for name in names):
-        raise CoresetError(f"features is {features!r}. Give the names of one or more columns.")
+        raise CoresetError(f"{what} is {features!r}. Give the names of one or more columns.")
     if len({name.casefold() for name in [*names, CHANGE_TYPE]}) <= len(names):
-        raise CoresetError(f"features is {names}. Name each column once, and not {CHANGE_TYPE}.")
+        raise CoresetError(f"{what} is {names}. Name each column once, and not {CHANGE_TYPE}.")
     return names
 
 
