@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import shutil
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from spark_coreset.cli.config import spark_settings
+from spark_coreset.cli.flags import Engine, TableFlags
 from spark_coreset.errors import CoresetError
 
 if TYPE_CHECKING:
@@ -44,6 +47,25 @@ def why_no_spark() -> str | None:
     if not (java or under_spark_submit() or "SPARK_REMOTE" in os.environ):
         return "Java was not found (install Java 17, or set JAVA_HOME)"
     return None
+
+
+def reads_delta_locally(inputs: Sequence[str], table: TableFlags) -> bool:
+    """Whether INPUT is a Delta table for `deltalake`. Spark reads more of Delta's features, so
+    `auto` leaves the table to a Spark that has been given Delta."""
+    from spark_coreset.readers.discovery import is_delta
+
+    if len(inputs) > 1 or not is_delta(inputs[0]) or table.engine is Engine.spark:
+        return False
+    return table.engine is Engine.local or not _spark_has_delta(spark_settings(table.config))
+
+
+def _spark_has_delta(settings: Mapping[str, str]) -> bool:
+    if under_spark_submit() or {"SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION"} & os.environ.keys():
+        return True
+    if active := _active_session():
+        return "Delta" in (active.conf.get("spark.sql.extensions", None) or "")
+    given = f"{settings} {os.environ.get('PYSPARK_SUBMIT_ARGS')}".lower()
+    return not why_no_spark() and bool(find_spec("delta") or re.search("delta|spark.remote", given))
 
 
 @contextmanager

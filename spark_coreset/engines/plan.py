@@ -72,7 +72,7 @@ class Plan:
 
     @property
     def size(self) -> int:
-        return sum(reader.source.file.path.stat().st_size for reader in self.readers)
+        return sum(reader.source.size for reader in self.readers)
 
 
 def plan_files(files: Sequence[InputFile], options: ReadOptions) -> Plan:

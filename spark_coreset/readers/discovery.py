@@ -57,6 +57,12 @@ def log_format(folder: Path) -> str | None:
     return next((kind for log, kind in _LOGS.items() if any(folder.glob(log))), None)
 
 
+def is_delta(text: str) -> bool:
+    """Whether `text` is the folder of a Delta table on this machine."""
+    path = local_path(text)
+    return path is not None and os.path.isdir(path / "_delta_log")  # noqa: PTH112  (never raises)
+
+
 def is_table_name(text: str) -> bool:
     is_file_name = PurePath(text.lower()).suffix in _FILE_SUFFIXES
     return bool(_TABLE_NAME.fullmatch(text)) and not is_file_name and not os.path.lexists(text)
@@ -139,6 +145,8 @@ def _expand(text: str) -> list[InputFile]:
     assert path is not None
     if text == STANDARD_INPUT:
         return [InputFile(path, text)]
+    if text and is_delta(text):
+        return [InputFile(path.absolute(), text)]
     if text and path.exists():
         return _within(path, path) if path.is_dir() else [_plain_file(path, path)]
     root = next((parent for parent in path.parents if not glob.has_magic(str(parent))), path)

@@ -32,6 +32,10 @@ _CONTROLS = re.compile("[\0\2-\7\x0e-\x19]")
 
 def open_source(file: InputFile, options: ReadOptions) -> Source:
     """Each reader is imported only for a file that needs it, which saves a small fit time."""
+    if file.path.is_dir():
+        from spark_coreset.readers.delta import DeltaSource
+
+        return DeltaSource(file, options)
     with open_bytes(file) as stream:
         start = stream.read(_START_BYTES)
     is_compressed = compression(file) is not None

@@ -69,6 +69,11 @@ class Source(ABC):
     fields: Sequence[Field] = ()
 
     @property
+    def size(self) -> int:
+        """In bytes."""
+        return self.file.path.stat().st_size
+
+    @property
     def has_float32(self) -> bool:
         """Whether one of the fields is stored in single precision."""
         return False

@@ -82,7 +82,9 @@ class Connector:
         settings = {**self._settings, **{k.replace("_", "."): v for k, v in changes.items()}}
         command = ["java", "-XX:TieredStopAtLevel=1", "-cp", f"{JARS}:{JARS}/*", "Capture"]
         with self._events.open("ab") as events, self._log.open("ab") as log:
-            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=events, stderr=log)
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=events, stderr=log
+            )
         try:
             with self._process.stdin as properties:
                 properties.write("".join(f"{k}={v}\n" for k, v in settings.items()).encode())

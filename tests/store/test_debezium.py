@@ -10,7 +10,6 @@ from tests.store.debezium import JARS, Connector, postgres
 
 pytestmark = [
     pytest.mark.slow,
-    pytest.mark.debezium,
     pytest.mark.skipif(not JARS.is_dir(), reason="needs .ci/debezium/install"),
 ]
 
@@ -62,7 +61,9 @@ def captured(tmp_path_factory):
         first = {name: connector.lines(name) for name in TABLES}
 
         (folder / "offsets").unlink()
-        with connector.running(slot_name="lagging", snapshot_mode="no_data", skipped_operations="none"):
+        with connector.running(
+            slot_name="lagging", snapshot_mode="no_data", skipped_operations="none"
+        ):
             connector.wait_for("key_only", SNAPSHOT + 2)
         replayed = {name: connector.lines(name) for name in TABLES}
         assert len(replayed["rides"]) == SNAPSHOT + 2 * STREAMED
@@ -71,7 +72,9 @@ def captured(tmp_path_factory):
         rows = {name: server.rows(name) for name in TABLES if name != "signals"}
         with connector.running(slot_name="fresh"):
             connector.wait_for("rides", len(replayed["rides"]) + len(rows["rides"]))
-        return SimpleNamespace(first=first, replayed=replayed, all=connector.lines("rides"), rows=rows)
+        return SimpleNamespace(
+            first=first, replayed=replayed, all=connector.lines("rides"), rows=rows
+        )
 
 
 @pytest.fixture
