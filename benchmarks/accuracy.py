@@ -1,33 +1,32 @@
-"""The default method's error against its size, beside uniform and sensitivity sampling.
+"""The default method's error, beside uniform and sensitivity sampling.
 
-python -m benchmarks.accuracy [--data DIR]
+python -m benchmarks.accuracy [--data DIR] [NAME ...]     the accuracy table
+python -m benchmarks.accuracy [--data DIR] --epsilons     error against size, and its picture
+python -m benchmarks.accuracy --strays                    how often a stray delete is seen
 
-DIR holds covertype.parquet, kddcup99.parquet and skin.parquet. It also prints the evidence for the
-rule from epsilon to table size, and how often a stray delete is seen.
+DIR holds the public tables of `benchmarks.datasets`. Without it, only generated ones are used.
 """
 
 from __future__ import annotations
 
 import argparse
-import itertools
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from benchmarks.common import mixture, print_table
-from benchmarks.intervals import rare
-from benchmarks.methods import Judge
+from benchmarks.datasets import GENERATED, PUBLIC, load
+from benchmarks.judge import Judge
 from spark_coreset import Coreset, CoresetError, Sketch, SketchSpec
 from spark_coreset.clustering.solver import seeded
 from spark_coreset.spaces.metrics import EUCLIDEAN
 
-K, SEEDS = 20, 3
-EPSILONS = (0.12, 0.06, 0.03, 0.015)
+K, LARGE_K, SEEDS = 20, 100, range(3)
+EPSILONS = (0.12, 0.06, SketchSpec.epsilon, 0.015)
 SAMPLERS = ("spark-coreset", "uniform sample", "sensitivity sample (offline)")
-_REAL = ("covertype", "kddcup99", "skin")
+_SWEPT = ("mixture", "rare", "covertype", "kddcup99", "skin")
 _STRAY_ROWS, _STRAY_TRIALS = 400_000, 100
 
 
@@ -45,17 +44,74 @@ def sample(rows: np.ndarray, chances: np.ndarray, size: int, seed: int) -> Cores
     return Coreset(rows[drawn], 1 / (size * chances[drawn]), k=K)
 
 
-def measure(rows: np.ndarray) -> np.ndarray:
-    """For each epsilon: the mean points, then each sampler's mean error with that many."""
-    judge, figures = Judge(rows, K), []
-    rivals = [np.full(len(rows), 1 / len(rows)), sensitivities(rows)]
-    for epsilon, seed in itertools.product(EPSILONS, range(SEEDS)):
-        sketch = Sketch(SketchSpec(rows.shape[1], K, seed, epsilon))
-        sketch.insert(rows)
-        ours = sketch.coreset()
-        coresets = [ours, *(sample(rows, chances, len(ours), seed) for chances in rivals)]
-        figures.append([len(ours), *map(judge.worst_error, coresets)])
-    return np.reshape(figures, (len(EPSILONS), SEEDS, -1)).mean(axis=1)
+def sketched(rows: np.ndarray, k: int, seed: int, epsilon: float = SketchSpec.epsilon) -> Sketch:
+    sketch = Sketch(SketchSpec(rows.shape[1], k, seed, epsilon))
+    sketch.insert(rows)
+    return sketch
+
+
+class Contest:
+    """Scores coresets of one table at k = `K`, each beside two samples of its size."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        self.judge, self._rows = Judge(rows, K), rows
+        self._rivals = [np.full(len(rows), 1 / len(rows)), sensitivities(rows)]
+
+    def score(self, ours: Coreset, seed: int) -> list[float]:
+        """The points, and then the error of each of `SAMPLERS`."""
+        samples = (sample(self._rows, chances, len(ours), seed) for chances in self._rivals)
+        return [len(ours), *map(self.judge.worst_error, [ours, *samples])]
+
+
+def table_line(name: str, rows: np.ndarray) -> list[str]:
+    contest, large_judge, runs = Contest(rows), Judge(rows, LARGE_K), []
+    for seed in SEEDS:
+        sketch = sketched(rows, K, seed)
+        ours, large = sketch.coreset(), sketched(rows, LARGE_K, seed).coreset()
+        others = len(sketch.to_bytes()), contest.judge.excess(ours)
+        runs.append([*contest.score(ours, seed), *others, large_judge.worst_error(large)])
+    points, error, uniform, sensitivity, size, excess, large_error = np.mean(runs, axis=0)
+    worst = np.max(runs, axis=0)
+    return [
+        name,
+        "{:,} × {}".format(*rows.shape),
+        f"{points:,.0f}",
+        f"{size / 1e6:.1f}",
+        f"{error:.1%} ({worst[1]:.1%})",
+        *(f"{rival:,.{int(rival < 0.1)}%}" for rival in (uniform, sensitivity)),
+        f"{excess:.1%}",
+        f"{large_error:.1%} ({worst[-1]:.1%})",
+    ]
+
+
+def accuracy(names: list[str], data: Path | None) -> None:
+    headers = ["Table", "Rows × columns", "Points", "Sketch MB", "Error", "Uniform sample"]
+    headers += ["Sensitivity sample", "Excess cost", f"Error at k = {LARGE_K}"]
+    print_table(headers, (table_line(name, load(name, data)) for name in names))
+
+
+def by_epsilon(rows: np.ndarray) -> np.ndarray:
+    """For each epsilon, the mean of `Contest.score`."""
+    contest = Contest(rows)
+    runs = [
+        [contest.score(sketched(rows, K, seed, epsilon).coreset(), seed) for seed in SEEDS]
+        for epsilon in EPSILONS
+    ]
+    return np.mean(runs, axis=1)
+
+
+def sweep(names: list[str], data: Path | None, output: Path) -> None:
+    """The picture has every epsilon. The table leaves the default one to `accuracy`."""
+    results = {name: by_epsilon(load(name, data)) for name in names}
+    shown = np.not_equal(EPSILONS, SketchSpec.epsilon)
+    print_table(
+        ["Table", *(f"ε = {epsilon}" for epsilon in np.array(EPSILONS)[shown])],
+        [
+            [name, *(f"{error:.1%} ({points:,.0f})" for points, error, *_ in figures[shown])]
+            for name, figures in results.items()
+        ],
+    )
+    draw(results, output)
 
 
 def draw(results: dict[str, np.ndarray], output: Path) -> None:
@@ -99,22 +155,21 @@ def strays() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(PUBLIC | GENERATED))
     parser.add_argument("--data", type=Path, metavar="DIR")
+    parser.add_argument("--epsilons", action="store_true")
+    parser.add_argument("--strays", action="store_true")
     parser.add_argument("--output", type=Path, default=Path("docs/images/accuracy.png"))
     args = parser.parse_args()
-    tables = {"mixture": mixture(400_000), "rare": rare()}
-    for name in _REAL if args.data else ():
-        tables[name] = np.ascontiguousarray(pd.read_parquet(args.data / f"{name}.parquet"), float)
-    results = {name: measure(rows) for name, rows in tables.items()}
-    print_table(
-        ["Error (points)", *(f"ε = {epsilon}" for epsilon in EPSILONS)],
-        [
-            [name, *(f"{error:.1%} ({points:,.0f})" for points, error, *_ in figures)]
-            for name, figures in results.items()
-        ],
-    )
-    draw(results, args.output)
-    strays()
+    at_hand = [*(PUBLIC if args.data else ()), *GENERATED]
+    if absent := set(args.names) - set(at_hand):
+        parser.error(f"there is no table {min(absent)}; the public ones need --data")
+    if args.strays:
+        strays()
+    elif args.epsilons:
+        sweep(args.names or [name for name in _SWEPT if name in at_hand], args.data, args.output)
+    else:
+        accuracy(args.names or at_hand, args.data)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -92,7 +93,7 @@ def mllib_kmeans(
     return seconds, np.array(model.clusterCenters())
 
 
-def print_table(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """In Markdown, as the docs show it."""
-    for cells in [headers, ["---"] * len(headers), *rows]:
+    for cells in chain([headers, ["---"] * len(headers)], rows):
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)

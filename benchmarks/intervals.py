@@ -11,9 +11,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from benchmarks.common import print_table
+from benchmarks.datasets import load
 from spark_coreset import Coreset, Sketch, SketchSpec
 
 K = 20
@@ -28,19 +28,10 @@ QUERIES = (
 SOLVED_SEEDS = 10
 
 
-def rare() -> np.ndarray:
-    """400,000 rows in ten clusters, and ten clusters of 40 rows that are 500 times as far out."""
-    rng = np.random.default_rng(0)
-    common = rng.uniform(-10, 10, (10, 16))[rng.integers(10, size=400_000)]
-    means = np.vstack([common, rng.normal(0, 3000, (10, 16)).repeat(40, axis=0)])
-    return rng.normal(means)
-
-
 @functools.lru_cache(maxsize=1)
 def table(name: str, data: Path | None) -> Coreset:
     """Every distinct row, with its count as its weight."""
-    rows = rare() if name == "rare" else pd.read_parquet(Path(data or "", f"{name}.parquet"))
-    return Coreset(*np.unique(np.asarray(rows, float), axis=0, return_counts=True))
+    return Coreset(*np.unique(load(name, data), axis=0, return_counts=True))
 
 
 def sample(whole: Coreset, seed: int) -> Coreset:

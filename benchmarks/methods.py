@@ -23,10 +23,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from benchmarks.common import mixture, print_table
 from benchmarks.figure1 import ROWS, gaussian_mixture, grid_spec
-from spark_coreset import Coreset, Sketch, SketchSpec
-from spark_coreset.clustering.solver import seeded
+from benchmarks.judge import Judge
+from spark_coreset import Sketch, SketchSpec
 from spark_coreset.methods import METHODS
-from spark_coreset.spaces.metrics import EUCLIDEAN
 
 K = 10
 EPSILONS = (0.12, 0.06, 0.03, 0.015)
@@ -37,28 +36,6 @@ _CHURN_SEEDS = 10
 
 #: For each set and method, and then for each epsilon: the mean error, points and bytes.
 Results = dict[str, dict[str, list[list[float]]]]
-
-
-class Judge:
-    """Finds a coreset's worst relative cost error over good, poor and hostile centres."""
-
-    def __init__(self, rows: np.ndarray, k: int) -> None:
-        self._table, rng = Coreset(rows, np.ones(len(rows)), k=k), np.random.default_rng(0)
-        good = _fitted(self._table)
-        # Dropping a centre exposes a wrong weight on its cluster.
-        trials = [good, *(np.delete(good, dropped, axis=0) for dropped in range(k) if k > 1)]
-        trials += [rng.choice(rows, count) for count in (1, (k + 1) // 2, k)]
-        self._trials = [(centers, self._table.cost(centers)) for centers in trials]
-
-    def worst_error(self, coreset: Coreset) -> float:
-        overfitted = _fitted(coreset)
-        trials = [*self._trials, (overfitted, self._table.cost(overfitted))]
-        return max(abs(coreset.cost(centers) / cost - 1) for centers, cost in trials)
-
-
-def _fitted(coreset: Coreset) -> np.ndarray:
-    kept, rng = coreset.weights > 0, np.random.default_rng(0)
-    return seeded(coreset.points[kept], coreset.weights[kept], coreset.k, EUCLIDEAN, rng).centers
 
 
 def _measure(rows: np.ndarray, judge: Judge, method: str, seeds: int) -> list[list[float]]:
