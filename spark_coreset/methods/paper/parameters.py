@@ -21,6 +21,9 @@ class Parameters:
         epsilon: ε, the relative error, below 1/2.
         rho: ρ, the chance of failure, below 1/2.
         continuous: Whether centres may lie anywhere in [0, Δ]^d, as in section 6.
+
+    Raises:
+        CoresetError: If an argument is out of its range.
     """
 
     dim: int
@@ -93,15 +96,39 @@ class Parameters:
         return factor * (rho * d * depth + depth / rho * logs) * logs
 
     def signed_chance(self, level: int, guess: float) -> float:
-        """π_i(o) in Algorithm 1. The guess o of OPT is in grid steps."""
+        """π_i(o) in Algorithm 1. The guess o of OPT is in grid steps.
+
+        Args:
+            level: i, from 0 to L.
+            guess: o, a cost in grid steps.
+
+        Returns:
+            The chance that a point is sampled at that level.
+        """
         return self._chance(3 * self._sampling_factor, level, guess)
 
     def offline_chance(self, level: int, guess: float) -> float:
-        """π_i in equation 5, where o is the bi-criterion solution's cost."""
+        """π_i in equation 5, where o is the bi-criterion solution's cost.
+
+        Args:
+            level: i, from 0 to L.
+            guess: o, a cost in grid steps.
+
+        Returns:
+            The chance that a point is sampled at that level.
+        """
         return self._chance(200 * self._sampling_factor, level, guess)
 
     def positive_chance(self, level: int, guess: float) -> float:
-        """π_i(o) in Algorithm 6."""
+        """π_i(o) in Algorithm 6.
+
+        Args:
+            level: i, from 0 to L.
+            guess: o, a cost in grid steps.
+
+        Returns:
+            The chance that a point is sampled at that level.
+        """
         k, depth, rho = self.k, self.depth, self.rho
         for_costs = depth**2 * (math.log(2 * depth / rho) + self._log_solutions)
         for_counts = k * depth**3 / rho * math.log(30 * k * depth**2 / rho**2)
