@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.methods.layout import Layout
 from spark_coreset.primitives.state import StateArray
+from spark_coreset.spaces.blur import Blur
 from spark_coreset.support.arrays import Floats, Ints, Rows
+
+#: One row a line, as a sketch keeps it: its floats, or the words of its code.
+Stored = NDArray[Any]
 
 
 class Strays(NamedTuple):
@@ -34,12 +39,25 @@ class Strays(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """A query's result. `noise` is None when the points are the table itself."""
+    """A query's result. `noise` is None when the points are the table itself.
 
-    points: Floats
+    The points are in the user's units. `blur` is set if they were decoded from a row code.
+    """
+
+    points: Rows
     weights: Floats
     noise: SamplingNoise | UnknownNoise | None = None
     strays: Strays | None = None
+    blur: Blur | None = None
+
+
+class Listing(NamedTuple):
+    """The net rows that can be read, whatever their signs. `whole` says that there are no more."""
+
+    rows: Floats
+    counts: Ints
+    chances: Floats  # of being listed, so that Σ |count| / chance estimates the total
+    whole: bool
 
 
 def find_strays(points: Rows, weights: np.ndarray) -> Strays | None:
@@ -60,16 +78,22 @@ class Method(ABC):
         self.layout = layout
 
     @abstractmethod
-    def update(self, rows: Rows, counts: Ints) -> None:
-        """Adds checked rows. It must be linear in `counts`, and must not refuse anything."""
+    def update(self, rows: Stored, counts: Ints) -> None:
+        """Adds stored rows. It must be linear in `counts`, and must not refuse anything."""
 
     @abstractmethod
     def query(self, count: int) -> Summary:
         """Summarises a table of `count` net rows, leaving the state as it is."""
 
     @abstractmethod
-    def recover(self) -> tuple[Rows, Ints] | None:
+    def recover(self) -> tuple[Stored, Ints] | None:
         """The net rows and their counts, at least whenever they number `plain_rows` or fewer."""
+
+    def listing(self) -> Listing:
+        """As many net rows as can be read, leaving the state as it is."""
+        found = self.recover()
+        rows, counts = found or (np.empty((0, self.layout.dim)), np.empty(0, np.int64))
+        return Listing(rows.astype(np.float64), counts, np.ones(len(rows)), found is not None)
 
     @staticmethod
     @abstractmethod

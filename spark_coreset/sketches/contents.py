@@ -13,13 +13,14 @@ import numpy as np
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods import METHODS
-from spark_coreset.methods.base import Method
+from spark_coreset.methods.base import Listing, Method, Stored, Summary
+from spark_coreset.methods.storage import Storage
 from spark_coreset.sketches.format import pieces
 from spark_coreset.sketches.format.pieces import MalformedError, Piece
 from spark_coreset.sketches.spec import SketchSpec, layout_of
 from spark_coreset.support import limits
 from spark_coreset.support.arrays import Ints, Rows
-from spark_coreset.tables.rows import exact_sum, within_limit
+from spark_coreset.tables.rows import exact_sum
 
 _BATCH_BYTES = 2**23  # an update's fixed costs vanish in a batch of this size
 _MOST_BATCH_ROWS = 2**16
@@ -27,7 +28,7 @@ _MOST_HELD_BYTES = 2**26
 
 
 class PlainRows(NamedTuple):
-    rows: Rows
+    rows: Stored
     counts: Ints
 
 
@@ -41,8 +42,10 @@ class Contents:
         self._held: list[PlainRows] = []  # never changed in place, so copies may share them
         self._held_rows = 0
 
-        row_bytes = spec.dim * np.dtype(spec.dtype).itemsize
-        self._plain_limit = self._method.plain_rows(layout_of(spec))
+        self._layout = layout_of(spec)
+        self._storage = storage = Storage.of(self._layout)
+        row_bytes = storage.columns * storage.dtype.itemsize
+        self._plain_limit = self._method.plain_rows(self._layout)
         self._batch_rows = min(_BATCH_BYTES // row_bytes, _MOST_BATCH_ROWS)
         # Up to about here, rows are smaller than their tables would be.
         self._hold_limit = min(8 * max(self._plain_limit, 512), _MOST_HELD_BYTES // row_bytes)
@@ -50,9 +53,7 @@ class Contents:
     def add_rows(self, rows: Rows, counts: Ints) -> None:
         for start in range(0, len(rows), self._batch_rows):
             part = slice(start, start + self._batch_rows)
-            # A copy in the spec's type, in which adding zero has turned -0.0 into 0.0.
-            copy = np.add(rows[part], 0.0, dtype=self.spec.dtype, order="C")
-            self._hold(PlainRows(copy, np.array(counts[part])))
+            self._hold(PlainRows(self._storage.stored(rows[part]), np.array(counts[part])))
         self.count += exact_sum(counts)
 
     def add(self, other: Contents, sign: int = 1) -> None:
@@ -69,14 +70,10 @@ class Contents:
 
     def add_pieces(self, stream: Iterable[Piece], count: int) -> None:
         """Adds the pieces of a sketch of `count` net rows. It does not trust them."""
-        before, all_plain = self.count, True
+        before, all_plain, storage = self.count, True, self._storage
         for piece in stream:
             if piece.is_plain:
-                rows, counts = pieces.decode_rows(piece, self.spec.dim, self.spec.dtype)
-                if not within_limit(rows, self.spec.dtype):
-                    raise MalformedError("a row is not finite")
-                self._method.check_rows(layout_of(self.spec), rows)
-                self.add_rows(rows, counts)
+                self._add_stored(*pieces.decode_rows(piece, storage.columns, storage.dtype))
             else:
                 array, numbers, values = pieces.decode_lines(piece, self._built().arrays)
                 array.add_lines(numbers, values)
@@ -102,7 +99,8 @@ class Contents:
     def settled(self) -> PlainRows | Method:
         """The net rows in order, if they are few enough, and otherwise the tables."""
         if self._tables is None:
-            empty = PlainRows(np.empty((0, self.spec.dim), self.spec.dtype), np.empty(0, np.int64))
+            no_rows = np.empty((0, self._storage.columns), self._storage.dtype)
+            empty = PlainRows(no_rows, np.empty(0, np.int64))
             net = _net_rows(_joined([empty, *self._held]))
             self._held, self._held_rows = [net], len(net.rows)
             if len(net.rows) <= self._plain_limit:
@@ -114,6 +112,33 @@ class Contents:
             self._tables, self._held, self._held_rows = None, [net], len(net.rows)
             return _countable(net)
         return tables
+
+    def summary(self) -> Summary:
+        """Weighted points in the user's units. The weights are in the spec's weight units."""
+        form = self.settled()
+        if not isinstance(form, PlainRows):
+            return form.query(self.count)
+        present, strays = form.counts > 0, self._storage.strays(*form)
+        weights = form.counts[present].astype(np.float64)
+        return self._storage.summary(form.rows[present], weights, None, strays)
+
+    def listing(self) -> Listing:
+        """The net rows that can be read, such as those in which two tables differ."""
+        form = self.settled()
+        if not isinstance(form, PlainRows):
+            return form.listing()
+        return self._storage.listing(*form, np.ones(len(form.rows)), whole=True)
+
+    def _add_stored(self, rows: Stored, counts: Ints) -> None:
+        if not self._storage.accepts(rows):
+            raise MalformedError("a row is not finite, or has no place in the sketch's space")
+        if self._storage.code:
+            self._hold(PlainRows(rows.astype(np.uint64), counts))
+            self.count += exact_sum(counts)
+        else:
+            self._layout.space.check(rows)
+            self._method.check_rows(self._layout, rows)
+            self.add_rows(rows, counts)
 
     def _hold(self, part: PlainRows) -> None:
         self._held.append(part)
@@ -130,7 +155,7 @@ class Contents:
 
     def _built(self) -> Method:
         if self._tables is None:
-            self._tables = self._method(layout_of(self.spec))
+            self._tables = self._method(self._layout)
         return self._tables
 
     def _batches(self, parts: list[PlainRows]) -> Iterator[PlainRows]:

@@ -1,4 +1,4 @@
-"""Writes the golden sketches of the current format: python -m tests.golden.make_sketches
+"""Writes the golden sketches that are missing: python -m tests.golden.make_sketches
 
 The files of a released format are never written again.
 """
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from spark_coreset import SketchSpec
-from spark_coreset.sketches.format import FORMAT_VERSION
+from spark_coreset.sketches.spec import format_of
 from tests.tables import sketch_of
 
 _SMALL = {"k": 2, "seed": 7, "epsilon": 0.5}
@@ -39,8 +39,8 @@ def golden_rows(rows, dim):
     return ((steps * steps * 7919 + steps * 104729) % 1000003 - 500001) / 8192, steps[:, 0] % 3 + 1
 
 
-def golden_path(name, version=FORMAT_VERSION):
-    return Path(__file__).parent / f"sketch-{version}" / f"{name}.sketch"
+def golden_path(name):
+    return Path(__file__).parent / f"sketch-{format_of(CASES[name][0])}" / f"{name}.sketch"
 
 
 if __name__ == "__main__":

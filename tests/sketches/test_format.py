@@ -28,12 +28,11 @@ def test_golden_bytes_are_still_written(monkeypatch, name, kernels):
     assert sketch_of(spec, *golden_rows(rows, spec.dim)).to_bytes() == golden(name)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("name", CASES)
-def test_a_golden_sketch_opens_and_takes_deletes(name, version):
+def test_a_golden_sketch_opens_and_takes_deletes(name):
     spec, rows = CASES[name]
     points, counts = golden_rows(rows, spec.dim)
-    sketch = Sketch.load(golden_path(name, version))
+    sketch = Sketch.load(golden_path(name))
     assert (sketch.spec, sketch.count) == (spec, counts.sum())
     assert sketch.coreset().weights.sum() == pytest.approx(counts.sum())
     sketch.update(points[1:], -counts[1:])
@@ -44,7 +43,7 @@ def golden(name):
     return golden_path(name).read_bytes()
 
 
-def sealed(spec, pieces, count=0, version=FORMAT_VERSION):
+def sealed(spec, pieces, count=0, version=1):
     """A file with right checksums around any content, built as docs/reference/format.md says."""
     body = spec + pieces
     fields = struct.pack("<8sIIQqI", MAGIC, version, len(spec), len(body), count, zlib.crc32(body))

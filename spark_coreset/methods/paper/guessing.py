@@ -165,10 +165,11 @@ class Guessing(Method):
         """Warns if the default resolution, which the user did not choose, blurs the clusters."""
         if self.layout.resolution is not None or not len(points):
             return
-        points, weights = points[weights > 0], weights[weights > 0]
+        size = self._grid.size
+        points, weights = points[weights > 0] * (size.resolution / size.steps), weights[weights > 0]
         k, rng = min(self.layout.k, len(points)), np.random.default_rng(0)
         distance = seeded(points, weights, k, EUCLIDEAN, rng).cost / weights.sum()
-        step = self._grid.size.resolution
+        step = size.resolution
         if distance < _ROUNDING_MARGIN * step * np.sqrt(self.layout.dim / 12):
             warn(
                 f"Rows were rounded to steps of {step:.3g}, which is coarse beside their clusters, "

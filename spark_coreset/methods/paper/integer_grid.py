@@ -15,6 +15,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.methods.layout import Layout
 from spark_coreset.primitives.grid import NestedGrid
 from spark_coreset.primitives.hashing import KeyHash
+from spark_coreset.spaces.codes import BITS
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows, Words
 from spark_coreset.support.compiled import kernel
 
@@ -44,10 +45,12 @@ class GridSize(NamedTuple):
     low: Floats
     high: Floats
     resolution: float
+    steps: Floats  # along each column: a scale makes those of narrow columns finer
     depth: int  # L, where Δ = 2^L
 
     @staticmethod
     def of(layout: Layout) -> GridSize:
+        _refuse_other_layouts(layout)
         if layout.bounds is None:
             raise CoresetError(
                 "The paper's methods put rows on an integer grid, so they need bounds. Set "
@@ -55,7 +58,9 @@ class GridSize(NamedTuple):
                 "that matters. Or use method='stratified', which needs neither."
             )
         low, high = (np.full(layout.dim, side, np.float64) for side in layout.bounds)
-        span = float((high - low).max())
+        scale = np.full(layout.dim, layout.space.scale or 1.0)
+        shares = scale / scale.max()
+        span = float(((high - low) / shares).max())
         resolution = layout.resolution or span / (2**_DEFAULT_DEPTH - 1)
         depth = round(span / resolution).bit_length()
         if not 1 <= depth <= _MOST_DEPTH:
@@ -64,7 +69,7 @@ class GridSize(NamedTuple):
                 f"{resolution:g}, and the paper's methods take from 1 to 2**{_MOST_DEPTH} steps. "
                 "Change resolution or bounds."
             )
-        return GridSize(low, high, resolution, depth)
+        return GridSize(low, high, resolution, resolution * shares, depth)
 
     @property
     def fields_per_word(self) -> int:
@@ -73,6 +78,19 @@ class GridSize(NamedTuple):
     @property
     def words(self) -> int:
         return -(-len(self.low) // self.fields_per_word)
+
+
+def _refuse_other_layouts(layout: Layout) -> None:
+    lacking = {
+        f"space={layout.space.name!r}": layout.space.name != "euclidean",
+        f"dtype={layout.dtype!r}": layout.dtype in BITS,
+        "min_rows": layout.min_rows is not None,
+    }
+    if asked := [setting for setting, is_asked in lacking.items() if is_asked]:
+        raise CoresetError(
+            f"The paper's methods do not take {' or '.join(asked)}: they put exact rows on a "
+            "Euclidean grid, and keep every guess. Use method='stratified', or leave that out."
+        )
 
 
 def check_inside(layout: Layout, rows: Rows) -> None:
@@ -98,7 +116,7 @@ class IntegerGrid:
         self.words = size.words
         self.ids = KeyHash(self.words, layout.seed)
         self._nested = NestedGrid(layout.dim, len(self.levels), seed=layout.seed)
-        self._last = np.rint((size.high - size.low) / size.resolution)
+        self._last = np.rint((size.high - size.low) / size.steps)
         self._word_of_axis, field = np.divmod(np.arange(layout.dim), size.fields_per_word)
         self._offset_of_axis = field * (size.depth + 1)
 
@@ -107,7 +125,7 @@ class IntegerGrid:
         return _pack(
             np.ascontiguousarray(rows, np.float64),
             self.size.low,
-            self.size.resolution,
+            self.size.steps,
             self._last,
             self._nested.shift,
             self._word_of_axis,
@@ -134,14 +152,14 @@ class IntegerGrid:
 
     def corners(self, cells: Words) -> Floats:
         """Each cell's lowest corner in the user's units. Grid points lie half a step inside."""
-        return self.size.low + (self._coordinates(cells) - 0.5) * self.size.resolution
+        return self.size.low + (self._coordinates(cells) - 0.5) * self.size.steps
 
     def centers(self, cells: Words, level: int) -> Floats:
         """c(C) in the user's units: the middle of the part of each cell that is within bounds."""
         first = self._coordinates(cells)
         last = first + (1 << (self.size.depth - level)) - 1
         middle = (np.maximum(first, 0) + np.minimum(last, self._last)) / 2
-        return np.minimum(self.size.low + middle * self.size.resolution, self.size.high)
+        return np.minimum(self.size.low + middle * self.size.steps, self.size.high)
 
     def holds(self, cells: Words, keys: Words, level: int) -> Flags:
         """Whether each of `keys` lies in one of `cells`, which are of this level."""
@@ -159,21 +177,22 @@ class IntegerGrid:
 
 
 def _pack_numpy(
-    rows: Floats, low: Floats, step: float, last: Floats, shift: Ints, word: Ints, offset: Ints
+    rows: Floats, low: Floats, steps: Floats, last: Floats, shift: Ints, word: Ints, offset: Ints
 ) -> Words:
-    coordinates = np.clip(np.rint((rows - low) / step), 0, last).astype(np.int64)
+    coordinates = np.clip(np.rint((rows - low) / steps), 0, last).astype(np.int64)
     fields = (coordinates + shift) << offset
     return np.add.reduceat(fields, np.flatnonzero(offset == 0), axis=1).view(np.uint64)
 
 
 @kernel(_pack_numpy)
 def _pack(
-    rows: Floats, low: Floats, step: float, last: Floats, shift: Ints, word: Ints, offset: Ints
+    rows: Floats, low: Floats, steps: Floats, last: Floats, shift: Ints, word: Ints, offset: Ints
 ) -> Words:
     """Clips, because rounding to float32 may have carried a row just past its bounds."""
     keys = np.zeros((len(rows), word[-1] + 1), np.int64)
     for row in range(len(rows)):
         for axis in range(len(low)):
-            coordinate = min(max(np.rint((rows[row, axis] - low[axis]) / step), 0.0), last[axis])
+            nearest = np.rint((rows[row, axis] - low[axis]) / steps[axis])
+            coordinate = min(max(nearest, 0.0), last[axis])
             keys[row, word[axis]] += (np.int64(coordinate) + shift[axis]) << offset[axis]
     return keys.view(np.uint64)

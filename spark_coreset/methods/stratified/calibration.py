@@ -19,6 +19,7 @@ from spark_coreset.support.arrays import Flags, Floats, Ints, Words
 
 _WELL_SAMPLED = 4  # the most rows that each kept one stands for, in a cell that counts as such
 _LEAST_NOISE = 0.01  # no counter is certain: equal collisions may hide each other
+_LARGE_COUNT = 64  # if most rows count this much, counts are fine units of weight and not repeats
 
 
 @dataclass
@@ -40,10 +41,11 @@ def calibrate(
     unseen = counts * (1 / chances - 1)
     variances = (counts / chances) ** 2 * (1 - chances)
     tiers = [_Tier(unseen, variances, rows, rows, np.zeros(len(rows), bool))]
+    unit = _usual_count(counts)
     for level in reversed(range(len(cells))):
         counted = cell_counts.remainder(level)
         counted.subtract(cells[level], counts)
-        tiers.append(_blend(tiers[-1], cells[level], counts, chances, counted))
+        tiers.append(_blend(tiers[-1], cells[level], counts, chances, counted, unit))
 
     seen = counts.sum(dtype=np.float64)
     masses, of_row = np.array([max(total - seen, 0)]), np.zeros_like(rows)
@@ -55,8 +57,19 @@ def calibrate(
     return weights, _noise(tiers)
 
 
+def _usual_count(counts: Ints) -> float:
+    """What one row counts, so that the choice of a weight unit does not move the thresholds."""
+    median = float(np.median(counts)) if len(counts) else 1.0
+    return median if median >= _LARGE_COUNT else 1.0
+
+
 def _blend(
-    children: _Tier, cell_of_row: Words, counts: Ints, chances: Floats, counted: Remainder
+    children: _Tier,
+    cell_of_row: Words,
+    counts: Ints,
+    chances: Floats,
+    counted: Remainder,
+    unit: float,
 ) -> _Tier:
     """Sums children into their cells, and moves each heavy cell toward its counted mass."""
     ids, first_row, of_row = np.unique(cell_of_row, return_index=True, return_inverse=True)
@@ -71,12 +84,12 @@ def _blend(
     stood_for = counts * (1 / chances - 1)
     weighted = np.bincount(of_row, stood_for * counts / chances)
     row_weight = weighted / np.maximum(np.bincount(of_row, stood_for), 1e-9)
-    heavy = (unseen >= row_weight) & (unseen * row_weight > 1 + noise)
+    heavy = (unseen >= row_weight) & (unseen * row_weight > unit**2 + noise)
     # Counters that agree on a mostly empty level are exact, and settle a small, well-sampled cell.
-    heavy |= (noise == 0) & (row_weight < _WELL_SAMPLED)
+    heavy |= (noise == 0) & (row_weight < _WELL_SAMPLED * unit)
 
     target, left = _for_missed_cells(np.maximum(unseen, 0), of_row, counts, chances)
-    trust = heavy * variance / (variance + noise + _LEAST_NOISE)
+    trust = heavy * variance / (variance + noise + _LEAST_NOISE * unit**2)
     blended = variance + trust * (left - variance)
     return _Tier(np.maximum(mass + trust * (target - mass), 0), blended, of_row, first_row, heavy)
 

@@ -1,162 +1,108 @@
-"""The default method: Algorithm 6's parts, sized and weighted so that they work in practice.
+"""The default method: a weighted sample of rows, from some of Algorithm 6's data structures.
 
 A row's hash puts it in stratum j with chance 2^-(j+1); the strata stand in for the paper's guesses
 of OPT. The query keeps the rows that it can read, weights each by the inverse of its chance of
 being readable, and calibrates the weights against the grid cells' counts. The coreset holds only
-real rows. Its error is measured, not proved.
+real rows, or their codes. Its error is measured, not proved.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from spark_coreset.errors import warn
-from spark_coreset.methods.base import Method, Summary, find_strays
+from spark_coreset.methods.base import Listing, Method, Stored, Summary
 from spark_coreset.methods.layout import Layout
+from spark_coreset.methods.storage import Storage
 from spark_coreset.methods.stratified.calibration import calibrate
-from spark_coreset.methods.stratified.sizes import STRATA, Sizes
+from spark_coreset.methods.stratified.footprint import estimated_bytes
+from spark_coreset.methods.stratified.places import places
+from spark_coreset.methods.stratified.reading import Reader
+from spark_coreset.methods.stratified.sizes import Sizes
 from spark_coreset.methods.stratified.update import Tables
-from spark_coreset.primitives.cell_slots import chance_hidden
-from spark_coreset.primitives.hashing import trailing_zeros
-from spark_coreset.primitives.peeling import Items, alone, occupied, peel
-from spark_coreset.primitives.state import Addresses
-from spark_coreset.support.arrays import Flags, Floats, Ints, Rows, Words
+from spark_coreset.support.arrays import Floats, Ints, Words
 
-_HEAVY_SIGMAS = 5
-
-
-@dataclass
-class _Stratum:
-    """The rows read from one stratum. `taken` marks its occupied slots, unless all were read."""
-
-    items: Items
-    taken: Flags | None = None
-    lone: Flags | None = None  # the slots that hold a single row
+_SHORT_OF_MIN_ROWS = 0.9  # the number of distinct rows is only an estimate
+_GRID_CURE = "Set `resolution` and `bounds` to suit the data (see propose_grid), and sketch again."
 
 
 class Stratified(Method):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        self._sizes = Sizes.of(layout)
+        self._sizes, self._storage = Sizes.of(layout), Storage.of(layout)
         self._tables = Tables(self._sizes, layout.seed)
         self.arrays = self._tables.arrays
 
-    def update(self, rows: Rows, counts: Ints) -> None:
-        self._tables.update(self._keys(rows), counts, rows)
+    def update(self, rows: Stored, counts: Ints) -> None:
+        self._tables.update(_keys(rows), counts, places(rows, self.layout))
 
     def query(self, count: int) -> Summary:
-        strata = [self._read_stratum(number) for number in range(STRATA)]
-        items = Items.join([stratum.items for stratum in strata])
-        chances = self._inclusion_chances(items, strata)
-        if any(stratum.taken is not None for stratum in strata):
-            items, chances = self._with_heavy_rows(items, chances)
-
-        strays = find_strays(self._rows(items.keys), items.counts / chances)
+        reader = Reader(self._tables, self.layout)
+        items, chances, _ = reader.sample()
+        strays = self._storage.strays(reader.stored(items.keys), items.counts / chances)
         total = count + (strays.estimate if strays else 0)
-        items, chances = items.where(items.counts > 0), chances[items.counts > 0]
+        if strays:
+            items, chances = items.where(items.counts > 0), chances[items.counts > 0]
 
-        cells = self._cells(items.keys)
-        if chances.min(initial=1) < 1:
+        cells = reader.cells(items.keys)
+        if not self._is_short_of_rows(chances) and chances.min(initial=1) < 1:
             self._check_scale(cells)
         weights, noise = calibrate(items.counts, chances, cells, self._tables.cell_counts, total)
-        return Summary(self._rows(items.keys).astype(np.float64), weights, noise, strays)
+        return self._storage.summary(reader.stored(items.keys), weights, noise, strays)
 
-    def recover(self) -> tuple[Rows, Ints] | None:
-        if occupied(self._tables.kset.bank(0)).mean() > 0.97:
-            return None  # far more rows than `plain_rows`, which is the usual case
-        found = []
-        for number in range(STRATA):
-            found.append(self._read_stratum(number))
-            if found[-1].taken is not None:
-                return None
-        items = Items.join([stratum.items for stratum in found])
-        return self._rows(items.keys), items.counts
+    def recover(self) -> tuple[Stored, Ints] | None:
+        reader = Reader(self._tables, self.layout)
+        items = reader.everything()
+        return None if items is None else (reader.stored(items.keys), items.counts)
+
+    def listing(self) -> Listing:
+        reader = Reader(self._tables, self.layout)
+        items, chances, whole = reader.sample()
+        return self._storage.listing(reader.stored(items.keys), items.counts, chances, whole)
 
     @staticmethod
     def plain_rows(layout: Layout) -> int:
-        # The fullest stratum then has 2T rows, and its K-Set alone returns 3T.
-        return 4 * Sizes.of(layout).table_size
+        # The fullest stratum then has 2T rows, and its K-Set alone returns 3T. Thin strata promise
+        # nothing, so a table that deletes had made small could not be given its plain form.
+        sizes = Sizes.of(layout)
+        return 0 if sizes.thin_strata else 4 * sizes.table_size
 
     @staticmethod
     def estimated_bytes(layout: Layout, rows: int) -> int:
-        return Sizes.of(layout).estimated_bytes(rows)
+        return estimated_bytes(layout, rows)
 
-    def _read_stratum(self, number: int) -> _Stratum:
-        """All its rows if peeling empties it, and otherwise only those alone before peeling.
-
-        A partial peel finds more rows, but with chances that cannot be worked out.
-        """
-        if self._tables.kset.untouched(number) and self._tables.sparse_cells.untouched(number):
-            return _Stratum(Items.none(self._sizes.words))
-        slots = np.vstack([self._tables.kset.bank(number), self._tables.sparse_cells.bank(number)])
-        taken = occupied(slots)
-        found, lone = alone(slots, self._tables.hash)
-        everything = peel(slots, found, self._tables.hash, self._positions)
-        return _Stratum(found, taken, lone) if everything is None else _Stratum(everything)
-
-    def _inclusion_chances(self, items: Items, strata: list[_Stratum]) -> Floats:
-        """π: the chance that a row is read, over the stratum and slots that it might have got."""
-        cells, home = self._cells(items.keys), trailing_zeros(items.hashes, STRATA - 1)
-        own = self._positions(items.keys, items.hashes)
-        offset, tables = self._tables.kset.bank_size, self._tables.kset.tables
-        choices = self._tables.sparse_cells.choices(cells) + np.uint32(offset)
-        missed = np.zeros(len(home))
-        for number, stratum in enumerate(strata):
-            if stratum.taken is None or stratum.lone is None:
-                continue
-            lone = stratum.lone[own] & (home == number)
-            filled = stratum.taken[:offset].reshape(tables, -1).sum(axis=1, keepdims=True)
-            hidden_in_kset = ((filled - lone[:tables]) / self._tables.kset.size).prod(axis=0)
-            hidden_in_cells = chance_hidden(stratum.taken, choices, own[tables:], lone[tables:])
-            share = 2.0 ** -min(number + 1, STRATA - 1)
-            missed += share * hidden_in_kset * hidden_in_cells
-        return 1 - missed
-
-    def _with_heavy_rows(self, items: Items, chances: Floats) -> tuple[Items, Floats]:
-        """Much-repeated rows are kept for certain: sampling them would be all or nothing."""
-        keys, counts, noise = self._tables.heavy.query()
-        heavy = Items(keys, self._tables.hash(keys), counts).where(
-            np.abs(counts) > _HEAVY_SIGMAS * noise
+    def _is_short_of_rows(self, chances: Floats) -> bool:
+        """Whether `min_rows` left out strata that this table needs. If so, it warns."""
+        distinct, promised = (1 / chances).sum(), self.layout.min_rows or 0
+        if not self._sizes.thin_strata or distinct >= _SHORT_OF_MIN_ROWS * promised:
+            return False
+        warn(
+            f"The table has about {distinct:,.0f} distinct rows, fewer than min_rows={promised:,}, "
+            f"so its coreset of {len(chances):,} points may miss `epsilon`. If the table will not "
+            "grow, lower min_rows or leave it out, and sketch again."
         )
-        # A row that was also read from a slot has its exact count there.
-        chances = np.where(np.isin(items.hashes, heavy.hashes), 1.0, chances)
-        unread = heavy.where(~np.isin(heavy.hashes, items.hashes))
-        return Items.join([items, unread]), np.append(chances, np.ones(len(unread.keys)))
+        return True
 
     def _check_scale(self, cells: Words) -> None:
         """Warns if no grid level is near the data's scale, which leaves a uniform sample."""
-        coarsest, finest = len(np.unique(cells[0])), len(np.unique(cells[-1]))
-        cure = (
-            "Set `resolution` and `bounds` to suit the data (see propose_grid), and sketch again."
-        )
-        if finest < min(4 * self.layout.k, cells.shape[1] // 16):
+        sizes, layout = self._sizes, self.layout
+        finest = (sizes.thin_levels if sizes.thin_strata else sizes.levels) - 1
+        wanted = min((1 if sizes.thin_strata else 4) * layout.k, cells.shape[1] // 16)
+        # No cells can part what a code has blurred, and that has a warning of its own.
+        is_blurred = layout.space.name == "cosine" and self._storage.code
+        if len(np.unique(cells[finest])) < wanted and not is_blurred:
             warn(
-                f"The rows differ by less than the finest grid cells ({self._sizes.resolution:g} "
-                f"wide), so small clusters may be missed. {cure}"
+                f"The rows differ by less than the finest grid cells ({sizes.width(finest):g} "
+                f"wide), so small clusters may be missed. {_GRID_CURE}"
             )
-        elif coarsest > self._sizes.level_size // 4:
-            width = self._sizes.resolution * 8 ** (self._sizes.levels - 1)
+        elif layout.space.name == "euclidean" and len(np.unique(cells[0])) > sizes.level_size // 4:
             warn(
-                f"The rows spread far beyond the coarsest grid cells ({width:g} wide), so small, "
-                f"far clusters may be missed. {cure}"
+                f"The rows spread far beyond the coarsest grid cells ({sizes.width(0):g} wide), so "
+                f"small, far clusters may be missed. {_GRID_CURE}"
             )
 
-    def _positions(self, keys: Words, hashes: Words) -> Addresses:
-        """A row's slots within its stratum: the K-Set's tables, then the levels'."""
-        in_cells = self._tables.sparse_cells.positions(self._cells(keys), hashes)
-        return np.vstack(
-            [self._tables.kset.positions(hashes), in_cells + np.uint32(self._tables.kset.bank_size)]
-        )
 
-    def _cells(self, keys: Words) -> Words:
-        return self._tables.cells(self._rows(keys))
-
-    def _keys(self, rows: Rows) -> Words:
-        if rows.shape[1] * rows.itemsize % 8:
-            rows = np.pad(rows, ((0, 0), (0, 1)))
-        return np.ascontiguousarray(rows).view(np.uint64)
-
-    def _rows(self, keys: Words) -> Rows:
-        return np.ascontiguousarray(keys.view(self.layout.dtype)[:, : self.layout.dim])
+def _keys(rows: Stored) -> Words:
+    if rows.shape[1] * rows.itemsize % 8:
+        rows = np.pad(rows, ((0, 0), (0, 1)))
+    return np.ascontiguousarray(rows).view(np.uint64)

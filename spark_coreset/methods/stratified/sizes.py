@@ -12,7 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from spark_coreset.methods.layout import Layout
+from spark_coreset.methods.storage import Storage
+from spark_coreset.methods.stratified.places import place_columns
 from spark_coreset.primitives.kset import TABLES
+from spark_coreset.spaces.codes import BITS
+from spark_coreset.support.limits import MAX_MAGNITUDE
 
 STRATA = 32
 STEP_BITS = 3  # each level is 8 times wider than the next
@@ -20,15 +24,17 @@ FINEST_BITS = 8  # the finest cells are 256 lattice units wide, so that they too
 CELL_COUNT_ROWS = 3
 
 _DEFAULT_RESOLUTION = 2.0**-15
+_GLOBE_RESOLUTION = 2.0**-17  # degrees, or 0.85 m
 _MOST_LEVELS = 18
 _HEADROOM = 64  # the coarsest cells are this much wider than `bounds`, to isolate rows outside
+#: No row lies outside these spaces, so their coarsest cells need only be this wide.
+_WIDEST_CELLS = {"cosine": 4.0, "haversine": 128.0}
 _HEAVY_WORDS = 2**15  # wide rows get fewer heavy-row buckets, to keep these within 32 MB
-_LEVELS_FINER_THAN_DATA = 7  # typical of unit-scale data; used only for the estimate of size
 
 
 @dataclass(frozen=True)
 class Sizes:
-    words: int  # 64-bit words in a row
+    words: int  # 64-bit words in a stored row
     table_size: int  # T, to which every table is in proportion
     kset_size: int  # slots in each K-Set table
     level_size: int  # slots in each level's SparseCells table
@@ -36,41 +42,77 @@ class Sizes:
     resolution: float  # width of the finest cells
     levels: int
     place_columns: int  # columns of the places at which the grid sees rows
-    thin_strata: int = 0  # the first strata, which have no K-Set
-    thin_levels: int = 1  # how many levels, from the coarsest, have cell slots in those strata
+    thin_strata: int  # the first strata, which have no K-Set
+    thin_levels: int  # how many levels, from the coarsest, have cell slots in those strata
 
     @staticmethod
     @functools.lru_cache(maxsize=8)
     def of(layout: Layout) -> Sizes:
-        words = -(-layout.dim * np.dtype(layout.dtype).itemsize // 8)
+        storage = Storage.of(layout)
+        words = -(-storage.columns * storage.dtype.itemsize // 8)
         # Sampling error falls as 1/sqrt(points), and the solver's overfitting as k/points.
         table_size = max(128, math.ceil(0.72 * (1 / layout.epsilon + layout.k) / layout.epsilon))
-        # A known grid has fewer levels. Part of their room goes where most points come from.
-        known_grid = layout.bounds is not None and layout.resolution is not None
-        kset_size = table_size * 4 // 3 if known_grid else table_size
-        heavy_buckets = min(table_size // 2, max(16, _HEAVY_WORDS // words))
-        level_size = table_size // 2
+        kset_size, (resolution, levels) = _kset_size(layout, table_size), _levels(layout)
+        # The finest levels only sample the crowd, as a K-Set does. A guessed grid has more of them.
+        dropped = min(3, levels // 3) if layout.resolution is None else min(1, levels - 1)
         return Sizes(
-            words, table_size, kset_size, level_size, heavy_buckets, *_levels(layout), layout.dim
+            words=words,
+            table_size=table_size,
+            kset_size=kset_size,
+            level_size=table_size // 2,
+            heavy_buckets=min(table_size // 2, max(16, _HEAVY_WORDS // words)),
+            resolution=resolution,
+            levels=levels,
+            place_columns=place_columns(layout),
+            thin_strata=_thin_strata(layout.min_rows or 0, kset_size),
+            thin_levels=levels - dropped,
         )
 
-    def estimated_bytes(self, rows: int) -> int:
-        full_strata = 2.5 + math.log2(1 + rows / (3 * self.kset_size))
-        full_levels = min(self.levels, _LEVELS_FINER_THAN_DATA)
-        slots = full_strata * (TABLES * self.kset_size + full_levels * self.level_size)
-        addresses = STRATA * (TABLES * self.kset_size + self.levels * self.level_size)
-        counters = 2 * self.table_size * (CELL_COUNT_ROWS * self.levels + 5)
-        counters += 2 * self.heavy_buckets * 64 * (self.words + 1)
-        return int(8 * slots * (self.words + 2) + 4 * addresses + 8 * counters)
+    def width(self, level: int) -> float:
+        """Of a level's cells. Level 0 is the coarsest."""
+        return float(self.resolution * 8 ** (self.levels - 1 - level))
+
+
+def _kset_size(layout: Layout, table_size: int) -> int:
+    if layout.dtype in BITS:
+        # Wide rows need more points a centre, and a code's slots are cheap.
+        return table_size + math.ceil(2.5 / (layout.epsilon * layout.epsilon))
+    # A known grid has fewer levels. Part of their room goes where most points come from.
+    has_grid = layout.bounds is not None and layout.resolution is not None
+    return table_size * 4 // 3 if has_grid or layout.space.name in _WIDEST_CELLS else table_size
+
+
+def _thin_strata(min_rows: int, kset_size: int) -> int:
+    """The strata that hold more of `min_rows` rows than a K-Set has slots, and so give none."""
+    return min(max((min_rows // (TABLES * kset_size)).bit_length() - 1, 0), STRATA - 2)
 
 
 def _levels(layout: Layout) -> tuple[float, int]:
-    if layout.bounds is None:
-        return layout.resolution or _DEFAULT_RESOLUTION, _MOST_LEVELS
-    low, high = layout.bounds
-    span = float(np.max(np.subtract(high, low)))
-    resolution = layout.resolution or span * 2.0**-24
+    """The width of the finest cells, in the units of places, and the number of levels."""
+    scale = np.array(layout.space.scale or 1.0)
+    # In the user's units, `resolution` must hold for the column that is shrunk the most.
+    asked = layout.resolution and layout.resolution / float(scale.max())
+    if layout.space.name == "cosine":
+        usual = _cosine_resolution(layout)
+        resolution, widest = min(asked or usual, usual), _WIDEST_CELLS["cosine"]
+    elif layout.space.name == "haversine":
+        resolution, widest = asked or _GLOBE_RESOLUTION, _WIDEST_CELLS["haversine"]
+    elif layout.bounds is None:
+        resolution, widest = asked or _DEFAULT_RESOLUTION, math.inf
+    else:
+        low, high = layout.bounds
+        span = float(np.max(np.subtract(high, low) / scale))
+        resolution, widest = asked or span * 2.0**-24, span * _HEADROOM
+    if layout.space.scale is not None:
+        resolution = max(resolution, 1 / MAX_MAGNITUDE)  # or the lattice could overflow
     levels = 1
-    while levels < _MOST_LEVELS and resolution * 8 ** (levels - 1) < span * _HEADROOM:
+    while levels < _MOST_LEVELS and resolution * 8 ** (levels - 1) < widest:
         levels += 1
     return resolution, levels
+
+
+def _cosine_resolution(layout: Layout) -> float:
+    """In many columns, finer cells hold one row each. They would also be finer than a code."""
+    if layout.dtype == "int4":
+        return 2.0**-4
+    return 2.0**-7 if layout.dtype == "int8" or layout.dim > 16 else 2.0**-16

@@ -26,7 +26,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.contents import Contents
 from spark_coreset.sketches.format import FORMAT_VERSION, MAGIC
 from spark_coreset.sketches.format.pieces import MalformedError, read_pieces
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.spec import SketchSpec, format_of
 from spark_coreset.support import limits
 
 _FIELDS = struct.Struct("<8sIIQqI")
@@ -39,8 +39,8 @@ def encode(contents: Contents) -> list[bytes]:
     spec = spec_to_json(contents.spec)
     body = [spec, *(piece.to_bytes() for piece in contents.canonical_pieces())]
     checksum = functools.reduce(lambda crc, part: zlib.crc32(part, crc), body, 0)
-    size = sum(map(len, body))
-    fields = _FIELDS.pack(MAGIC, FORMAT_VERSION, len(spec), size, contents.count, checksum)
+    version, size = format_of(contents.spec), sum(map(len, body))
+    fields = _FIELDS.pack(MAGIC, version, len(spec), size, contents.count, checksum)
     return [fields + _checksum(fields), *body]
 
 

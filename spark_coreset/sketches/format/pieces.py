@@ -15,12 +15,13 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from spark_coreset.methods.base import Stored
 from spark_coreset.primitives.state import StateArray
-from spark_coreset.support.arrays import Ints, Rows, Words
+from spark_coreset.support.arrays import Ints, Words
 
 _HEAD = struct.Struct("<4I")
 _PLAIN = 2**32 - 1
@@ -60,7 +61,7 @@ def read_pieces(read: Read) -> Iterator[Piece]:
         yield Piece(array, first, lines, payload)
 
 
-def encode_rows(rows: Rows, counts: Ints) -> Iterator[Piece]:
+def encode_rows(rows: Stored, counts: Ints) -> Iterator[Piece]:
     step = _lines_per_piece(8 + rows.shape[1] * rows.itemsize)
     stored = rows.dtype.newbyteorder("<")
     for start in range(0, len(rows), step):
@@ -69,13 +70,13 @@ def encode_rows(rows: Rows, counts: Ints) -> Iterator[Piece]:
         yield Piece(_PLAIN, 0, len(counts[part]), payload)
 
 
-def decode_rows(piece: Piece, dim: int, dtype: str) -> tuple[Rows, Ints]:
-    stored = np.dtype(dtype).newbyteorder("<")
-    size = piece.lines * (8 + dim * stored.itemsize)
+def decode_rows(piece: Piece, columns: int, dtype: np.dtype[Any]) -> tuple[Stored, Ints]:
+    stored = dtype.newbyteorder("<")
+    size = piece.lines * (8 + columns * stored.itemsize)
     _require(0 < size == len(piece.payload) and not piece.first, "plain rows have the wrong size")
     counts = np.frombuffer(piece.payload, "<i8", piece.lines).astype(np.int64)
     rows = np.frombuffer(piece.payload, stored, offset=8 * piece.lines)
-    return rows.reshape(-1, dim), counts
+    return rows.reshape(-1, columns), counts
 
 
 def encode_arrays(arrays: Sequence[StateArray]) -> Iterator[Piece]:

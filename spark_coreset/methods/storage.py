@@ -1,0 +1,84 @@
+"""The form in which a sketch keeps its rows: as floats, or as codes."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from spark_coreset.clustering.noise import SamplingNoise
+from spark_coreset.methods.base import Listing, Stored, Strays, Summary, find_strays
+from spark_coreset.methods.layout import Layout
+from spark_coreset.spaces.codes import BITS, RowCode
+from spark_coreset.support import limits
+from spark_coreset.support.arrays import Floats, Ints, Rows
+
+_FAINT = 1e-30  # float32 loses the direction of a row that is much shorter
+
+
+class Storage:
+    """Turns rows into lines of `columns` values of type `dtype`, and back."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.code: RowCode | None = None
+        if layout.dtype in BITS:
+            self.code = RowCode(
+                layout.dim, layout.dtype, layout.space, _origin(layout), layout.seed
+            )
+        self.columns = self.code.words if self.code else layout.dim
+        self.dtype = np.dtype(np.uint64 if self.code else layout.dtype)
+
+    @staticmethod
+    @functools.lru_cache(maxsize=8)
+    def of(layout: Layout) -> Storage:
+        return Storage(layout)
+
+    def stored(self, rows: Rows) -> Stored:
+        """A new array, in which equal rows have equal bytes."""
+        if self.code:
+            return self.code.encode(rows)
+        if self._layout.space.name == "cosine" and rows.itemsize > self.dtype.itemsize == 4:
+            rows = _brightened(rows)
+        return np.add(rows, 0.0, dtype=self.dtype, order="C")  # turns -0.0 into 0.0
+
+    def rows(self, stored: Stored) -> Rows:
+        """In the user's units: the very rows as float64, or what their codes decode to."""
+        return self.code.decode(stored) if self.code else stored.astype(np.float64)
+
+    def summary(
+        self, stored: Stored, weights: Floats, noise: SamplingNoise | None, strays: Strays | None
+    ) -> Summary:
+        """A query's result. It warns if a code is too coarse for these rows."""
+        points, blur = self.rows(stored), self.code.blur(stored, weights) if self.code else None
+        if blur:
+            blur.warn_if_coarse(points, weights, self._layout.k)
+        return Summary(points, weights, noise, strays, blur)
+
+    def strays(self, stored: Stored, weights: Floats | Ints) -> Strays | None:
+        negative = weights < 0
+        return find_strays(self.rows(stored[negative]), weights[negative])
+
+    def listing(self, stored: Stored, counts: Ints, chances: Floats, whole: bool) -> Listing:
+        return Listing(np.asarray(self.rows(stored), np.float64), counts, chances, whole)
+
+    def accepts(self, stored: Stored) -> bool:
+        """Whether lines from a file could have been made by `stored`."""
+        if self.code:
+            return self.code.accepts(stored)
+        pointless = self._layout.space.pointless(stored)
+        is_modest = float(np.abs(stored).max(initial=0)) <= limits.MAX_MAGNITUDE
+        return is_modest and (pointless is None or not pointless.any())
+
+
+def _origin(layout: Layout) -> Floats:
+    """The point within bounds that is nearest zero. No row in them is farther from it than that."""
+    if layout.bounds is None or layout.space.name == "cosine":
+        return np.zeros(layout.dim)
+    return np.clip(np.zeros(layout.dim), *layout.bounds)
+
+
+def _brightened(rows: Rows) -> Rows:
+    largest = np.abs(rows).max(axis=1, keepdims=True)
+    faint = (largest > 0) & (largest < _FAINT)
+    return rows / np.where(faint, largest, 1) if faint.any() else rows

@@ -1,0 +1,118 @@
+"""What a row code's rounding does to distances, and how to take that off again.
+
+A decoded point is its row plus an error that has no favourite direction. On average the error adds
+its own square to every squared distance, which is a bias that can be subtracted. What is left is
+noise, and it shrinks with the number of columns.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spark_coreset.errors import warn
+from spark_coreset.spaces.metrics import Metric
+from spark_coreset.spaces.space import Space
+from spark_coreset.support.arrays import Floats, Ints, Rows
+
+_PROBES = 256
+_NEIGHBOURS_A_CENTRE = 8
+#: Below this ratio of a cluster's squared radius to the code's squared error, its rows round
+#: alike. Their errors then no longer cancel, and its centre is off.
+_LEAST_SPREAD = 1.5
+_BLOCK = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Blur:
+    """A point's squared error is about `share` of its squared distance from `origin`."""
+
+    dtype: str
+    share: float
+    space: Space
+    origin: Floats
+
+    def corrected(self, points: Rows, distances: Floats, metric: Metric) -> Floats:
+        """Estimates the rows' distances, given those of their decoded `points`."""
+        dim = points.shape[1]
+        # The part of the error that lies along a distance is as likely to shorten it.
+        across = (dim - 1) / dim
+        if metric.sphere is not None:
+            is_chord = not metric.squared
+            gaps = distances ** (1 + is_chord) / (1 if metric.sphere == "cosine" else 2)
+            gaps = np.clip(1 - (1 - gaps) / math.sqrt(1 - self.share * across), 0, 2)
+            return metric.of_squares(2 * gaps)
+        errors = self._errors(points)
+        if metric.squared:
+            return np.maximum(distances - errors**2, 0)
+        errors *= math.sqrt(across) * _length_of_noise(dim, metric.p)
+        return np.sqrt(np.maximum(distances - errors, 0)) * np.sqrt(distances + errors)
+
+    def cost_deviation(
+        self, points: Rows, weights: Floats, distances: Floats, metric: Metric
+    ) -> float:
+        """The standard deviation that the code leaves in a cost, given the corrected distances."""
+        dim, errors = points.shape[1], self._errors(points)
+        shifts = errors / math.sqrt(dim) * max(1.0, dim ** (1 / metric.p - 0.5))
+        if metric.squared:
+            half = 0.5 if metric.sphere == "cosine" else 1.0
+            shifts = half * shifts * (2 * np.sqrt(distances / half) + shifts)
+        return math.hypot(*(weights * shifts))
+
+    def warn_if_coarse(self, points: Rows, weights: Floats, k: int) -> None:
+        """Compares the error with the clusters' radius, which near neighbours give away."""
+        if len(points) < 2 or not self.share:
+            return
+        probes = _evenly_by_weight(weights, _PROBES, 0.25)
+        others = np.unique(_evenly_by_weight(weights, max(_NEIGHBOURS_A_CENTRE * k, 64), 0.75))
+        if len(others) < 2:
+            others = np.argsort(weights)[-2:]
+        errors = self._errors(points[probes])
+        unit = errors.max() or 1.0  # keeps the squares in range
+        here, there = (self._vectors(points[chosen]) / unit for chosen in (probes, others))
+        squares = (here**2).sum(axis=1)[:, None] + (there**2).sum(axis=1) - 2 * here @ there.T
+        squares[probes[:, None] == others] = np.inf
+        # Two points of a cluster are √2 radii apart, and each radius includes the error.
+        radius = unit * np.sqrt(np.maximum(squares.min(axis=1), 0) / 2).mean()
+        if radius < math.sqrt(1 + _LEAST_SPREAD) * errors.mean():
+            warn(
+                f"dtype={self.dtype!r} is too coarse for this table: it moves a row by about "
+                f"{errors.mean():.2g}, which is about as wide as the clusters or wider, so centres "
+                f"and costs may be off. {self._cure()}"
+            )
+
+    def _cure(self) -> str:
+        finer = "'int8' or 'float32'" if self.dtype == "int4" else "'float32'"
+        if self.space.name == "cosine" or self.origin.any():
+            return f"Sketch again with dtype={finer}."
+        return f"Sketch again with dtype={finer}, or, if the rows lie far from zero, with `bounds`."
+
+    def _errors(self, points: Rows) -> Floats:
+        """How far each point's vector is from its row's."""
+        lengths = np.ones(len(points))
+        if self.space.name != "cosine":
+            step = _BLOCK // points.shape[1]
+            for start in range(0, len(points), step):
+                vectors = self._vectors(points[start : start + step])
+                lengths[start : start + step] = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+        return math.sqrt(self.share) * lengths
+
+    def _vectors(self, points: Rows) -> Floats:
+        return np.asarray(self.space.embed(points - self.origin), np.float64)
+
+
+def _evenly_by_weight(weights: Floats, count: int, offset: float) -> Ints:
+    totals = weights.cumsum()
+    return np.searchsorted(totals, (np.arange(count) + offset) / count * totals[-1])
+
+
+def _length_of_noise(dim: int, p: float) -> float:
+    """Roughly the ℓp length of normal noise whose Euclidean length is 1."""
+    peak = math.sqrt(2 * math.log(2 * dim) / dim)
+    if p == math.inf:
+        return peak
+    log_moment = p / 2 * math.log(2) + math.lgamma((p + 1) / 2) - math.lgamma(0.5)
+    length = math.exp((math.log(dim) + log_moment) / p) / math.sqrt(dim)
+    return length if p <= 2 * math.log(2 * dim) or p <= 2 else peak
