@@ -72,9 +72,10 @@ def messages_on_stderr() -> Iterator[None]:
     """Shows the package's notes (its log) and its warnings as plain lines, each of them once."""
     messages = _Messages()
     logger = logging.getLogger("spark_coreset")
-    level = logger.level
+    level, propagate = logger.level, logger.propagate
     logger.addHandler(messages)
     logger.setLevel(logging.INFO)
+    logger.propagate = False  # a library may have given the root a handler, which would repeat us
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # other libraries' warnings are for programmers
@@ -84,6 +85,7 @@ def messages_on_stderr() -> Iterator[None]:
     finally:
         logger.removeHandler(messages)
         logger.setLevel(level)
+        logger.propagate = propagate
 
 
 class _Messages(logging.Handler):

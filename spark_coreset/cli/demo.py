@@ -61,8 +61,8 @@ def demo(
     second, _ = renumbered(after.solve(), first.centers)
     picture = comparison_figure(
         {
-            f"{table.count:,} rows": (before, first),
-            f"After {-deletes.count:,} deletes": (after, second),
+            f"{table.count:,} rows": (before.points, before.weights, first.centers),
+            f"After {-deletes.count:,} deletes": (after.points, after.weights, second.centers),
         }
     )
     with atomic_write(output, overwrite=overwrite) as file:

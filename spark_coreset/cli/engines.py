@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.cli.config import spark_settings
-from spark_coreset.cli.console import note, progress_bar
+from spark_coreset.cli.console import progress_bar
 from spark_coreset.cli.flags import Engine, SpecFlags, TableFlags
 from spark_coreset.cli.session import spark_session, under_spark_submit
 from spark_coreset.errors import CoresetError
@@ -65,7 +65,7 @@ def sketch_table(
         native = plan_table(spark, inputs, options)
         spec = make_spec(native.labels, k, spec_flags, stored)
         with progress_bar("Sketching on Spark"):
-            return _finished(native.sketch(spec), "spark")
+            return TableSketch(native.sketch(spec), "spark")
 
 
 def _follow(plan: Plan, spec: SketchSpec, table: TableFlags) -> TableSketch:
@@ -73,13 +73,13 @@ def _follow(plan: Plan, spec: SketchSpec, table: TableFlags) -> TableSketch:
         with session_for(table) as spark, progress_bar("Sketching on Spark"):
             from spark_coreset.engines.spark import sketch_on_spark
 
-            return _finished(sketch_on_spark(spark, plan, spec), "spark")
+            return TableSketch(sketch_on_spark(spark, plan, spec), "spark")
 
     from spark_coreset.engines.local import sketch_locally
 
     with progress_bar("Sketching") as advance:
         built = sketch_locally(plan, spec, threads=table.threads, progress=advance)
-    return _finished(built, "local")
+    return TableSketch(built, "local")
 
 
 @contextmanager
@@ -97,14 +97,14 @@ def session_for(
 
 def read_options(table: TableFlags, stored: SketchSpec | None) -> ReadOptions:
     """The reader's options. A stored spec supplies the columns, in its own order and spelling."""
-    from spark_coreset.tables.names import collapse_labels, fold
+    from spark_coreset.tables.names import Names, collapse_labels
 
     options = table.read_options()
     if stored is None or stored.columns is None:
         return options
     names = collapse_labels(stored.columns)
     given = collapse_labels(options.columns or names)
-    if sorted(map(fold, given)) != sorted(map(fold, names)):
+    if Names(given).order_of(names) is None:
         raise CoresetError(
             f"--columns names {list(given)}, but the stored sketch has {list(names)}. "
             "Leave the flag out, or start a new store."
@@ -140,9 +140,3 @@ def make_spec(
                 f"{getattr(stored, name)}. Leave the flag out, or start a new store."
             )
     return stored
-
-
-def _finished(built: Built, engine: str) -> TableSketch:
-    if built.skipped:
-        note(f"Skipped {built.skipped:,} row(s) with a missing or invalid value.")
-    return TableSketch(built, engine)

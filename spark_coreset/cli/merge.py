@@ -48,11 +48,11 @@ def merge(
 
 def _require_same_columns(first: SketchSpec, other: SketchSpec) -> None:
     """Rows are hashed in column order, so a finished sketch cannot be reordered."""
-    from spark_coreset.tables.names import fold
+    from spark_coreset.tables.names import Names
 
     if first.columns is None or other.columns is None or first.columns == other.columns:
         return
-    if sorted(map(fold, first.columns)) == sorted(map(fold, other.columns)):
+    if Names(other.columns).order_of(first.columns):
         raise CoresetError(
             "The sketches have the same columns in another order or letter case "
             f"({list(first.columns)} and {list(other.columns)}). Sketch the second table again "

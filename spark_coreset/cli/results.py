@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -60,7 +61,8 @@ def summarise(sketch: Sketch, coreset: Coreset, solution: Solution) -> dict[str,
         "rows": int(sketch.count),
         "columns": None if sketch.spec.columns is None else list(sketch.spec.columns),
         "k": len(solution.centers),
-        "metric": solution.metric,
+        # JSON has no infinity. "inf" is also how --metric takes it.
+        "metric": "inf" if solution.metric == math.inf else solution.metric,
         "cost": float(solution.cost),
         "centers": solution.centers.tolist(),
         "sizes": solution.sizes.tolist(),
@@ -82,7 +84,7 @@ def write_results(
         contents[flags.output / CENTERS] = centers_csv(names, solution.centers, solution.sizes)
         contents[flags.output / CORESET] = coreset_parquet(names, coreset.points, coreset.weights)
     if flags.report:
-        from spark_coreset.display.report import render_report
+        from spark_coreset.clustering.report import render_report
 
         page = render_report(coreset, solution, title=title)
         contents[flags.report] = page.encode(errors="replace")

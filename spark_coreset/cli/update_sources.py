@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spark_coreset.cli.console import note, progress_bar
+from spark_coreset.cli.console import progress_bar
 from spark_coreset.cli.engines import make_spec, read_options, session_for, sketch_table
 from spark_coreset.cli.flags import SpecFlags, TableFlags
 from spark_coreset.cli.update_flags import StoreFlags
 from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.store.batch import Batch, in_order_of, require_same_columns
+from spark_coreset.store.batch import Batch, require_same_columns
 from spark_coreset.store.results import Update
 from spark_coreset.store.store import SketchStore
-from spark_coreset.tables.names import collapse_labels
+from spark_coreset.tables.names import collapse_labels, in_order_of
 
 
 class Run:
@@ -62,7 +62,7 @@ class Run:
                     collapse_labels(labels),
                 )
             with progress_bar("Sketching on Spark"):
-                update = self._open(spec).follow(
+                return self._open(spec).follow(
                     spark,
                     name,
                     features=features,
@@ -70,9 +70,6 @@ class Run:
                     handle_invalid=table.handle_invalid.value,
                     rebuild=self._flags.rebuild,
                 )
-        if update.skipped:
-            note(f"Skipped {update.skipped:,} row(s) with a missing or invalid value.")
-        return update
 
     def _open(self, spec: SketchSpec | None) -> SketchStore:
         keep, window = self._flags.keep, self._flags.window

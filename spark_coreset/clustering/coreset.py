@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spark_coreset.clustering import solver
-from spark_coreset.clustering.inputs import as_count, as_floats, as_rows
+from spark_coreset.clustering.matching import stable_order
 from spark_coreset.clustering.negatives import without_negatives
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.clustering.reduction import reduced
@@ -21,7 +21,11 @@ from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spaces.metrics import Metric, nearest
 from spark_coreset.support.arrays import Floats
+from spark_coreset.tables.checker import RowRules
+from spark_coreset.tables.counts import as_count
 from spark_coreset.tables.frames import pandas_frame, spark_frame
+from spark_coreset.tables.names import column_names
+from spark_coreset.tables.read import all_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,21 +57,22 @@ class Coreset:
         seed: int = 0,
         noise: SamplingNoise | UnknownNoise | None = None,
     ) -> None:
-        self.points, self.weights = as_floats(points, "points"), as_floats(weights, "weights")
-        shape = self.points.shape
-        if len(shape) != 2 or shape[1] == 0 or self.weights.shape != shape[:1]:
+        names = [columns] if isinstance(columns, str) else columns
+        self.columns = None if names is None else tuple(map(str, names))
+        rules = RowRules(None, self.columns)
+        self.points = all_rows(points, rules, "The table of points", by_position=True)
+        dim = self.points.shape[1]
+        if self.columns is not None and not len(set(self.columns)) == len(self.columns) == dim:
+            raise CoresetError(f"The columns are {list(self.columns)}. Pass {dim} different names.")
+        self.weights = all_rows(weights, RowRules(1), "The list of weights")[:, 0]
+        is_flat = dim == 1 and np.ndim(points) == 1  # one point, or one column?
+        if is_flat or len(self.weights) != len(self.points):
             raise CoresetError(
-                f"The points have shape {shape} and the weights {self.weights.shape}. "
-                "Pass arrays of shape (n, dim) and (n,)."
+                f"The points have shape {self.points.shape[: 2 - is_flat]} and the weights "
+                f"{self.weights.shape}. Pass arrays of shape (n, dim) and (n,)."
             )
         self.points.flags.writeable = self.weights.flags.writeable = False
         self.k = None if k is None else as_count(k, "k")
-        names = [columns] if isinstance(columns, str) else columns
-        self.columns = None if names is None else tuple(map(str, names))
-        if self.columns is not None and not len(set(self.columns)) == len(self.columns) == shape[1]:
-            raise CoresetError(
-                f"The columns are {list(self.columns)}. Pass {shape[1]} different names."
-            )
         if not isinstance(seed, Integral):
             raise CoresetError(f"seed is {seed!r}. Pass a whole number.")
         self._seed: int = int(seed) % 2**64
@@ -90,6 +95,7 @@ class Coreset:
             raise CoresetError(
                 f"confidence is {confidence!r}. Pass a number between 0 and 1, such as 0.95."
             )
+        centers = self._centers(centers)  # a stream can be read only once
         distances = self._distances(centers, metric)
         cost = self._total(distances)
         if self._unreduced is not None:
@@ -129,9 +135,9 @@ class Coreset:
             )
         distances, owners = nearest(points, centers, metric)
         sizes = np.bincount(owners, weights, len(centers)).astype(np.float64)
-        if start is None:
-            order = np.argsort(-sizes, kind="stable")
-            centers, sizes = centers[order], sizes[order]
+        by_size = np.argsort(-sizes, kind="stable")
+        order = by_size if start is None else stable_order(centers, start)[0]
+        centers, sizes = centers[order], sizes[order]
         cost = self._total(distances) if points is self.points else self.cost(centers, metric)
         return Solution(centers, cost, sizes, measure.name, self.columns)
 
@@ -166,7 +172,9 @@ class Coreset:
         """Draws the points, and any centres' clusters. Above two columns it projects by PCA."""
         from spark_coreset.display.plots import coreset_figure
 
-        return coreset_figure(self, None if centers is None else self._centers(centers), metric)
+        found = self.points[:0] if centers is None else self._centers(centers)
+        names = column_names(self.columns, self.points.shape[1])
+        return coreset_figure(self.points, self.weights, names, found, metric)
 
     def plot_elbow(self, max_k: int | None = None, metric: str | float = "euclidean") -> Figure:
         """Draws `elbow`."""
@@ -200,7 +208,9 @@ class Coreset:
         return facts_table("Coreset", facts)
 
     def _centers(self, centers: ArrayLike) -> Floats:
-        rows = as_rows(centers, "centres", self.points.shape[1], self.columns)
+        rows = all_rows(
+            centers, RowRules(self.points.shape[1], self.columns), "The table of centres"
+        )
         if not len(rows):
             raise CoresetError("There are no centres. Pass at least one.")
         return rows

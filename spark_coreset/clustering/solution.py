@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from spark_coreset.clustering.inputs import as_rows
 from spark_coreset.display.html import centers_table, facts_table
 from spark_coreset.spaces.metrics import nearest
 from spark_coreset.support.arrays import Floats, Ints
-from spark_coreset.tables.frames import column_names, pandas_frame
+from spark_coreset.tables.checker import RowRules
+from spark_coreset.tables.frames import pandas_frame
+from spark_coreset.tables.names import column_names
+from spark_coreset.tables.read import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,10 +37,14 @@ class Solution:
     metric: str | float = "euclidean"
     columns: tuple[str, ...] | None = None
 
-    def predict(self, points: ArrayLike) -> Ints:
-        """The number of each point's nearest centre. Frames are matched by name."""
-        rows = as_rows(points, "points", self.centers.shape[1], self.columns)
-        return nearest(rows, self.centers, self.metric)[1]
+    def predict(self, points: Any, *, handle_invalid: str = "error") -> Ints:
+        """The number of each row's nearest centre, or −1 for an invalid row that is skipped."""
+        rules = RowRules(self.centers.shape[1], self.columns, counted=False)
+        labels = [np.empty(0, np.int64)]
+        for block in Reading(points, rules, handle_invalid=handle_invalid):
+            labels.append(np.full(len(block.kept), -1))
+            labels[-1][block.kept] = nearest(block.rows, self.centers, self.metric)[1]
+        return np.concatenate(labels)
 
     def to_pandas(self) -> pd.DataFrame:
         """One row a cluster, in order: its centre's columns, then `size`."""

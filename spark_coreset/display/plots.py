@@ -17,14 +17,10 @@ from spark_coreset.display.projection import bulk, principal_plane
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.metrics import nearest
 from spark_coreset.support.arrays import Floats, Ints
-from spark_coreset.tables.frames import column_names
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-    from spark_coreset.clustering.coreset import Coreset
-    from spark_coreset.clustering.solution import Solution
 
 INK, FAINT_INK, RULE = "#1f2933", "#616e7c", "#cbd2d9"
 COLORS = (
@@ -51,14 +47,14 @@ class Picture(Figure):
         return self.png(dpi=100)
 
 
-def coreset_figure(coreset: Coreset, centers: Floats | None, metric: str | float) -> Picture:
-    """The coreset's points, sized by weight and coloured by cluster."""
-    points, weights = coreset.points, coreset.weights
+def coreset_figure(
+    points: Floats, weights: Floats, names: Sequence[str], centers: Floats, metric: str | float
+) -> Picture:
+    """A coreset's points, sized by weight and coloured by cluster."""
     if not weights.any():
         raise CoresetError("Cannot plot: the table is empty. Insert rows first.")
     dim = points.shape[1]
-    owners = np.zeros(len(points), int) if centers is None else nearest(points, centers, metric)[1]
-    centers = np.empty((0, dim)) if centers is None else centers
+    owners = nearest(points, centers, metric)[1] if len(centers) else np.zeros(len(points), int)
     title = f"{len(points):,} points stand for {weights.sum():,.0f} rows"
 
     view = bulk(points, weights)
@@ -73,7 +69,6 @@ def coreset_figure(coreset: Coreset, centers: Floats | None, metric: str | float
         centers[numbers],
     )
 
-    names = column_names(coreset.columns, dim)
     labels = [_drawable(name, f"column {index + 1}") for index, name in enumerate(names[:2])]
     if dim == 1:
         points = np.column_stack([points, weights])
@@ -93,14 +88,14 @@ def coreset_figure(coreset: Coreset, centers: Floats | None, metric: str | float
     return figure
 
 
-def comparison_figure(panels: Mapping[str, tuple[Coreset, Solution]]) -> Picture:
-    """Titled clusterings of two columns, side by side on the same scales."""
+def comparison_figure(panels: Mapping[str, tuple[Floats, Floats, Floats]]) -> Picture:
+    """Titled points, weights and centres of two columns, side by side on the same scales."""
     figure = Picture(4.8 * len(panels), 4.4)
     row = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
-    for axes, (title, (coreset, solution)) in zip(row, panels.items(), strict=True):
-        _plain(axes, f"{title}: a coreset of {len(coreset):,} points", "", "")
-        _draw_points(axes, coreset.points, coreset.weights, solution.predict(coreset.points))
-        _draw_centers(axes, solution.centers, range(len(solution.centers)))
+    for axes, (title, (points, weights, centers)) in zip(row, panels.items(), strict=True):
+        _plain(axes, f"{title}: a coreset of {len(points):,} points", "", "")
+        _draw_points(axes, points, weights, nearest(points, centers)[1])
+        _draw_centers(axes, centers, range(len(centers)))
     return figure
 
 

@@ -76,11 +76,13 @@ def warn_of_scale(features: Sequence[Column]) -> None:
         )
 
 
+def holds_operations(column: Column) -> bool:
+    return column.kind is Kind.TEXT and {w.strip().lower() for w in column.values} <= SIGNS.keys()
+
+
 def warn_of_operations(columns: Sequence[Column], *, is_weighted: bool) -> None:
     for column in columns:
-        if column.kind is not Kind.TEXT or not column.values or is_weighted:
-            continue
-        if {word.strip().lower() for word in column.values} <= SIGNS.keys():
+        if column.values and not is_weighted and holds_operations(column):
             warn(
                 f"Column {brief(column.name)} seems to say insert or delete, but every row counts "
                 "as an insert. To apply its deletes, name it with --op-col."

@@ -6,12 +6,13 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from spark_coreset.engines.cautions import (
     FEWEST_TO_JUDGE,
     are_whole,
+    holds_operations,
     is_id,
     warn_of_ids,
     warn_of_lost_numbers,
@@ -24,14 +25,14 @@ from spark_coreset.readers.profile import Column, Kind
 from spark_coreset.readers.source import Field
 from spark_coreset.support import limits
 from spark_coreset.tables.names import (
+    Names,
     brief,
     collapse_labels,
     fold,
     list_labels,
     listed,
-    positions_of,
 )
-from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.roles import ColumnRoles, choose_roles
 
 _BOOKKEEPING = re.compile(
     r"unnamed: \d+(\.\d+)?|__index_level_\d+__|_commit_version|_change_ordinal"
@@ -55,7 +56,7 @@ class Choice:
     def fields(self, names: Sequence[str], source: str) -> list[Field]:
         """Finds the chosen columns among one file's, in the order that a sketch takes them."""
         roles = self.roles
-        positions = positions_of(roles.names, names, source)
+        positions = list(map(Names(names, source).position, roles.names))
         fields = [
             Field(name, position, width=width)
             for name, position, width in zip(roles.features, positions, self.widths, strict=False)
@@ -68,33 +69,37 @@ class Choice:
 
 
 def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str) -> Choice:
-    names = [column.name for column in columns]
-    reserved = positions_of([name for name in (options.op, options.weight) if name], names, source)
+    names = Names((column.name for column in columns), source)
+    reserved = [names.position(name) for name in (options.op, options.weight) if name]
     if options.columns is None:
         free = [column for at, column in enumerate(columns) if at not in reserved]
         numeric = [columns[at] for at in numeric_positions(columns) if at not in reserved]
         features = _by_default(free, numeric, source)
         wanted = tuple(column.name for column in features)
     else:
-        is_literal = set(map(fold, options.columns)) <= set(map(fold, names))
-        wanted = options.columns if is_literal else collapse_labels(options.columns)
-    positions = positions_of(wanted, names, source)
-    position, uses = Counter([*positions, *reserved]).most_common(1)[0]
+        wanted = options.columns
+        wanted = wanted if all(name in names for name in wanted) else collapse_labels(wanted)
+    # A reader takes only real operations, so a feed's column is one that holds nothing else.
+    others = [c.name for c in columns if c.kind is not Kind.EMPTY and not holds_operations(c)]
+    roles, positions = choose_roles(
+        names, wanted, options.op, options.weight, skip_invalid=options.skip_invalid, spare=others
+    )
+    position, uses = Counter(positions).most_common(1)[0]
     if uses > 1:
         raise CoresetError(
-            f"Column {brief(names[position])} is named {uses} times among --columns, --op-col and "
-            "--weight-col. Give each column one part."
+            f"Column {brief(names.labels[position])} is named {uses} times among --columns, "
+            "--op-col and --weight-col. Give each column one part."
         )
-    features = [columns[position] for position in positions]
+    features = [columns[position] for position in positions[: len(wanted)]]
     if options.check_scale:
         warn_of_scale(features)
-    if options.op is None:
+    if roles.op is None:
         warn_of_operations(columns, is_weighted=options.weight is not None)
     widths = tuple(
         _width(column, name, options.columns or ())
         for column, name in zip(features, wanted, strict=True)
     )
-    return Choice(ColumnRoles(wanted, options.op, options.weight, options.skip_invalid), widths)
+    return Choice(replace(roles, features=wanted), widths)
 
 
 def numeric_positions(columns: Sequence[Column]) -> list[int]:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spark_coreset.clustering.coreset import Coreset
-from spark_coreset.clustering.inputs import as_count, as_rows
 from spark_coreset.clustering.noise import UnknownNoise
 from spark_coreset.clustering.solver import solve
 from spark_coreset.errors import CoresetError, warn
@@ -22,11 +21,13 @@ from spark_coreset.primitives.grid import NestedGrid
 from spark_coreset.primitives.heavy_hitters import HeavyHitters
 from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.sparse_cells import SparseCells, SparseCellsSingle
-from spark_coreset.sketches.sketch import Sketch
-from spark_coreset.sketches.spec import SketchSpec, layout_of
+from spark_coreset.sketches.sketch import Sketch, settled_form
+from spark_coreset.sketches.spec import SketchSpec, checked_spec, layout_of, rules_of
 from spark_coreset.spaces.metrics import EUCLIDEAN
 from spark_coreset.support.arrays import Floats
-from spark_coreset.tables.rows import checked_update
+from spark_coreset.tables.checker import RowRules
+from spark_coreset.tables.counts import as_count
+from spark_coreset.tables.read import all_rows
 
 __all__ = [
     "HeavyHitters",
@@ -58,17 +59,15 @@ def offline_coreset(
             the spec's epsilon, which keeps every point of all but enormous tables.
         centers: The bi-criterion solution Z′. The default is the solver's k centres.
     """
-    if not isinstance(spec, SketchSpec):
-        raise CoresetError(f"spec is {spec!r:.60}. Pass a SketchSpec(dim=..., k=..., bounds=...).")
     size = None if size is None else as_count(size, "size")
-    rows = checked_update(points, 1, spec)[0].astype(np.float64)
+    rows = all_rows(points, rules_of(checked_spec(spec)), "The table")
     check_inside(layout_of(spec), rows)
     if not len(rows):
         raise CoresetError("There are no points. Pass at least one.")
     table, seed = Coreset(rows, np.ones(len(rows)), columns=spec.columns), spec.seed % 2**64
     if centers is None:
         centers = solve(table.points, table.weights, spec.k, EUCLIDEAN, seed)
-    centers = as_rows(centers, "centres", spec.dim, spec.columns)
+    centers = all_rows(centers, RowRules(spec.dim, spec.columns), "The table of centres")
 
     grid, rng = IntegerGrid(layout_of(spec)), np.random.default_rng(seed)
     keys, cost = grid.points(rows), table.cost(centers) / grid.size.resolution
@@ -93,7 +92,7 @@ def heavy_cell_coreset(sketch: Sketch) -> Coreset:
             "Only the paper's methods name their heavy cells. Pass a Sketch built with "
             "method='positive' or 'signed', or use sketch.coreset(size=...) for a small summary."
         )
-    tables = sketch._settled()
+    tables = settled_form(sketch)
     if not isinstance(tables, Guessing) or sketch.count <= 0:
         return sketch.coreset()
     summary = tables.heavy_centers(sketch.count)

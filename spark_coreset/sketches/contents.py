@@ -19,7 +19,8 @@ from spark_coreset.sketches.format.pieces import MalformedError, Piece
 from spark_coreset.sketches.spec import SketchSpec, layout_of
 from spark_coreset.support import limits
 from spark_coreset.support.arrays import Ints, Rows
-from spark_coreset.tables.rows import exact_sum, within_limit
+from spark_coreset.tables.checker import within_limit
+from spark_coreset.tables.counts import exact_sum
 
 _BATCH_BYTES = 2**23  # an update's fixed costs vanish in a batch of this size
 _MOST_BATCH_ROWS = 2**16

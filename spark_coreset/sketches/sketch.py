@@ -15,14 +15,15 @@ from numpy.typing import ArrayLike
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
-from spark_coreset.methods import METHODS
 from spark_coreset.methods.base import Method, Summary, find_strays
 from spark_coreset.sketches.contents import Contents, PlainRows
 from spark_coreset.sketches.format import container
-from spark_coreset.sketches.spec import SketchSpec, layout_of
+from spark_coreset.sketches.spec import SketchSpec, checked_spec, rules_of
 from spark_coreset.support.atomic import as_path, atomic_write
 from spark_coreset.support.interrupts import deferred_interrupts
-from spark_coreset.tables.rows import check_net_count, checked_update, exact_sum
+from spark_coreset.tables.counts import check_net_count, exact_sum
+from spark_coreset.tables.read import Reading
+from spark_coreset.tables.roles import Features
 
 
 class Sketch:
@@ -33,9 +34,7 @@ class Sketch:
     """
 
     def __init__(self, spec: SketchSpec) -> None:
-        if not isinstance(spec, SketchSpec):
-            raise CoresetError(f"spec is {spec!r:.60}. Pass a SketchSpec(dim=..., k=...).")
-        self._contents = Contents(spec)
+        self._contents = Contents(checked_spec(spec))
         self._half_changed = False
 
     @property
@@ -47,20 +46,39 @@ class Sketch:
         """The exact net number of rows."""
         return self._whole().count
 
-    def insert(self, points: ArrayLike) -> None:
-        """Adds the rows of an array or a pandas frame."""
-        self.update(points, 1)
+    def insert(
+        self, points: Any, *, features: Features = None, handle_invalid: str = "error"
+    ) -> None:
+        """Adds a table's rows. It is `update` with a count of 1."""
+        self.update(points, 1, features=features, handle_invalid=handle_invalid)
 
-    def delete(self, points: ArrayLike) -> None:
+    def delete(
+        self, points: Any, *, features: Features = None, handle_invalid: str = "error"
+    ) -> None:
         """Takes rows away. They must have the very values that were inserted."""
-        self.update(points, -1)
+        self.update(points, -1, features=features, handle_invalid=handle_invalid)
 
-    def update(self, points: ArrayLike, counts: ArrayLike) -> None:
+    def update(
+        self,
+        points: Any,
+        counts: ArrayLike | None = None,
+        *,
+        features: Features = None,
+        op: str | None = None,
+        weight: str | None = None,
+        handle_invalid: str = "error",
+    ) -> None:
         """Adds each row a whole number of times. A negative count deletes."""
-        rows, amounts = checked_update(points, counts, self.spec)
-        METHODS[self.spec.method].check_rows(layout_of(self.spec), rows)
-        check_net_count(self.count + exact_sum(amounts))
-        self._change(lambda sign: self._contents.add_rows(rows, sign * amounts))
+        reading = Reading(
+            points,
+            rules_of(self.spec),
+            features=features,
+            op=op,
+            weight=weight,
+            counts=counts,
+            handle_invalid=handle_invalid,
+        )
+        add_reading(self, reading, loudly=True)
 
     def coreset(self, size: int | None = None, *, strict: bool = False) -> Coreset:
         """Weighted points whose cost tracks the table's, for any centres up to the spec's k.
@@ -171,6 +189,8 @@ class Sketch:
             return NotImplemented
         self.spec.require_same(other.spec)
         check_net_count(self.count + sign * other.count)
+        if self.spec.columns is None:
+            self._contents.spec = other.spec  # so that a + b equals b + a, labels and all
         term = (other.copy() if other is self else other)._whole()
         self._change(lambda direction: self._contents.add(term, direction * sign))
         return self
@@ -208,6 +228,41 @@ class Sketch:
                 "it would give wrong results. Load its last saved copy, or build it again."
             )
         return self._contents
+
+
+def add_reading(sketch: Sketch, reading: Reading, *, loudly: bool = False) -> None:
+    """Adds all of a table, or none of it if any part is refused."""
+    if not reading.is_held:
+        # It is never all in memory, so it waits in a sketch of its own until it is all checked.
+        waiting = Contents(sketch.spec)
+        for block in reading:
+            waiting.add_rows(block.rows, block.counts)
+        reading.tally.report_skipped(loudly=loudly)
+        sketch += Sketch._of(waiting)
+        return
+    blocks = list(reading)
+    check_net_count(sketch.count + sum(exact_sum(block.counts) for block in blocks))
+    reading.tally.report_skipped(loudly=loudly)
+
+    def add(sign: int) -> None:
+        for block in blocks:
+            sketch._contents.add_rows(block.rows, sign * block.counts)
+
+    sketch._change(add)
+
+
+def settled_form(sketch: Sketch) -> PlainRows | Method:
+    """The net rows while they are few, and otherwise the method's tables. Only for reading."""
+    return sketch._settled()
+
+
+def relabelled(sketch: Sketch, spec: SketchSpec) -> Sketch:
+    """`sketch` under a spec that `require_same` accepts, which may differ in its labels."""
+    if sketch.spec != spec:
+        spec.require_same(sketch.spec)
+        sketch = sketch.copy()
+        sketch._contents.spec = spec
+    return sketch
 
 
 def _exact_summary(plain: PlainRows) -> Summary:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,7 +17,10 @@ from spark_coreset.methods import METHODS
 from spark_coreset.methods.layout import Bound, Layout
 from spark_coreset.support import limits
 from spark_coreset.support.memory import available_memory
-from spark_coreset.tables.rows import is_series
+from spark_coreset.tables.checker import RowRules
+from spark_coreset.tables.names import collapse_labels
+from spark_coreset.tables.read import all_rows
+from spark_coreset.tables.sources import labels_of
 
 _SIZING_ROWS = 10**8
 _MODEST_ROWS = 10**6  # a machine too small for even this many is refused outright
@@ -86,16 +90,13 @@ class SketchSpec:
 
     def require_same(self, other: SketchSpec) -> None:
         """Raises a `CoresetError` that names each field in which the specs differ."""
-        if self == other:
-            return
-        differences = "; ".join(
-            f"{name} differs ({_brief(mine)} and {_brief(theirs)})"
-            for name, mine in self.to_dict().items()
-            if mine != (theirs := getattr(other, name))
-        )
-        raise CoresetError(
-            f"Cannot combine these sketches: {differences}. Build both from the same SketchSpec."
-        )
+        found = [] if self == other else differences(self, other)
+        if found:
+            listed = (f"{name} differs ({_brief(a)} and {_brief(b)})" for name, a, b in found)
+            raise CoresetError(
+                f"Cannot combine these sketches: {'; '.join(listed)}. Build both from the same "
+                "SketchSpec."
+            )
 
     def _check_size(self) -> None:
         size, limit = self.estimated_bytes(), float(limits.MAX_SKETCH_BYTES)
@@ -123,6 +124,29 @@ class SketchSpec:
 
 def layout_of(spec: SketchSpec) -> Layout:
     return Layout(*(getattr(spec, name) for name in Layout._fields))
+
+
+def rules_of(spec: SketchSpec) -> RowRules:
+    refuse = functools.partial(METHODS[spec.method].check_rows, layout_of(spec))
+    return RowRules(spec.dim, spec.columns, spec.dtype, refuse=refuse)
+
+
+def checked_spec(spec: Any) -> SketchSpec:
+    if not isinstance(spec, SketchSpec):
+        raise CoresetError(f"spec is {spec!r:.60}. Pass a SketchSpec(dim=..., k=...).")
+    return spec
+
+
+def differences(first: SketchSpec, second: SketchSpec) -> list[tuple[str, Any, Any]]:
+    """The fields, with both values, that keep two sketches from adding."""
+    # The commands label a list column's items, such as `vector[0]`, and `KMedian` does not.
+    labels = tuple(first.columns or second.columns or ())
+    only_labels = not (first.columns and second.columns) and collapse_labels(labels) != labels
+    return [
+        (name, mine, theirs)
+        for name, mine in vars(first).items()
+        if mine != (theirs := getattr(second, name)) and not (name == "columns" and only_labels)
+    ]
 
 
 def _whole(name: str, value: Any, low: int, high: int) -> int:
@@ -161,12 +185,11 @@ def _bounds(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[Bound,
     if value is None:
         return None
     try:
-        # A pandas Series, such as `frame.min()`, is matched by name as a frame is.
-        sides = (side[list(columns)] if columns and _is_labelled(side) else side for side in value)
-        low, high = (np.broadcast_to(np.asarray(side, np.float64), dim) + 0.0 for side in sides)
-    except (TypeError, ValueError, OverflowError, KeyError):
+        low, high = (_one_a_column(side, dim, columns) for side in value)
+    except (TypeError, ValueError, OverflowError):
         raise CoresetError(
-            f"bounds is {_brief(value)}. Pass (low, high), each one number or {dim} numbers."
+            f"bounds is {_brief(value)}. Pass (low, high), each one number or {dim} numbers, "
+            "which may be labelled by column."
         ) from None
     if not (np.abs([low, high]) <= limits.MAX_MAGNITUDE).all() or (low > high).any():
         raise CoresetError(f"bounds is {_brief(value)}. Pass finite numbers, with low below high.")
@@ -178,8 +201,11 @@ def _bounds(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[Bound,
     return compact(low), compact(high)
 
 
-def _is_labelled(side: Any) -> bool:
-    return is_series(side) and any(isinstance(label, str) for label in side.index)
+def _one_a_column(value: Any, dim: int, columns: Sequence[str] | None) -> np.ndarray:
+    """A labelled row, such as `frame.min()`, is matched by name as any other is."""
+    if labels_of(value, columns):
+        value = all_rows(value, RowRules(dim, columns), "The row")[0]
+    return np.broadcast_to(np.asarray(value, np.float64), dim) + 0.0
 
 
 def _columns(value: Any, dim: int) -> tuple[str, ...] | None:

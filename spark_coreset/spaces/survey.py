@@ -28,10 +28,9 @@ class GridSurvey:
         self.sample: Floats | None = None
 
     def add(self, rows: Rows) -> None:
-        """Leaves out rows with a null, NaN or infinite value."""
-        finite = rows[np.isfinite(rows).all(axis=1)].astype(np.float64) + 0.0
-        if len(finite):
-            self.absorb(finite, finite)
+        if len(rows):
+            plain = rows.astype(np.float64) + 0.0  # -0.0 and 0.0 are one value
+            self.absorb(plain, plain)
 
     def absorb(self, corners: Floats, sample: Floats) -> None:
         if self.corners is not None and self.sample is not None:

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as F
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.spec import SketchSpec, checked_spec
 from spark_coreset.tables.features import wrong_width
-from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.names import Names
+from spark_coreset.tables.roles import ColumnRoles, Features, choose_roles, skips
+from spark_coreset.tables.sources import is_spark_frame
 
 _NUMBERS = (types.NumericType, types.BooleanType)
 _PACKABLE = (types.IntegralType, types.FloatType, types.DoubleType, types.BooleanType)
-_MOST_LISTED = 40
 
 
 def quoted(name: str) -> Column:
@@ -24,68 +24,54 @@ def quoted(name: str) -> Column:
     return F.col("`" + name.replace("`", "``") + "`")
 
 
+def names_of(df: DataFrame) -> Names:
+    if not is_spark_frame(df):
+        raise CoresetError(
+            f"A Spark DataFrame is needed, not a {type(df).__name__}. For arrays and pandas "
+            "frames, use Sketch(spec).insert(...)."
+        )
+    return Names(df.schema.names)
+
+
 def resolve(df: DataFrame, name: str) -> str:
-    """The DataFrame's own spelling of a name. Like Spark, it ignores letter case."""
-    return _Schema(df).field(name).name
+    """The DataFrame's own spelling of a name."""
+    names = names_of(df)
+    return names.labels[names.position(name)]
 
 
 def column_roles(
     df: DataFrame,
-    features: str | Sequence[str] | None,
+    features: Features,
     op: str | None,
     weight: str | None,
     handle_invalid: str = "error",
+    **options: Any,
 ) -> ColumnRoles:
-    """Checks the columns' names and types. With no `features`, they are all the other columns."""
-    if handle_invalid not in ("error", "skip"):
-        raise CoresetError(f'handle_invalid is {handle_invalid!r}. Pass "error" or "skip".')
-    schema = _Schema(df)
-    if op is not None:
-        op = schema.typed(op, _is_text, "an operation is text. Pass signed counts as the weight")
-    if weight is not None:
-        weight = schema.typed(weight, _is_number, "a weight is a whole number. Cast it")
-    if features is None:
-        features = [name for name in schema.names if name not in (op, weight)]
-    rule = "a feature is numeric, an array of numbers or a vector. Cast it, or leave it out"
-    given = [features] if isinstance(features, str) else features
-    names = tuple(schema.typed(name, _is_feature, rule) for name in given)
-    if not names:
-        raise CoresetError(f"No feature column is named. The columns are {schema.listed()}.")
-    repeated, uses = Counter(names).most_common(1)[0]
-    if uses > 1:
-        raise CoresetError(f"The features name {repeated!r} {uses} times. Name each column once.")
-    return ColumnRoles(names, op, weight, handle_invalid == "skip")
-
-
-def spec_roles(
-    df: DataFrame,
-    spec: SketchSpec,
-    features: str | Sequence[str] | None,
-    op: str | None,
-    weight: str | None,
-    handle_invalid: str = "error",
-) -> ColumnRoles:
-    """`column_roles`, with the features matched by name to the spec's columns if it has any."""
-    if not isinstance(spec, SketchSpec):
-        raise CoresetError(f"spec is {spec!r:.60}. Pass a SketchSpec(dim=..., k=...).")
-    roles = column_roles(
-        df, spec.columns if features is None else features, op, weight, handle_invalid
+    """`choose_roles`, which takes the `options`, with a check of the columns' types."""
+    names = names_of(df)
+    roles, positions = choose_roles(
+        names, features, op, weight, skip_invalid=skips(handle_invalid), **options
     )
-    schema = _Schema(df)
-    if not all(_is_number(schema.field(name).dataType) for name in roles.features):
-        return roles
-    if len(roles.features) != spec.dim:
-        raise wrong_width(roles.features, len(roles.features), spec.dim)
-    wanted = [schema.matches(name) for name in spec.columns or ()]
-    shared = [fields[0].name for fields in wanted if fields and fields[0].name in roles.features]
-    if not shared:
-        return roles
-    if sorted(shared) != sorted(roles.features):
-        raise CoresetError(
-            f"The features are {list(roles.features)}, but the spec's columns are "
-            f"{list(spec.columns or ())}. Rename the columns to match."
-        )
-    return replace(roles, features=tuple(shared))
+    needs = [_FEATURE] * len(roles.features) + [_OP] * bool(roles.op) + [_WEIGHT]
+    fields = df.schema.fields
+    for field, (is_allowed, rule) in zip((fields[at] for at in positions), needs, strict=False):
+        names.position(field.name)  # Spark can select only a column whose name is its own
+        if not (is_allowed(field.dataType) or (roles.unnamed_op and field.name == roles.op)):
+            kind = field.dataType.simpleString()
+            raise CoresetError(f"Column {field.name!r} has type {kind}, but {rule}.")
+    return roles
+
+
+def spec_roles(df: DataFrame, spec: SketchSpec, *reading: Any, **options: Any) -> ColumnRoles:
+    """`column_roles`, with the features matched to the spec's columns and width."""
+    roles = column_roles(df, *reading, known=checked_spec(spec).columns, **options)
+    require_width(df, roles, spec.dim)
+    return roles
+
+
+def require_width(df: DataFrame, roles: ColumnRoles, dim: int) -> None:
+    if (width := known_width(df, roles)) not in (None, dim):
+        raise wrong_width(roles.features, width, dim)
 
 
 def select_roles(df: DataFrame, roles: ColumnRoles) -> DataFrame:
@@ -107,56 +93,14 @@ def pack_features(selected: DataFrame, roles: ColumnRoles) -> tuple[DataFrame, C
     return selected.selectExpr(f"array({values}) as packed", *others), replace(roles, packed=True)
 
 
-def known_width(selected: DataFrame, features: int) -> int | None:
-    """The values in a row's first `features` columns, if the schema tells."""
+def known_width(df: DataFrame, roles: ColumnRoles) -> int | None:
+    """The values in a row's features, if the schema tells."""
+    fields = {field.name: field for field in df.schema}
     widths = [
         1 if _is_number(field.dataType) else field.metadata.get("ml_attr", {}).get("num_attrs")
-        for field in selected.schema.fields[:features]
+        for field in map(fields.__getitem__, roles.features)
     ]
     return sum(widths) if all(widths) else None
-
-
-class _Schema:
-    """Asks for the schema once: under Spark Connect that is a call to the server."""
-
-    def __init__(self, df: DataFrame) -> None:
-        if not hasattr(type(df), "sparkSession"):
-            raise CoresetError(
-                f"A Spark DataFrame is needed, not a {type(df).__name__}. For arrays and pandas "
-                "frames, use Sketch(spec).insert(...)."
-            )
-        fields = df.schema.fields
-        self.names = [field.name for field in fields]
-        self._by_folded_name: dict[str, list[types.StructField]] = {}
-        for field in fields:
-            self._by_folded_name.setdefault(field.name.lower(), []).append(field)
-
-    def matches(self, name: str) -> list[types.StructField]:
-        if not isinstance(name, str):
-            raise CoresetError(f"{name!r:.60} is not a column name. Pass names as strings.")
-        alike = self._by_folded_name.get(name.lower(), [])
-        if not alike and len(name) > 2 and name[0] == name[-1] == "`":
-            return self.matches(name[1:-1].replace("``", "`"))
-        return [field for field in alike if field.name == name] or alike
-
-    def field(self, name: str) -> types.StructField:
-        matches = self.matches(name)
-        if not matches:
-            raise CoresetError(f"There is no column {name!r}. The columns are {self.listed()}.")
-        if len(matches) > 1:
-            raise CoresetError(f"{len(matches)} columns are named {name!r}. Rename or drop one.")
-        return matches[0]
-
-    def typed(self, name: str, allowed: Callable[[types.DataType], bool], rule: str) -> str:
-        field = self.field(name)
-        if not allowed(field.dataType):
-            kind = field.dataType.simpleString()
-            raise CoresetError(f"Column {field.name!r} has type {kind}, but {rule}.")
-        return field.name
-
-    def listed(self) -> str:
-        more = len(self.names) - _MOST_LISTED
-        return f"{self.names[:_MOST_LISTED]}" + (f" and {more:,} more" if more > 0 else "")
 
 
 def _is_text(kind: types.DataType) -> bool:
@@ -172,3 +116,11 @@ def _is_feature(kind: types.DataType) -> bool:
         return _is_number(kind.elementType)
     # By name, because `pyspark.ml` and `pyspark.mllib` each have one, and both are slow to import.
     return _is_number(kind) or type(kind).__name__ == "VectorUDT"
+
+
+_FEATURE = (
+    _is_feature,
+    "a feature is numeric, an array of numbers or a vector. Cast it, or leave it out",
+)
+_OP = _is_text, "an operation is text. Pass signed counts as the weight"
+_WEIGHT = _is_number, "a weight is a number. Cast it"

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.survey import GridSurvey
-from spark_coreset.tables.features import feature_matrix
+from spark_coreset.tables.checker import Checked, RowChecker, RowRules
+from spark_coreset.tables.read import Reading
 from spark_coreset.tables.roles import Batches
-from spark_coreset.tables.rows import any_rows
+from spark_coreset.tables.sources import is_spark_frame
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+_ANY_ROWS = RowRules(counted=False)
 
 
 def propose_grid(df: Any, features: str | Sequence[str] | None = None) -> dict[str, Any]:
@@ -25,33 +25,32 @@ def propose_grid(df: Any, features: str | Sequence[str] | None = None) -> dict[s
     Sketches add only if their specs are equal, so propose once and keep the result.
 
     Args:
-        df: A Spark DataFrame, a pandas frame or an array.
+        df: A Spark DataFrame, or any table that `Sketch.update` takes.
         features: The columns to use. By default, all.
     """
-    names = None if features is None else [features] if isinstance(features, str) else [*features]
-    if hasattr(type(df), "sparkSession"):
-        return _on_executors(df, names)
-    survey = GridSurvey()
-    survey.add(any_rows(df, names))
-    return survey.proposal()
+    if not is_spark_frame(df):
+        reading = Reading(df, _ANY_ROWS, features=features, handle_invalid="skip")
+        return _surveyed(reading).proposal()
 
-
-def _on_executors(df: DataFrame, features: list[str] | None) -> dict[str, Any]:
     from spark_coreset.spark.columns import column_roles, select_roles
     from spark_coreset.spark.transport import gather
 
-    roles = column_roles(df, features, None, None)
+    roles = column_roles(df, features, None, None, "skip", counted=False)
     if df.isStreaming:
         raise CoresetError("The DataFrame is a stream. Propose a grid from a table of its rows.")
 
     def measure(batches: Batches) -> GridSurvey:
-        survey = GridSurvey()
-        for batch in batches:
-            survey.add(feature_matrix(batch.columns, roles.features, None))
-        return survey
+        return _surveyed(RowChecker(roles, _ANY_ROWS).blocks(batches))
 
     surveys = gather(select_roles(df, roles), measure, _merged)
     return (surveys[0] if surveys else GridSurvey()).proposal()
+
+
+def _surveyed(blocks: Iterable[Checked]) -> GridSurvey:
+    survey = GridSurvey()
+    for block in blocks:
+        survey.add(block.rows)
+    return survey
 
 
 def _merged(total: GridSurvey, other: GridSurvey) -> GridSurvey:

@@ -11,13 +11,14 @@ import numpy as np
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import Built
-from spark_coreset.sketches.sketch import Sketch
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.sketch import Sketch, add_reading, relabelled
+from spark_coreset.sketches.spec import SketchSpec, differences, rules_of
 from spark_coreset.store.manifest import Event
 from spark_coreset.support.sealed import digest
-from spark_coreset.tables.names import positions_of
-
-_FEED_COLUMNS = ("_change_type", "metadata$action")
+from spark_coreset.tables.names import Names, in_order_of
+from spark_coreset.tables.read import Reading
+from spark_coreset.tables.roles import Features, skips
+from spark_coreset.tables.sources import is_spark_frame
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,9 @@ class Batch:
         built = self.built
         return Event(action, batch_id, int(built.added), int(built.removed), int(built.skipped))
 
+    def labelled_as(self, spec: SketchSpec) -> Batch:
+        return replace(self, built=self.built._replace(sketch=relabelled(self.built.sketch, spec)))
+
     @staticmethod
     def of_sketch(sketch: Sketch) -> Batch:
         """A sketch knows only its net count, so that stands for the rows added or removed."""
@@ -45,112 +49,47 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """How to read a frame: the arguments of `sketch_dataframe`."""
+class Columns:
+    """How to read a table: the arguments of `sketch_dataframe`."""
 
-    features: str | Sequence[str] | None = None
+    features: Features = None
     op: str | None = None
     weight: str | None = None
     handle_invalid: str = "error"
 
     def __post_init__(self) -> None:
-        if self.handle_invalid not in ("error", "skip"):
-            raise CoresetError(
-                f'handle_invalid is {self.handle_invalid!r}. It must be "error" or "skip".'
-            )
-
-    def feature_names(
-        self, spec: SketchSpec, recorded: tuple[str, ...] | None
-    ) -> tuple[str, ...] | None:
-        known = recorded or (tuple(spec.columns) if spec.columns else None)
-        if self.features is None:
-            return known
-        given = (self.features,) if isinstance(self.features, str) else tuple(self.features)
-        ordered = in_order_of(known, given)
-        # A spec's names may label an array column's items, so only an overlap shows a mistake.
-        if known and (recorded or set(folded(known)) & set(folded(given))):
-            require_same_columns(known, ordered)
-        return ordered
+        skips(self.handle_invalid)
 
     def sketch(self, changes: Any, spec: SketchSpec, recorded: tuple[str, ...] | None) -> Batch:
-        features = self.feature_names(spec, recorded)
-        if hasattr(type(changes), "sparkSession"):
-            return self._sketch_on_spark(changes, spec, features)
-        if hasattr(changes, "columns"):
-            return self._sketch_frame(changes, spec, features)
-        if self != Reading():
-            raise CoresetError(
-                "features, op, weight and handle_invalid describe a DataFrame's columns, but the "
-                f"changes are of type {type(changes).__name__}. Leave them out."
-            )
+        """`recorded` are the columns that earlier batches were read from."""
         if isinstance(changes, Sketch):
+            if self != Columns():
+                raise CoresetError(
+                    "features, op, weight and handle_invalid describe a table's columns, but the "
+                    "changes are a Sketch. Leave them out."
+                )
             return Batch.of_sketch(changes)
+        known, given = recorded or spec.columns, vars(self)
+        if recorded and self.features is not None:
+            named = [self.features] if isinstance(self.features, str) else self.features
+            require_same_columns(recorded, in_order_of(recorded, named))
+        if is_spark_frame(changes):
+            from spark_coreset.spark.aggregate.dataframe import build_sketch
+            from spark_coreset.spark.columns import column_roles
+
+            roles = column_roles(changes, **given, known=known)
+            return Batch(build_sketch(changes, spec, roles), roles.features)
         sketch = Sketch(spec)
-        sketch.insert(changes)
-        return Batch.of_sketch(sketch)
-
-    def _sketch_on_spark(self, df: Any, spec: SketchSpec, features: Any) -> Batch:
-        from spark_coreset.spark.aggregate.dataframe import build_sketch
-        from spark_coreset.spark.columns import column_roles
-
-        self._require_op_for_feed(df.columns)
-        roles = column_roles(df, features, self.op, self.weight, self.handle_invalid)
-        return Batch(build_sketch(df, spec, roles), roles.features)
-
-    def _sketch_frame(self, frame: Any, spec: SketchSpec, features: Any) -> Batch:
-        import pyarrow as pa
-
-        from spark_coreset.sketches.builder import SketchBuilder
-        from spark_coreset.tables.roles import ColumnRoles
-
-        if hasattr(frame, "to_arrow"):  # Polars
-            frame = frame.to_arrow()
-        is_arrow = isinstance(frame, pa.Table | pa.RecordBatch)
-        labels = [str(label) for label in (frame.schema.names if is_arrow else frame.columns)]
-        self._require_op_for_feed(labels)
-        extras = [name for name in (self.op, self.weight) if name is not None]
-        features = features or tuple(
-            name for name in labels if name.casefold() not in folded(extras)
+        reading = Reading(
+            changes, rules_of(spec)._replace(columns=known), **given, what="The batch"
         )
-        if not features:
-            raise CoresetError(f"The batch has no feature column. Its columns are {labels}.")
-        names = [*features, *extras]
-        positions = positions_of(names, labels, "The batch")
-        try:
-            columns = [frame[at] if is_arrow else pa.array(frame.iloc[:, at]) for at in positions]
-        except (pa.ArrowException, OverflowError) as error:
-            raise CoresetError(f"Cannot read the batch: {error}. Give numeric columns.") from None
-        roles = ColumnRoles(features, self.op, self.weight, self.handle_invalid == "skip")
-        builder = SketchBuilder(spec, roles)
-        for rows in pa.table(columns, names=names).to_batches():
-            builder.add(rows)
-        return Batch(builder.finish(), features)
-
-    def _require_op_for_feed(self, columns: Sequence[str]) -> None:
-        markers = [name for name in columns if name.casefold() in _FEED_COLUMNS]
-        if markers and self.op is None:
-            raise CoresetError(
-                f"The batch has a column {markers[0]!r} and no op, so its deletes would count as "
-                f"inserts. Pass op={markers[0]!r}, or drop that column."
-            )
-
-
-def folded(names: Sequence[str]) -> list[str]:
-    """Spark ignores the letter case of column names, and so do files that people save."""
-    return [name.casefold() for name in names]
-
-
-def in_order_of(known: Sequence[str] | None, given: tuple[str, ...]) -> tuple[str, ...]:
-    """`given` in the order of `known`, if they are the same columns. Otherwise as it is."""
-    if known is None or sorted(folded(known)) != sorted(folded(given)):
-        return given
-    if sorted(known) == sorted(given):
-        return tuple(known)
-    return tuple(sorted(given, key=lambda name: folded(known).index(name.casefold())))
+        add_reading(sketch, reading)
+        built = Built(sketch, reading.tally.added, reading.tally.removed, reading.tally.skipped)
+        return Batch(built, reading.roles.features if reading.has_names else None)
 
 
 def require_same_columns(known: Sequence[str], given: Sequence[str]) -> None:
-    if folded(known) != folded(given):
+    if Names(given).order_of(known) != list(range(len(known))):
         raise CoresetError(
             f"The store holds the columns {list(known)}, but this batch has {list(given)}. "
             "Rename them, or build a new store."
@@ -165,10 +104,8 @@ def require_same_spec(stored: SketchSpec, given: SketchSpec, location: str) -> N
             tuple(np.take(side, order).tolist()) if np.ndim(side) else side for side in given.bounds
         )
         given = replace(given, columns=stored.columns, bounds=bounds)
-    ours, theirs = stored.to_dict(), given.to_dict()
-    for name in ours:
-        if ours[name] != theirs[name]:
-            raise CoresetError(
-                f"The store at {location} has {name} = {ours[name]!r}, but this run has "
-                f"{theirs[name]!r}. Use the store's value, or build a new store."
-            )
+    for name, ours, theirs in differences(stored, given):
+        raise CoresetError(
+            f"The store at {location} has {name} = {ours!r}, but this run has {theirs!r}. Use the "
+            "store's value, or build a new store."
+        )

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import column_roles
-from spark_coreset.store.batch import Batch, Reading, folded
+from spark_coreset.store.batch import Batch, Columns
 from spark_coreset.store.delta import REBUILD, DeltaTable, columns_redefined
 from spark_coreset.store.log import ATTEMPTS, Draft
 from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.results import Update
 from spark_coreset.store.writer import Writer
+from spark_coreset.tables.names import Names
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 
 def follow(
-    writer: Writer, spark: SparkSession, name: str, reading: Reading, *, rebuild: bool
+    writer: Writer, spark: SparkSession, name: str, columns: Columns, *, rebuild: bool
 ) -> Update:
     for _ in range(ATTEMPTS):
         head = writer.head()
@@ -30,8 +31,8 @@ def follow(
             )
         table = DeltaTable(spark, name)
         if head is None or rebuild:
-            event, batch, position = _read_snapshot(writer, table, reading)
-        elif news := _read_changes(writer, head, table, reading):
+            event, batch, position = _read_snapshot(writer, table, columns)
+        elif news := _read_changes(writer, head, table, columns):
             event, batch, position = news
         else:
             return Update.of(head, applied=False)
@@ -58,18 +59,18 @@ def _commit(
 
 
 def _read_snapshot(
-    writer: Writer, table: DeltaTable, reading: Reading
+    writer: Writer, table: DeltaTable, columns: Columns
 ) -> tuple[Event, Batch, Position]:
     _require_feed(table, then="Then run again.")
     version = table.history(None)[0]["version"]
     rows = table.snapshot(version)
-    batch = writer.sketch(rows, reading)
-    position = Position(table.id, version, _column_types(rows, batch.features, reading))
+    batch = writer.sketch(rows, columns)
+    position = Position(table.id, version, _column_types(rows, batch.features, columns))
     return batch.event("snapshot", f"delta:{version}"), batch, position
 
 
 def _read_changes(
-    writer: Writer, head: Manifest, table: DeltaTable, reading: Reading
+    writer: Writer, head: Manifest, table: DeltaTable, columns: Columns
 ) -> tuple[Event, Batch, Position] | None:
     last = head.contents.table
     if last is None:
@@ -92,25 +93,25 @@ def _read_changes(
         raise table.gap(first, newest, "that part of its history has expired")
 
     features = head.contents.features or ()
-    used = folded([*features, *filter(None, [reading.weight])])
+    used = Names([*features, *filter(None, [columns.weight])])
     for commit in commits:
         for name in columns_redefined(commit) if commit["version"] >= first else []:
-            if name.casefold() in used:
+            if name in used:
                 raise _changed(table, f"version {commit['version']} dropped or renamed {name!r}")
 
     with table.explaining_feed_faults(first, newest):
         changes = table.changes(first, newest)
-        if missing := [name for name in features if name.casefold() not in folded(changes.columns)]:
+        if missing := [name for name in features if name not in Names(changes.columns)]:
             raise _changed(table, f"{missing[0]!r} is gone")
-        if (types := _column_types(changes, features, reading)) != last.fingerprint:
+        if (types := _column_types(changes, features, columns)) != last.fingerprint:
             raise _changed(table, f"they were ({last.fingerprint}) and are now ({types})")
-        batch = writer.sketch(changes, replace(reading, op="_change_type"))
+        batch = writer.sketch(changes, replace(columns, op="_change_type"))
     return batch.event("changes", f"delta:{first}-{newest}"), batch, replace(last, offset=newest)
 
 
-def _column_types(df: DataFrame, features: tuple[str, ...] | None, reading: Reading) -> str:
+def _column_types(df: DataFrame, features: tuple[str, ...] | None, columns: Columns) -> str:
     """A delete cancels its insert only if the same columns are read in the same way."""
-    roles = column_roles(df, features, None, reading.weight, reading.handle_invalid)
+    roles = column_roles(df, features, None, columns.weight, columns.handle_invalid)
     types = dict(df.dtypes)
     described = [f"{name.casefold()} {types[name]}" for name in roles.features]
     if roles.weight:

@@ -14,7 +14,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store import centers, ledger
-from spark_coreset.store.batch import Batch, Reading
+from spark_coreset.store.batch import Batch, Columns
 from spark_coreset.store.folders import open_folder
 from spark_coreset.store.log import Draft, VersionLog
 from spark_coreset.store.manifest import Event, Holdings, Manifest
@@ -100,12 +100,12 @@ class SketchStore:
     ) -> Update:
         """Adds a batch, unless the store has it already. Other rows under its id are an error.
 
-        `changes` is a Spark or pandas DataFrame, an Arrow table, an array of rows to insert, or
-        a `Sketch`. Frames are read as by `sketch_dataframe`, and matched to the store by name.
+        `changes` is a Spark DataFrame, any table that `Sketch.update` takes, or a `Sketch`.
+        Frames are read as by `sketch_dataframe`, and matched to the store by name.
         """
         batch_id = checked_id("batch id", batch_id)
         if not isinstance(changes, Batch):
-            changes = self._writer.sketch(changes, Reading(features, op, weight, handle_invalid))
+            changes = self._writer.sketch(changes, Columns(features, op, weight, handle_invalid))
         return self._writer.apply(changes, batch_id)
 
     def follow(
@@ -125,8 +125,8 @@ class SketchStore:
         """
         from spark_coreset.store.following import follow
 
-        reading = Reading(features, None, weight, handle_invalid)
-        return follow(self._writer, spark, os.fspath(table), reading, rebuild=rebuild)
+        columns = Columns(features, None, weight, handle_invalid)
+        return follow(self._writer, spark, os.fspath(table), columns, rebuild=rebuild)
 
     def sink(
         self,
@@ -143,8 +143,8 @@ class SketchStore:
         Streams that feed one store each need their own `name`.
         """
         self._writer.spec_of(self._writer.head())  # fail here, and not inside the query
-        reading = Reading(features, op, weight, handle_invalid)
-        return StreamSink(self._writer, reading, os.fspath(checkpoint), checked_id("name", name))
+        columns = Columns(features, op, weight, handle_invalid)
+        return StreamSink(self._writer, columns, os.fspath(checkpoint), checked_id("name", name))
 
     def recluster(self, k: int | None = None, metric: str | float = "euclidean") -> Clustering:
         """Solves the newest version, starting from the last centres and keeping their numbers.

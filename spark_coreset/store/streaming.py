@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.store.batch import Batch, Reading
+from spark_coreset.store.batch import Batch, Columns
 from spark_coreset.store.log import Draft
 from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.writer import Writer
@@ -27,13 +27,13 @@ class StreamSink:
     """Holds no session and no open file, because Spark Connect pickles it."""
 
     writer: Writer
-    reading: Reading
+    columns: Columns
     checkpoint: str
     name: str
 
     def __call__(self, df: DataFrame, batch_id: int) -> None:
         query_id = _query_id(df.sparkSession, self.checkpoint)
-        self.apply(self.writer.sketch(df, self.reading), query_id, batch_id)
+        self.apply(self.writer.sketch(df, self.columns), query_id, batch_id)
 
     def apply(self, batch: Batch, query_id: str, batch_id: int) -> None:
         position = Position(query_id, batch_id, batch.digest)

@@ -9,7 +9,7 @@ from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store import ledger
-from spark_coreset.store.batch import Batch, Reading, require_same_columns, require_same_spec
+from spark_coreset.store.batch import Batch, Columns, require_same_columns, require_same_spec
 from spark_coreset.store.centers import carry_centers
 from spark_coreset.store.log import Change, Draft, VersionLog
 from spark_coreset.store.manifest import Blob, Event, Holdings, Manifest
@@ -37,11 +37,11 @@ class Writer:
             )
         return spec
 
-    def sketch(self, changes: Any, reading: Reading) -> Batch:
+    def sketch(self, changes: Any, columns: Columns) -> Batch:
         if isinstance(changes, Sketch):
-            return reading.sketch(changes, changes.spec, None)
+            return columns.sketch(changes, changes.spec, None)
         head = self.head()
-        return reading.sketch(changes, self.spec_of(head), head.contents.features if head else None)
+        return columns.sketch(changes, self.spec_of(head), head.contents.features if head else None)
 
     def commit(self, change: Change) -> Update:
         manifest, is_new = self.log.commit(lambda head, draft: change(self._checked(head), draft))
@@ -49,12 +49,11 @@ class Writer:
 
     def apply(self, batch: Batch, batch_id: str) -> Update:
         def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings] | None:
-            entries = self.ledger_of(head)
-            self._require_fit(head, batch)
-            if ledger.is_applied(entries, batch_id, batch.digest):
+            entries, fitted = self.ledger_of(head), self._fitted(head, batch)
+            if ledger.is_applied(entries, batch_id, fitted.digest):
                 return None
-            contents = self.add(head, draft, batch)
-            entries += ledger.entry(batch_id, batch.digest, draft.number)
+            contents = self.add(head, draft, fitted)
+            entries += ledger.entry(batch_id, fitted.digest, draft.number)
             contents = replace(contents, ledger=draft.put("ledger", entries))
             return batch.event("batch", batch_id), contents
 
@@ -66,7 +65,7 @@ class Writer:
         """The contents of `head` with `batch` added, and the batch that expires taken off."""
         if head is None:
             return self.start(head, draft, batch)
-        self._require_fit(head, batch)
+        batch = self._fitted(head, batch)
         old = head.contents
         if old.table and not from_table:
             raise CoresetError(
@@ -91,7 +90,7 @@ class Writer:
 
     def start(self, head: Manifest | None, draft: Draft, batch: Batch) -> Holdings:
         """Contents that hold `batch` alone. Of `head`, only the cluster numbers remain."""
-        self._require_fit(head, batch)
+        batch = self._fitted(head, batch)
         sketch = batch.built.sketch
         self._require_rows(sketch, self.window, batch)
         blob = draft.put("sketch", batch.data)
@@ -126,20 +125,23 @@ class Writer:
             )
         return head
 
-    def _require_fit(self, head: Manifest | None, batch: Batch) -> None:
+    def _fitted(self, head: Manifest | None, batch: Batch) -> Batch:
+        """The batch, with the store's labels, once it is known to fit the store."""
         where, spec = self.log.folder.location, batch.built.sketch.spec
         if head or self.spec:
             expected = self.spec_of(head)
             require_same_spec(expected, spec, where)
-            if expected != spec:
+            if expected.columns and spec.columns and expected != spec:
                 raise CoresetError(
                     f"This sketch has its columns in the order {spec.columns}, and the store at "
                     f"{where} has {expected.columns}. A sketch cannot be reordered: build it "
                     "from store.spec, or apply the rows themselves."
                 )
+            batch = batch if expected == spec else batch.labelled_as(expected)
         recorded = head.contents.features if head else None
         if recorded and batch.features:
             require_same_columns(recorded, batch.features)
+        return batch
 
     def _require_rows(self, sketch: Sketch, window: int | None, batch: Batch) -> None:
         if sketch.count < 0:

@@ -1,1 +1,1 @@
-"""Turns Arrow batches into sketches. Both engines share it, so they give the same bytes."""
+"""The one way in: turns any table into checked rows, their counts and a tally."""

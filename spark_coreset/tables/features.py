@@ -6,6 +6,7 @@ A value becomes the nearest float64 whatever type carried it, so that a delete f
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,11 +16,14 @@ from spark_coreset.support import limits
 from spark_coreset.support.arrays import Ints, Rows
 from spark_coreset.tables.buffers import present, raw_values
 
+#: One column of a batch. A NumPy one is a matrix of numbers, which may be several columns wide.
+Column = Any
+
 _VECTOR_FIELDS = ["type", "size", "indices", "values"]  # how Spark stores an MLlib vector
 _SPARSE = 0
 
 
-def feature_widths(columns: Sequence[pa.Array], names: Sequence[str]) -> list[int | None]:
+def feature_widths(columns: Sequence[Column], names: Sequence[str]) -> list[int | None]:
     """How many values each column holds a row, or None where only nulls leave that open."""
     widths = [_width(column, name) for column, name in zip(columns, names, strict=True)]
     if (total := sum(filter(None, widths))) > limits.MAX_COLUMNS:
@@ -30,20 +34,10 @@ def feature_widths(columns: Sequence[pa.Array], names: Sequence[str]) -> list[in
     return widths
 
 
-def feature_matrix(
-    columns: Sequence[pa.Array], names: Sequence[str], dim: int | None, dtype: str = "float64"
-) -> Rows:
-    widths, length = feature_widths(columns, names), len(columns[0])
-    known = [width for width in widths if width is not None]
-    if len(known) < len(widths):
-        return np.full((length, dim or 1), np.nan, dtype)
-    if dim is not None and sum(known) != dim:
-        raise wrong_width(names, sum(known), dim)
-    parts = list(map(_block, columns, names, known))
-    with np.errstate(over="ignore"):
-        if len(parts) == 1:
-            return parts[0].astype(dtype, copy=False)
-        return np.concatenate([part.T for part in parts], dtype=dtype).T
+def feature_matrix(columns: Sequence[Column], names: Sequence[str], widths: Sequence[int]) -> Rows:
+    """In float32 if all the columns are, and otherwise in float64."""
+    parts = list(map(_block, columns, names, widths))
+    return parts[0] if len(parts) == 1 else np.concatenate([part.T for part in parts]).T
 
 
 def wrong_width(names: Sequence[str], found: int, expected: int) -> CoresetError:
@@ -55,8 +49,10 @@ def wrong_width(names: Sequence[str], found: int, expected: int) -> CoresetError
     )
 
 
-def numbers(column: pa.Array, name: str) -> Rows:
+def numbers(column: Column, name: str) -> Rows:
     """A column of numbers as float64, or as it is if it is float32."""
+    if isinstance(column, np.ndarray):
+        return column if column.dtype == np.float32 else column.astype(np.float64, copy=False)
     kind = column.type
     if pa.types.is_null(kind):
         return np.full(len(column), np.nan)
@@ -68,8 +64,7 @@ def numbers(column: pa.Array, name: str) -> Rows:
         raise CoresetError(
             f"Column {name!r} holds {kind}, which is not numeric. Cast it, or leave it out."
         )
-    values = raw_values(column)
-    values = values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
+    values = numbers(raw_values(column), name)
     return np.where(present(column), values, np.nan) if column.null_count else values
 
 
@@ -90,7 +85,9 @@ def _is_vector(kind: pa.DataType) -> bool:
     return pa.types.is_struct(kind) and [field.name for field in kind] == _VECTOR_FIELDS
 
 
-def _width(column: pa.Array, name: str) -> int | None:
+def _width(column: Column, name: str) -> int | None:
+    if isinstance(column, np.ndarray):
+        return int(column.shape[1])
     if _is_list(column.type):
         lengths = _list_lengths(column)
     elif _is_vector(column.type):
@@ -117,7 +114,9 @@ def _list_lengths(column: pa.Array) -> Ints:
     return np.where(present(column), np.diff(raw_values(column.offsets)), 0).astype(np.int64)
 
 
-def _block(column: pa.Array, name: str, width: int) -> Rows:
+def _block(column: Column, name: str, width: int) -> Rows:
+    if isinstance(column, np.ndarray):
+        return numbers(column, name)
     if _is_vector(column.type):
         return _vector_block(column, name, width)
     if not _is_list(column.type):

@@ -6,21 +6,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.support.arrays import Floats
+from spark_coreset.tables.names import column_names, unused_name
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def column_names(columns: Sequence[str] | None, dim: int) -> list[str]:
-    return [f"x{index}" for index in range(dim)] if columns is None else list(columns)
-
-
-def unused_name(name: str, taken: Sequence[str]) -> str:
-    """`name`, with underscores added until it differs from `taken` in Spark's eyes too."""
-    folded = {other.casefold() for other in taken}
-    while name.casefold() in folded:
-        name += "_"
-    return name
 
 
 def pandas_frame(points: Floats, columns: Sequence[str] | None, **extras: Any) -> pd.DataFrame:
@@ -28,7 +17,7 @@ def pandas_frame(points: Floats, columns: Sequence[str] | None, **extras: Any) -
     import pandas as pd
 
     names = column_names(columns, points.shape[1])
-    frame = pd.DataFrame(points.copy(), columns=names)
+    frame = pd.DataFrame(points.copy(), columns=list(names))
     for name, values in extras.items():
         frame[unused_name(name, names)] = values
     return frame

@@ -1,44 +1,72 @@
-"""What a pass saw besides its sketch. Problems are data here, so they can leave an executor."""
+"""What a pass saw besides its rows. Problems are data here, so they can leave an executor."""
 
 from __future__ import annotations
 
+import logging
 from collections import Counter
 from dataclasses import dataclass, field
 
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, warn
 
-_MOST_NAMED = 5
+_MOST_NAMED = 6
+#: Skipping deserves a warning once it takes this share of a table, and more than a few rows.
+_MUCH, _FEW = 0.25, 5
 
 
 @dataclass
 class Tally:
+    """`added` and `removed` count rows by their weights, and the others as they came."""
+
+    seen: int = 0
     added: int = 0
     removed: int = 0
     skipped: int = 0
-    invalid: dict[str, int] = field(default_factory=dict)  # rows that were not skipped, by column
+    refused: int = 0  # invalid rows that were not to be skipped
+    invalid_deletes: int = 0
+    blame: dict[str, int] = field(default_factory=dict)  # invalid rows, by their fault
     error: str | None = None
 
     def absorb(self, other: Tally) -> None:
-        self.added += other.added
-        self.removed += other.removed
-        self.skipped += other.skipped
-        self.invalid = dict(Counter(self.invalid) + Counter(other.invalid))
+        for name, value in vars(other).items():
+            if isinstance(value, int):
+                setattr(self, name, getattr(self, name) + value)
+        self.blame = dict(Counter(self.blame) + Counter(other.blame))
         # The least, so that the message does not depend on the order of the sum.
         self.error = min(filter(None, [self.error, other.error]), default=None)
 
     @property
     def failed(self) -> bool:
-        return bool(self.error or self.invalid)
+        return bool(self.error or self.refused)
 
-    def raise_if_failed(self) -> None:
+    def raise_if_failed(self, first_row: int | None = None) -> None:
         if self.error:
             raise CoresetError(self.error)
-        if not self.invalid:
+        if not self.refused:
             return
-        (name, rows), *others = sorted(self.invalid.items(), key=lambda item: (-item[1], item[0]))
-        also = "".join(f", {other!r} in {count:,}" for other, count in others[:_MOST_NAMED])
-        raise CoresetError(
-            f"Column {name!r} is null, NaN or infinite in {rows:,} row{'s' * (rows != 1)}{also}. "
+        cure = (
             'Drop or fill them, or skip them: handleInvalid="skip" for KMedian, '
             'handle_invalid="skip" for functions, --handle-invalid skip for commands.'
         )
+        if self.invalid_deletes:
+            cure = (
+                f"{self.invalid_deletes:,} of those rows are deletes, and a delete must carry all "
+                "of its row's values. Have the feed send whole old rows. Leave such a delete out "
+                "only if its insert was invalid too, or its row stays in the sketch for good."
+            )
+        where = "" if first_row is None else f", first in row {first_row:,}"
+        raise CoresetError(f"{self._faults()}{where}. {cure}")
+
+    def report_skipped(self, *, loudly: bool = False) -> None:
+        """A warning if asked for, or if much is gone. Otherwise a line in the package's log."""
+        message = f"Skipped {self.skipped:,} row(s) of {self.seen:,}. {self._faults()}."
+        if self.seen and self.skipped > max(_MUCH * self.seen, _FEW):
+            warn(
+                f"{message} That is {self.skipped / self.seen:.0%} of the table, and the rest may "
+                "not be like it. Fill that column, or leave it out of the features."
+            )
+        elif self.skipped:
+            (warn if loudly else logging.getLogger(__name__).info)(message)
+
+    def _faults(self) -> str:
+        worst = sorted(self.blame.items(), key=lambda item: (-item[1], item[0]))[:_MOST_NAMED]
+        return ". ".join(f"{fault} in {rows:,} row{'s' * (rows != 1)}" for fault, rows in worst)

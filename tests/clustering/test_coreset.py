@@ -47,8 +47,8 @@ def test_a_solutions_frame_can_be_passed_back():
         ([[1j, 0]], "complex"),
         ([[1, np.nan]], "NaN or infinite"),
         ([[1, None]], "null"),
-        ([[1, 1e200]], "above the limit"),
-        (pd.DataFrame({"lat": [1], "x": [2]}), r"no column 'lon'.*\['lat', 'x'\]"),
+        ([[1, 1e200]], "beyond the limit"),
+        (pd.DataFrame({"lat": [1], "x": [2]}), r"no column 'lon'.*'lat', 'x'"),
     ],
 )
 def test_bad_centres_are_refused(centers, message):

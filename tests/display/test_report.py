@@ -3,7 +3,7 @@ import base64
 import pytest
 
 from spark_coreset import Coreset, CoresetWarning
-from spark_coreset.display.report import render_report
+from spark_coreset.clustering.report import render_report
 from tests.display.pages import AWKWARD_NAMES, Page
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from pyspark.ml import Pipeline
 from pyspark.ml.feature import VectorAssembler
+from spark_coreset.spark.ml.metadata import FORMAT_VERSION
 
 from benchmarks.common import local_spark
 from spark_coreset import KMedian
-from spark_coreset.spark.ml.metadata import FORMAT_VERSION
 from tests.mllib.tables import CROWD, ROWS, changes, table
 
 

@@ -57,7 +57,7 @@ REFUSED = {
     "too wide": ([[1, 2, 3]], 1, "dim=2"),
     "text": ([["1", "2"]], 1, "not a number"),
     "complex": ([[1j, 2]], 1, "not a number"),
-    "missing column": (pd.DataFrame({"b": [1]}), 1, "no columns named 'Sepal.Length'"),
+    "missing column": (pd.DataFrame({"b": [1]}), 1, "no column 'Sepal.Length'"),
     "fraction": ([[1, 2]], [0.5], "0.5, which is not a whole number"),
     "nan count": ([[1, 2]], [np.nan], "not a whole number"),
     "too many counts": ([[1, 2]], [1, 1], "one count for each row"),

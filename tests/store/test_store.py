@@ -151,7 +151,8 @@ def test_a_bad_batch_changes_nothing(store, folder):
     with pytest.raises(CoresetError, match="deleted but never inserted"):
         SketchStore(folder, strict=True).apply(-sketch_of(rows(2)[:1]), 2)
     assert files_in(folder) == before
-    assert store.apply(holed, 2, handle_invalid="skip").skipped == 20
+    with pytest.warns(CoresetWarning, match="67% of the table"):
+        assert store.apply(holed, 2, handle_invalid="skip").skipped == 20
 
 
 def test_a_change_feed_is_not_taken_for_inserts(store):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from pyspark.sql import DataFrame
 
-from spark_coreset.errors import CoresetError, warn
+from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import Built, SketchBuilder, SpecSource
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
@@ -42,10 +42,8 @@ def sketch_dataframe(
         handle_invalid: "skip" leaves out rows with a null, NaN or infinite value, and warns of
             their number.
     """
-    built = build_sketch(df, spec, spec_roles(df, spec, features, op, weight, handle_invalid))
-    if built.skipped:
-        warn(f"Skipped {built.skipped:,} row(s) with a null, NaN or infinite value.")
-    return built.sketch
+    roles = spec_roles(df, spec, features, op, weight, handle_invalid)
+    return build_sketch(df, spec, roles, loudly=True).sketch
 
 
 def build_sketch(
@@ -54,15 +52,15 @@ def build_sketch(
     roles: ColumnRoles,
     *,
     expand: Callable[[Batches], Batches] | None = None,
+    loudly: bool = False,
 ) -> Built:
     """`expand`, run on the executors, turns `df`'s batches into those that `roles` describes."""
     if df.isStreaming:
         raise CoresetError("The DataFrame is a stream. Feed it to a SketchStore by foreachBatch.")
     if expand is None:
-        df = select_roles(df, roles)
-        if callable(spec) and (width := known_width(df, len(roles.features))):
+        if callable(spec) and (width := known_width(df, roles)):
             spec = spec(width)
-        df, roles = pack_features(df, roles)
+        df, roles = pack_features(select_roles(df, roles), roles)
     size = _GUESSED_SKETCH_BYTES if callable(spec) else spec.estimated_bytes()
     new_builder = functools.partial(SketchBuilder, spec, roles)
 
@@ -83,7 +81,7 @@ def build_sketch(
     add_up = (
         sum_by_tree_aggregate if classic and size <= LARGEST_SKETCH_BYTES else sum_through_frames
     )
-    return add_up(df, sketch_partition, new_builder, size).finish()
+    return add_up(df, sketch_partition, new_builder, size).finish(loudly=loudly)
 
 
 def _one_partition_a_core(df: DataFrame) -> DataFrame:

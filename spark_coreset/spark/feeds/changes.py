@@ -15,7 +15,7 @@ from pyspark.sql.types import NumericType, StructType
 from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import quoted, resolve
 from spark_coreset.spark.feeds.envelopes import ENVELOPE_FEEDS, open_envelopes
-from spark_coreset.tables.roles import REFUSAL_PREFIX
+from spark_coreset.tables.operations import REFUSAL_PREFIX
 
 #: Delta's name, so that every feed is read with the same `op`.
 CHANGE_TYPE = "_change_type"

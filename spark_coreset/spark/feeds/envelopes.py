@@ -12,7 +12,7 @@ from pyspark.sql.types import ArrayType, StringType, StructField, StructType
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import quoted, resolve
-from spark_coreset.tables.roles import REFUSAL_PREFIX
+from spark_coreset.tables.operations import REFUSAL_PREFIX
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
-from spark_coreset.clustering.inputs import as_count
 from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
@@ -27,6 +26,7 @@ from spark_coreset.spark.groups.sums import (
     partition_frames,
     with_distinct_sources,
 )
+from spark_coreset.tables.counts import as_count
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
 _SKETCHES = types.StructType().add("sketch", types.BinaryType()).add("skipped", types.LongType())
@@ -58,8 +58,7 @@ def sketch_by_group(
     and that `handle_invalid="skip"` adds a column `skipped` in place of a warning.
     """
     keys = _key_columns(df, by)
-    without_keys = df.drop(*keys.names) if features is None and _unnamed(spec) else df
-    roles = spec_roles(without_keys, spec, features, op, weight, handle_invalid)
+    roles = spec_roles(df, spec, features, op, weight, handle_invalid, spare=keys.names)
     values = [quoted(name).alias(f"value{index}") for index, name in enumerate(roles.names)]
     rows = keys.sorted_within_partitions(df.select(*keys.selected(), *values))
 
@@ -119,10 +118,6 @@ def _key_columns(df: DataFrame, by: str | Sequence[str]) -> KeyColumns:
     if df.isStreaming:
         raise CoresetError("The DataFrame is a stream. Group its batches, by foreachBatch.")
     return keys
-
-
-def _unnamed(spec: SketchSpec) -> bool:
-    return getattr(spec, "columns", None) is None
 
 
 def _sketches(spec: SketchSpec, roles: ColumnRoles, key_count: int, batches: Batches) -> Batches:

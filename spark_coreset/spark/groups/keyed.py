@@ -18,7 +18,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import quoted, resolve
 from spark_coreset.support.arrays import Flags, Ints
 from spark_coreset.tables.buffers import present, raw_values
-from spark_coreset.tables.frames import unused_name
+from spark_coreset.tables.names import unused_name
 from spark_coreset.tables.roles import Batches
 
 #: One array a key column, all of the same length.

@@ -17,13 +17,14 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
-from spark_coreset.sketches.builder import Built, Checked, SketchBuilder
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.builder import Built, SketchBuilder
+from spark_coreset.sketches.spec import SketchSpec, rules_of
 from spark_coreset.spark.aggregate.partials import add_partial, write_partial
 from spark_coreset.spark.groups.keyed import Keys, numbered_runs, same_as_previous, unnamed_batch
 from spark_coreset.spark.transport import FRAME_BYTES, binary_array, framed, joined_stream
 from spark_coreset.support.arrays import Flags, Ints
 from spark_coreset.tables.buffers import raw_values
+from spark_coreset.tables.checker import Checked, RowChecker
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
 #: What follows the keys. The frames of one `source` join, by `position`, into a partial.
@@ -42,7 +43,7 @@ def partition_frames(
 ) -> Batches:
     """Turns a sorted partition into `FRAMES`."""
     sources = itertools.count()
-    checker, group = SketchBuilder(spec, roles), None
+    checker, group = RowChecker(roles, rules_of(spec)), None
     for keys, part in _checked_slices(checker, key_count, batches):
         starts = _group_starts(keys, None if group is None else group.key)
         if group is not None:
@@ -104,11 +105,11 @@ class _OpenGroup:
 
 
 def _checked_slices(
-    checker: SketchBuilder, key_count: int, batches: Batches
+    checker: RowChecker, key_count: int, batches: Batches
 ) -> Iterator[tuple[Keys, Checked]]:
     for batch in batches:
         start = 0
-        for part in checker.checked(unnamed_batch(batch.columns[key_count:])):
+        for part in checker.check(batch.columns[key_count:]):
             checker.tally.raise_if_failed()
             yield [key.slice(start, len(part.kept)) for key in batch.columns[:key_count]], part
             start += len(part.kept)

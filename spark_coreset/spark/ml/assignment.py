@@ -14,17 +14,13 @@ from pyspark.sql import functions as F
 
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.errors import CoresetError
-from spark_coreset.sketches.builder import SketchBuilder
-from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.metrics import nearest
-from spark_coreset.spark.columns import known_width, quoted, select_roles
+from spark_coreset.spark.columns import quoted, require_width, select_roles
 from spark_coreset.spark.transport import gather
-from spark_coreset.support import limits
-from spark_coreset.tables.features import feature_matrix, wrong_width
+from spark_coreset.tables.checker import RowChecker, RowRules
 from spark_coreset.tables.roles import Batches, ColumnRoles
 from spark_coreset.tables.tally import Tally
 
-_SLICE_VALUES = 2**20  # a batch of sparse vectors may be huge once it is dense
 _ASSIGNMENT = (
     types.StructType().add("cluster", types.IntegerType()).add("distance", types.DoubleType())
 )
@@ -41,7 +37,7 @@ def is_scalar(kind: types.DataType) -> bool:
 
 def assignment(df: DataFrame, roles: ColumnRoles, solution: Solution) -> Column:
     """A struct of each row's `cluster` and `distance`. Only the features leave the JVM."""
-    _check_width(df, roles, solution)
+    require_width(df, roles, solution.centers.shape[1])
     schema = df.schema
     features = [_plain_feature(name, schema[name].dataType) for name in roles.features]
     columns, arrow_types = zip(*features, strict=True)
@@ -52,7 +48,7 @@ def exact_cost(df: DataFrame, roles: ColumnRoles, solution: Solution) -> tuple[f
     """The sum of each row's signed count times its distance, and what else the pass saw."""
     if df.isStreaming:
         raise CoresetError("The DataFrame is a stream. Evaluate its batches, by foreachBatch.")
-    _check_width(df, roles, solution)
+    require_width(df, roles, solution.centers.shape[1])
     measure = functools.partial(_partition_cost, roles, solution)
     total, terms = Tally(), []
     for tally, cost in gather(select_roles(df, roles), measure):
@@ -60,15 +56,6 @@ def exact_cost(df: DataFrame, roles: ColumnRoles, solution: Solution) -> tuple[f
         terms += cost
     total.raise_if_failed()
     return math.fsum(terms), total
-
-
-def _check_width(df: DataFrame, roles: ColumnRoles, solution: Solution) -> None:
-    width, dim = (
-        known_width(select_roles(df, roles), len(roles.features)),
-        solution.centers.shape[1],
-    )
-    if width not in (None, dim):
-        raise wrong_width(roles.features, width, dim)
 
 
 def _plain_feature(name: str, kind: types.DataType) -> tuple[Column, pa.DataType]:
@@ -105,40 +92,24 @@ def _from_pandas(column: Any, kind: pa.DataType) -> pa.Array:
 
 
 def _assign(roles: ColumnRoles, solution: Solution, columns: Sequence[pa.Array]) -> pa.Array:
-    length, dim = len(columns[0]), solution.centers.shape[1]
-    clusters, distances = np.zeros(length, np.int32), np.full(length, np.nan)
-    step = _SLICE_VALUES // dim
-    for start in range(0, length, step):
-        rows = feature_matrix([part.slice(start, step) for part in columns], roles.features, dim)
-        valid = np.flatnonzero((np.abs(rows) <= limits.MAX_MAGNITUDE).all(axis=1))
-        if len(valid) < len(rows):
-            if not roles.skip_invalid:
-                raise _invalid_row(roles.features)
-            rows = rows[valid]
-        found = nearest(rows, solution.centers, solution.metric)
-        distances[start + valid], clusters[start + valid] = found
+    checker = RowChecker(roles, RowRules(solution.centers.shape[1], counted=False))
+    clusters, distances = np.zeros(len(columns[0]), np.int32), np.full(len(columns[0]), np.nan)
+    for block in checker.check(columns):
+        kept = checker.tally.seen - len(block.kept) + np.flatnonzero(block.kept)
+        distances[kept], clusters[kept] = nearest(block.rows, solution.centers, solution.metric)
+    checker.tally.raise_if_failed()
     fields = [pa.array(values, mask=np.isnan(distances)) for values in (clusters, distances)]
     return pa.StructArray.from_arrays(fields, _ASSIGNMENT.names)
-
-
-def _invalid_row(features: Sequence[str]) -> CoresetError:
-    return CoresetError(
-        f"The features {list(features)!r:.200} are null, NaN, infinite or beyond "
-        f"{limits.MAX_MAGNITUDE:g} in a row, so it has no nearest centre. Drop or fill such rows, "
-        'or give them a null prediction with model.setHandleInvalid("skip").'
-    )
 
 
 def _partition_cost(
     roles: ColumnRoles, solution: Solution, batches: Batches
 ) -> tuple[Tally, list[float]]:
-    # It only checks rows, so its spec is the smallest of this width.
-    checker = SketchBuilder(SketchSpec(solution.centers.shape[1], k=1, epsilon=0.5), roles)
+    checker = RowChecker(roles, RowRules(solution.centers.shape[1]))
     cost: list[float] = []
-    for batch in batches:
-        for part in checker.checked(batch):
-            distances = nearest(part.rows, solution.centers, solution.metric)[0]
-            cost = _double_length_sum(cost + (part.counts * distances).tolist())
+    for block in checker.blocks(batches):
+        distances = nearest(block.rows, solution.centers, solution.metric)[0]
+        cost = _double_length_sum(cost + (block.counts * distances).tolist())
     return checker.tally, cost
 
 

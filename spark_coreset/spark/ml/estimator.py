@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from pyspark import keyword_only
 from pyspark.ml import Estimator
 from pyspark.sql import DataFrame
 
-from spark_coreset.clustering.inputs import as_count
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods.layout import Bound
 from spark_coreset.sketches.sketch import Sketch
@@ -18,9 +16,10 @@ from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.metrics import Metric
 from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.ml.assignment import is_scalar
-from spark_coreset.spark.ml.model import KMedianModel, warn_of_unread_changes
-from spark_coreset.spark.ml.params import KMedianParams
+from spark_coreset.spark.ml.model import KMedianModel
+from spark_coreset.spark.ml.params import KMedianParams, labelled_row
 from spark_coreset.spark.ml.persistence import Persistent
+from spark_coreset.tables.counts import as_count
 from spark_coreset.tables.roles import ColumnRoles
 
 #: The params that are `SketchSpec`'s fields of the same name.
@@ -113,7 +112,6 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
         roles = self._roles(dataset, self.getOpCol(), self.getWeightCol())
         spec_for = self._spec_for(dataset, roles)
         Metric.parse(self.getMetric())  # before the pass, not after it
-        warn_of_unread_changes(dataset, roles)
         built = build_sketch(dataset, spec_for, roles)
         return KMedianModel._solved(self, built.sketch, built.skipped)
 
@@ -129,13 +127,16 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
         if fields["dtype"] is None:  # embeddings lose nothing in a sketch of half the size
             is_single = [kind.simpleString() for kind in kinds] == ["array<float>"]
             fields["dtype"] = "float32" if is_single else "float64"
+        fields["bounds"] = fields["bounds"] and tuple(map(labelled_row, fields["bounds"]))
         fields.update(k=max_k or k, columns=roles.features if named else None)
 
         def spec_for(dim: int) -> SketchSpec:
             return SketchSpec(dim, **fields)
 
         if not named:  # tries the other fields now, at the only width that `bounds` allows
-            spec_for(max(1, *map(np.size, self.getBounds() or [0])))
+            spec_for(
+                max(len(side) if isinstance(side, list) else 1 for side in self.getBounds() or [0])
+            )
         return spec_for
 
     def __repr__(self) -> str:

@@ -13,18 +13,18 @@ from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.display.html import centers_table, facts_table
-from spark_coreset.errors import CoresetError, warn
+from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.spark.aggregate.dataframe import build_sketch
+from spark_coreset.spark.columns import names_of
 from spark_coreset.spark.ml.assignment import assignment, exact_cost
 from spark_coreset.spark.ml.params import KMedianParams
 from spark_coreset.spark.ml.persistence import Persistent
 from spark_coreset.spark.ml.summary import KMedianSummary, whole_sizes
 from spark_coreset.support.arrays import Floats
-from spark_coreset.tables.frames import column_names
+from spark_coreset.tables.names import Names, column_names, in_order_of
 from spark_coreset.tables.roles import ColumnRoles
 
-_FEED_COLUMN = "_change_type"
 _STORED_FLOAT = np.dtype("<f8")
 
 
@@ -64,8 +64,8 @@ class KMedianModel(Model, KMedianParams, Persistent):
         return self._kept_sketch().coreset(size, strict=self.getStrict())
 
     def predict(self, value: Any) -> int:
-        """The cluster of one row: a vector, or a sequence of numbers."""
-        clusters = self._solution.predict(value.toArray() if hasattr(value, "toArray") else value)
+        """The cluster of one row: a vector, a sequence of numbers, or a Row with their names."""
+        clusters = self._solution.predict(value)
         if len(clusters) != 1:
             raise CoresetError(
                 f"predict takes one row of {self.numFeatures} number(s), and was given "
@@ -78,21 +78,18 @@ class KMedianModel(Model, KMedianParams, Persistent):
 
         It honours `opCol` and `weightCol` if the table has those columns.
         """
-        present = {name.lower() for name in self._all_columns(dataset)}
+        names = names_of(dataset)
         op, weight = (
-            name if name and name.strip("`").lower() in present else None
-            for name in (self.getOpCol(), self.getWeightCol())
+            n if n and n in names else None for n in (self.getOpCol(), self.getWeightCol())
         )
         roles = self._roles(dataset, op, weight)
-        warn_of_unread_changes(dataset, roles)
         cost, tally = exact_cost(dataset, roles, self._solution)
         if tally.removed > tally.added:
             raise CoresetError(
                 f"The net count is negative ({tally.added - tally.removed:,} rows): more rows were "
                 "deleted than inserted. Evaluate the whole table, and not a batch of its changes."
             )
-        if tally.skipped:
-            warn(f"Skipped {tally.skipped:,} row(s) with a null, NaN or infinite value.")
+        tally.report_skipped(loudly=True)
         return cost
 
     def update(
@@ -113,7 +110,6 @@ class KMedianModel(Model, KMedianParams, Persistent):
             self.getOpCol() if opCol is None else opCol,
             self.getWeightCol() if weightCol is None else weightCol,
         )
-        warn_of_unread_changes(changes, roles)
         sketch, _, _, skipped = build_sketch(changes, kept.spec, roles)
         sketch += kept
         return self._solved(self, sketch, self._summary.skippedRows + skipped, self._solution)
@@ -131,24 +127,25 @@ class KMedianModel(Model, KMedianParams, Persistent):
                 f"k={k} is above the k={sketch.spec.k} that this model's sketch was built for. "
                 f"Fit it again with maxK={k}."
             )
-        return self._solved(params, sketch, self._summary.skippedRows)
+        return self._solved(params, sketch, self._summary.skippedRows, self._solution)
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
-        assigned = assignment(dataset, self._roles(dataset, None, None), self._solution)
+        roles = self._roles(dataset, None, None, counted=False)
+        assigned = assignment(dataset, roles, self._solution)
         # Tells later stages, such as an encoder, how many clusters there are.
         nominal = {"ml_attr": {"type": "nominal", "num_vals": self._summary.k}}
-        taken, outputs = {name.lower() for name in dataset.columns}, []
+        taken, outputs = list(dataset.columns), []
         for field, param, metadata in [
             ("cluster", self.predictionCol, nominal),
             ("distance", self.distanceCol, {}),
         ]:
             if not (name := self.getOrDefault(param)):
                 continue
-            if name.lower() in taken:
+            if name in Names(taken):
                 raise CoresetError(
                     f"Column {name!r} already exists. Drop it, or set {param.name} to another name."
                 )
-            taken.add(name.lower())
+            taken.append(name)
             outputs.append(assigned[field].alias(name, metadata=metadata))
         return dataset.select("*", *outputs)
 
@@ -180,18 +177,12 @@ class KMedianModel(Model, KMedianParams, Persistent):
             raise CoresetError("This model kept no sketch. Fit it again with keepSketch=True.")
         return self._sketch
 
-    def _roles(self, df: DataFrame, op: str | None, weight: str | None) -> ColumnRoles:
+    def _roles(
+        self, df: DataFrame, op: str | None, weight: str | None, **options: Any
+    ) -> ColumnRoles:
         """The fitted columns are matched by name, in whatever order `inputCols` now gives them."""
-        roles = super()._roles(df, op, weight)
-        given = {name.lower(): name for name in roles.features}
-        fitted = [name.lower() for name in self._solution.columns or ()]
-        if len(given) < len(roles.features) or sorted(given) != sorted(fitted):
-            return roles
-        return replace(roles, features=tuple(given[name] for name in fitted))
-
-    @staticmethod
-    def _all_columns(df: DataFrame) -> list[str]:
-        return [str(name) for name in getattr(df, "columns", ())]
+        roles = super()._roles(df, op, weight, **options)
+        return replace(roles, features=in_order_of(self._solution.columns, roles.features))
 
     def _stored(self) -> tuple[dict[str, Any], bytes]:
         """The bytes are the centres, then the sketch if there is one."""
@@ -233,11 +224,3 @@ class KMedianModel(Model, KMedianParams, Persistent):
         sizes = np.array(self._summary.clusterSizes, np.float64)
         centers = centers_table(solution.centers, sizes, names, max_rows=20, max_columns=8)
         return facts_table("KMedianModel", facts) + centers
-
-
-def warn_of_unread_changes(df: DataFrame, roles: ColumnRoles) -> None:
-    if roles.op is None and roles.weight is None and _FEED_COLUMN in df.columns:
-        warn(
-            f"The table has a column {_FEED_COLUMN!r}, but opCol is not set, so its deletes count "
-            f"as inserts. Set opCol={_FEED_COLUMN!r}, or drop that column."
-        )

@@ -20,7 +20,7 @@ from pyspark.sql import DataFrame
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spark.columns import column_roles
-from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.roles import ColumnRoles, skips
 
 Self = TypeVar("Self", bound="KMedianParams")
 
@@ -33,11 +33,24 @@ def _to_metric(value: Any) -> str | float:
     return value if isinstance(value, str) else TypeConverters.toFloat(value)
 
 
+def _to_row(value: Any) -> Any:
+    """A number, a list of numbers, or [label, number] pairs, all of which JSON keeps in order."""
+    value = labelled_row(value.asDict() if hasattr(value, "asDict") else value)
+    if hasattr(value, "items") and any(isinstance(label, str) for label, _ in value.items()):
+        return [[str(label), float(number)] for label, number in value.items()]
+    return np.asarray(value, np.float64).tolist()
+
+
+def labelled_row(value: Any) -> Any:
+    """Turns `_to_row`'s pairs back into a row with labels."""
+    is_pairs = isinstance(value, list) and value and isinstance(value[0], list)
+    return dict(value) if is_pairs else value
+
+
 def _to_bounds(value: Any) -> list[Any]:
-    """Plain lists, which JSON can store."""
     try:
         low, high = value
-        return [np.asarray(side, np.float64).tolist() for side in (low, high)]
+        return [_to_row(low), _to_row(high)]
     except (TypeError, ValueError, OverflowError):
         raise TypeError("Pass (low, high), each one number or one number a column") from None
 
@@ -215,15 +228,16 @@ class KMedianParams(
         except (TypeError, OverflowError) as error:
             raise CoresetError(f"Param {name} cannot be {value!r:.60}. {error!s:.200}.") from None
 
-    def _roles(self, df: DataFrame, op: str | None, weight: str | None) -> ColumnRoles:
+    def _roles(
+        self, df: DataFrame, op: str | None, weight: str | None, **options: Any
+    ) -> ColumnRoles:
         """Checks the columns. As in MLlib, an empty name stands for no column."""
         features: str | list[str] | None = self.getInputCols()
         if features is None:
             features = self.getFeaturesCol()
         elif self.isSet(self.featuresCol):
             raise CoresetError("Both inputCols and featuresCol are set. Set only one of them.")
-        if self.getHandleInvalid() not in ("error", "skip"):
-            raise CoresetError(
-                f'handleInvalid is {self.getHandleInvalid()!r}. Pass "error" or "skip".'
-            )
-        return column_roles(df, features, op or None, weight or None, self.getHandleInvalid())
+        skips(self.getHandleInvalid(), "handleInvalid")
+        return column_roles(
+            df, features, op or None, weight or None, self.getHandleInvalid(), **options
+        )

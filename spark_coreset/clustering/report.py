@@ -5,8 +5,9 @@ from __future__ import annotations
 import warnings
 from base64 import b64encode
 from html import escape
-from typing import TYPE_CHECKING
 
+from spark_coreset.clustering.coreset import Coreset
+from spark_coreset.clustering.solution import Solution
 from spark_coreset.display.html import centers_table, short_text
 from spark_coreset.display.plots import (
     COLORS,
@@ -18,11 +19,7 @@ from spark_coreset.display.plots import (
     elbow_figure,
 )
 from spark_coreset.errors import CoresetWarning
-from spark_coreset.tables.frames import column_names
-
-if TYPE_CHECKING:
-    from spark_coreset.clustering.coreset import Coreset
-    from spark_coreset.clustering.solution import Solution
+from spark_coreset.tables.names import column_names
 
 #: Browsers lay out larger tables slowly.
 _MOST_CELLS = 100_000
@@ -69,7 +66,9 @@ def render_report(coreset: Coreset, solution: Solution, *, title: str) -> str:
     )
     names = column_names(solution.columns, dim)
     table = centers_table(solution.centers, solution.sizes, names, max_columns=_MOST_CELLS // k)
-    clusters = coreset_figure(coreset, solution.centers, solution.metric)
+    clusters = coreset_figure(
+        coreset.points, coreset.weights, names, solution.centers, solution.metric
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CoresetWarning)  # solving has already given it
         elbow = coreset.elbow(coreset.k or k, solution.metric)

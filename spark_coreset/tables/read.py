@@ -1,0 +1,113 @@
+"""Reads a table that Python holds: every call that takes rows or centres starts here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from spark_coreset.errors import CoresetError
+from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.tables.checker import Checked, RowChecker, RowRules
+from spark_coreset.tables.counts import whole_counts
+from spark_coreset.tables.roles import ColumnRoles, Features, choose_roles, skips
+from spark_coreset.tables.sources import Source, as_numbers, open_source
+
+
+class Reading:
+    """One pass over a table, as checked blocks. It raises at its end if any row was refused.
+
+    The arguments are those of `Sketch.update`. `what` is what messages call the table.
+    `by_position` lets a frame that has none of the rules' columns be read in its own order.
+    """
+
+    def __init__(
+        self,
+        table: Any,
+        rules: RowRules,
+        *,
+        features: Features = None,
+        op: str | None = None,
+        weight: str | None = None,
+        counts: Any = None,
+        handle_invalid: str = "error",
+        what: str = "The table",
+        by_position: bool = False,
+    ) -> None:
+        named = (
+            [features] if isinstance(features, str) else [*(() if features is None else features)]
+        )
+        self._source = source = open_source(table, rules.dim, named or rules.columns, what)
+        self.is_held, self.has_names = source.is_held, source.names is not None
+        skip = skips(handle_invalid)
+        if source.names is None:
+            if named or op or weight:
+                raise CoresetError("An array has no column names. Leave them out, and slice it.")
+            self.roles, self._positions = _matrix_roles(source, rules, skip, what), [0]
+        else:
+            known = rules.columns
+            if known and (by_position or not source.is_frame) and not source.names.knows(known):
+                known = None
+            self.roles, self._positions = choose_roles(
+                source.names,
+                features,
+                op,
+                weight,
+                skip_invalid=skip,
+                known=known,
+                spare=source.spare,
+                counted=rules.counted,
+            )
+        if counts is not None and weight is not None:
+            raise CoresetError("Both counts and a weight column are given. Pass only one of them.")
+        self._counts = whole_counts(as_numbers(1 if counts is None else counts, "counts"), "counts")
+        self._checker = RowChecker(self.roles, rules)
+        self.tally = self._checker.tally
+
+    def __iter__(self) -> Iterator[Checked]:
+        tally, first_refused = self.tally, None
+        op = None if self.roles.op is None else self._positions[len(self.roles.feature_columns)]
+        for columns in self._source.read(self._positions, op):
+            for block in self._checker.check(columns, self._amounts(tally.seen, len(columns[0]))):
+                if not tally.refused:
+                    yield block
+                elif first_refused is None:  # the pass goes on only to count the invalid rows
+                    first_refused = tally.seen - len(block.kept) + int(block.skipped.argmax())
+        if self._counts.ndim and len(self._counts) != tally.seen:
+            raise self._wrong_counts()
+        tally.raise_if_failed(first_refused)
+
+    def _amounts(self, start: int, rows: int) -> Ints:
+        if not self._counts.ndim:
+            return np.broadcast_to(self._counts, rows)
+        if (amounts := self._counts[start : start + rows]).shape != (rows,):
+            raise self._wrong_counts()
+        return amounts
+
+    def _wrong_counts(self) -> CoresetError:
+        return CoresetError(
+            f"counts has shape {self._counts.shape}, which does not fit the rows. Pass one count "
+            "for each row, or one for all."
+        )
+
+
+def all_rows(table: Any, rules: RowRules, what: str, *, by_position: bool = False) -> Floats:
+    """A small table, such as centres, as one new float64 array."""
+    reading = Reading(table, rules, what=what, by_position=by_position)
+    nothing = np.empty((0, rules.dim or len(reading.roles.features)))
+    return np.ascontiguousarray(
+        np.concatenate([block.rows for block in reading] or [nothing]), np.float64
+    )
+
+
+def _matrix_roles(source: Source, rules: RowRules, skip: bool, what: str) -> ColumnRoles:
+    shape, dim = source.shape, rules.dim or "d"
+    if len(shape) != 2 or not shape[1] or rules.dim not in (None, shape[1]):
+        raise CoresetError(
+            f"{what} has shape {shape}, but the data has {dim} columns (dim={dim}). Pass an "
+            f"array of shape (n, {dim})."
+        )
+    is_named = rules.columns and len(rules.columns) == shape[1]
+    names = tuple(rules.columns or () if is_named else map(str, range(shape[1])))
+    return ColumnRoles(names, skip_invalid=skip, packed=True)
