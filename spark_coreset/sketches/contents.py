@@ -14,8 +14,8 @@ import numpy as np
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods import METHODS
 from spark_coreset.methods.base import Method
-from spark_coreset.sketches.format import pieces
-from spark_coreset.sketches.format.pieces import MalformedError, Piece
+from spark_coreset.sketches import pieces
+from spark_coreset.sketches.pieces import MalformedError, Piece
 from spark_coreset.sketches.spec import SketchSpec, layout_of
 from spark_coreset.support import limits
 from spark_coreset.support.arrays import Ints, Rows

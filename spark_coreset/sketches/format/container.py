@@ -25,7 +25,7 @@ from typing import BinaryIO
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.contents import Contents
 from spark_coreset.sketches.format import FORMAT_VERSION, MAGIC
-from spark_coreset.sketches.format.pieces import MalformedError, read_pieces
+from spark_coreset.sketches.pieces import MalformedError, read_pieces
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.support import limits
 

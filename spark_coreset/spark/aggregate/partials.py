@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import SketchBuilder
-from spark_coreset.sketches.format.pieces import read_pieces
+from spark_coreset.sketches.pieces import read_pieces
 from spark_coreset.spark.transport import Streams, sum_streams
 from spark_coreset.tables.roles import Batches
 
