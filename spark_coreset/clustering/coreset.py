@@ -20,9 +20,9 @@ from spark_coreset.clustering.solution import Solution
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spaces.metrics import Metric, nearest
+from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats
 from spark_coreset.tables.checker import RowRules
-from spark_coreset.tables.counts import as_count
 from spark_coreset.tables.frames import pandas_frame, spark_frame
 from spark_coreset.tables.names import column_names
 from spark_coreset.tables.read import all_rows

@@ -24,9 +24,9 @@ from spark_coreset.primitives.sparse_cells import SparseCells, SparseCellsSingle
 from spark_coreset.sketches.sketch import Sketch, settled_form
 from spark_coreset.sketches.spec import SketchSpec, checked_spec, layout_of, rules_of
 from spark_coreset.spaces.metrics import EUCLIDEAN
+from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats
 from spark_coreset.tables.checker import RowRules
-from spark_coreset.tables.counts import as_count
 from spark_coreset.tables.read import all_rows
 
 __all__ = [

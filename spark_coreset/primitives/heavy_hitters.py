@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 
 from spark_coreset.primitives.count_sketch import CountSketch
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, salts, sign_bit
-from spark_coreset.primitives.keys import checked_keys, checked_size
+from spark_coreset.primitives.keys import checked_keys
 from spark_coreset.primitives.state import Counters, StateArray
+from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Ints, Words
 from spark_coreset.support.compiled import LOOKAHEAD, inlined, kernel, prefetch, prefetch_line
 
@@ -43,8 +44,8 @@ class HeavyHitters:
     def __init__(
         self, buckets: int, *, words: int = 1, seed: Seed = 0, counters: int | None = None
     ) -> None:
-        buckets, words = checked_size(buckets, "buckets"), checked_size(words, "words")
-        counters = 4 * buckets if counters is None else checked_size(counters, "counters")
+        buckets, words = as_count(buckets, "buckets"), as_count(words, "words")
+        counters = 4 * buckets if counters is None else as_count(counters, "counters")
         self.hash = KeyHash(words, seed)
         # The last two axes are the bit within a byte, and the byte within key and hash.
         self._bits = Counters(_REPETITIONS, buckets, 8, 8 * (words + 1))

@@ -32,9 +32,3 @@ def checked_bank(bank: ArrayLike, banks: int) -> np.ndarray:
     if numbers.dtype.kind not in "iu" or ((numbers < 0) | (numbers >= banks)).any():
         raise CoresetError(f"bank must be a whole number from 0 to {banks - 1}.")
     return numbers
-
-
-def checked_size(value: int, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
-        raise CoresetError(f"{name} is {value!r:.60}. Pass a whole number of at least 1.")
-    return int(value)

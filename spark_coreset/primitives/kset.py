@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, mix, salts
-from spark_coreset.primitives.keys import checked_bank, checked_keys, checked_size
+from spark_coreset.primitives.keys import checked_bank, checked_keys
 from spark_coreset.primitives.peeling import Items, SlotTables, alone, peel
 from spark_coreset.primitives.state import Addresses, StateArray
+from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Ints, Words
 from spark_coreset.support.compiled import kernel
 
@@ -25,8 +26,8 @@ class KSet(SlotTables):
     """
 
     def __init__(self, size: int, *, words: int = 1, seed: Seed = 0, banks: int = 1) -> None:
-        size, words = checked_size(size, "size"), checked_size(words, "words")
-        super().__init__(checked_size(banks, "banks"), TABLES, size, words)
+        size, words = as_count(size, "size"), as_count(words, "words")
+        super().__init__(as_count(banks, "banks"), TABLES, size, words)
         self.hash = KeyHash(words, seed)
         self._salts = salts(seed, "k-set", TABLES)
 

@@ -16,10 +16,11 @@ from numpy.typing import ArrayLike
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, mix, salts
-from spark_coreset.primitives.keys import checked_bank, checked_keys, checked_size
+from spark_coreset.primitives.keys import checked_bank, checked_keys
 from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.peeling import Items, SlotTables, alone, occupied, peel_some
 from spark_coreset.primitives.state import Addresses, StateArray
+from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Ints, Words
 from spark_coreset.support.compiled import inlined, kernel
 
@@ -54,8 +55,8 @@ class SparseCellsSingle:
     def __init__(
         self, alpha: int, beta: int, cell_of: CellOf, *, words: int = 1, seed: Seed = 0
     ) -> None:
-        tags = _SINGLE_SLACK * checked_size(beta, "beta")
-        size = _SINGLE_SLACK * checked_size(alpha, "alpha") * tags
+        tags = _SINGLE_SLACK * as_count(beta, "beta")
+        size = _SINGLE_SLACK * as_count(alpha, "alpha") * tags
         self._table = _TaggedSlots(Shape(1, tags, size), cell_of, words, seed, banks=1)
 
     def update(self, keys: ArrayLike, counts: ArrayLike = 1) -> None:
@@ -92,7 +93,7 @@ class SparseCells:
         banks: int = 1,
         shape: Shape | None = None,
     ) -> None:
-        alpha, self._beta = checked_size(alpha, "alpha"), checked_size(beta, "beta")
+        alpha, self._beta = as_count(alpha, "alpha"), as_count(beta, "beta")
         # Each copy of the default shape hides a point with chance at most 1/4 + 1/4.
         copies = math.ceil(math.log2(4 * alpha * beta / _FAILURE_CHANCE))
         shape = shape or Shape(copies, 4 * beta, 16 * alpha * beta)
@@ -137,9 +138,9 @@ class _TaggedSlots(SlotTables):
     """Copies of Algorithm 5's table, each with a hash function H of its own."""
 
     def __init__(self, shape: Shape, cell_of: CellOf, words: int, seed: Seed, banks: int) -> None:
-        if checked_size(banks, "banks") * shape.copies * shape.size > _MOST_SLOTS:
+        if as_count(banks, "banks") * shape.copies * shape.size > _MOST_SLOTS:
             raise CoresetError("These tables would have over 2**31 slots. Lower alpha or beta.")
-        super().__init__(banks, shape.copies, shape.size, checked_size(words, "words"))
+        super().__init__(banks, shape.copies, shape.size, as_count(words, "words"))
         self.hash = KeyHash(words, seed)
         self._tags, self._cell_of = shape.tags, cell_of
         self._salts = salts(seed, "tags", shape.copies)

@@ -16,6 +16,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.methods import METHODS
 from spark_coreset.methods.layout import Bound, Layout
 from spark_coreset.support import limits
+from spark_coreset.support.arguments import as_count
 from spark_coreset.support.memory import available_memory
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.names import collapse_labels
@@ -55,12 +56,12 @@ class SketchSpec:
 
     def __post_init__(self) -> None:
         # Each field takes one canonical form, so that equal specs are stored as equal bytes.
-        dim = _whole("dim", self.dim, 1, limits.MAX_COLUMNS)
+        dim = as_count(self.dim, "dim", limits.MAX_COLUMNS)
         columns = _columns(self.columns, dim)
         canonical = {
             "dim": dim,
-            "k": _whole("k", self.k, 1, limits.MAX_K),
-            "seed": _whole("seed", self.seed, -(2**63), 2**64 - 1),
+            "k": as_count(self.k, "k", limits.MAX_K),
+            "seed": as_count(self.seed, "seed", 2**64 - 1, least=-(2**63)),
             "epsilon": _real("epsilon", self.epsilon, 1e-4, 0.5),
             "method": _choice("method", self.method, METHODS),
             "bounds": _bounds(self.bounds, dim, columns),
@@ -147,14 +148,6 @@ def differences(first: SketchSpec, second: SketchSpec) -> list[tuple[str, Any, A
         for name, mine in vars(first).items()
         if mine != (theirs := getattr(second, name)) and not (name == "columns" and only_labels)
     ]
-
-
-def _whole(name: str, value: Any, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise CoresetError(f"{name} is {_brief(value)}. It must be a whole number.")
-    if not low <= int(value) <= high:
-        raise CoresetError(f"{name} is {value}. It must be from {low:,} to the limit of {high:,}.")
-    return int(value)
 
 
 def _real(name: str, value: Any, low: float, high: float) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,22 +18,25 @@ _MARGIN = 0.25  # of each column's range, on either side
 _FINEST_SHARE = 2.0**-40  # of the widest range: the levels can span no more
 
 
+@dataclass
 class GridSurvey:
     """`corners` has the least and greatest values. `sample` has the rows of least hash.
 
     Neither depends on the order or the split of the rows.
     """
 
-    def __init__(self) -> None:
-        self.corners: Floats | None = None
-        self.sample: Floats | None = None
+    corners: Floats | None = None
+    sample: Floats | None = None
 
     def add(self, rows: Rows) -> None:
         if len(rows):
             plain = rows.astype(np.float64) + 0.0  # -0.0 and 0.0 are one value
-            self.absorb(plain, plain)
+            self.absorb(GridSurvey(plain, plain))
 
-    def absorb(self, corners: Floats, sample: Floats) -> None:
+    def absorb(self, other: GridSurvey) -> GridSurvey:
+        corners, sample = other.corners, other.sample
+        if corners is None or sample is None:
+            return self
         if self.corners is not None and self.sample is not None:
             if self.corners.shape[1] != corners.shape[1]:
                 raise CoresetError("The features have rows of different lengths. Filter them.")
@@ -40,6 +44,7 @@ class GridSurvey:
         self.corners = np.array([corners.min(axis=0), corners.max(axis=0)])
         hashes = KeyHash(sample.shape[1], "extent")(np.ascontiguousarray(sample).view(np.uint64))
         self.sample = sample[np.unique(hashes, return_index=True)[1][:_SAMPLE_ROWS]]
+        return self
 
     def proposal(self) -> dict[str, Any]:
         if self.corners is None or self.sample is None:

@@ -42,7 +42,7 @@ def propose_grid(df: Any, features: str | Sequence[str] | None = None) -> dict[s
     def measure(batches: Batches) -> GridSurvey:
         return _surveyed(RowChecker(roles, _ANY_ROWS).blocks(batches))
 
-    surveys = gather(select_roles(df, roles), measure, _merged)
+    surveys = gather(select_roles(df, roles), measure, GridSurvey.absorb)
     return (surveys[0] if surveys else GridSurvey()).proposal()
 
 
@@ -51,9 +51,3 @@ def _surveyed(blocks: Iterable[Checked]) -> GridSurvey:
     for block in blocks:
         survey.add(block.rows)
     return survey
-
-
-def _merged(total: GridSurvey, other: GridSurvey) -> GridSurvey:
-    if other.corners is not None and other.sample is not None:
-        total.absorb(other.corners, other.sample)
-    return total

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from spark_coreset.clustering.matching import renumbered
@@ -21,6 +20,7 @@ from spark_coreset.store.manifest import Event, Holdings, Manifest
 from spark_coreset.store.results import Clustering, Update, Version
 from spark_coreset.store.streaming import StreamSink
 from spark_coreset.store.writer import Writer
+from spark_coreset.support.arguments import as_count, is_whole
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -213,7 +213,7 @@ class SketchStore:
             raise CoresetError(f"There is no store at {where}. Check the path, or apply a batch.")
         if number is None:
             return head
-        if not _is_whole(number) or not head.oldest <= number <= head.number:
+        if not is_whole(number) or not head.oldest <= number <= head.number:
             raise CoresetError(
                 f"The store at {where} has no version {number!r}. It retains versions "
                 f"{head.oldest} to {head.number}; set `keep` to retain more from now on."
@@ -222,7 +222,7 @@ class SketchStore:
 
 
 def checked_id(what: str, value: str | int) -> str:
-    text = str(value) if _is_whole(value) else value
+    text = str(value) if is_whole(value) else value
     # An empty id is what a scheduler passes when its variable is not set.
     if not isinstance(text, str) or not text.strip() or len(text) > MAX_ID_LENGTH:
         raise CoresetError(
@@ -233,13 +233,4 @@ def checked_id(what: str, value: str | int) -> str:
 
 
 def _count(name: str, value: int | None, most: int | None = None) -> int | None:
-    if value is None:
-        return None
-    if not _is_whole(value) or value < 1 or (most and value > most):
-        allowed = f"from 1 to {most:,}" if most else "of at least 1"
-        raise CoresetError(f"{name} is {value!r}. It must be a whole number {allowed}.")
-    return int(value)
-
-
-def _is_whole(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
+    return None if value is None else as_count(value, name, most)

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Integral
-from typing import Any
-
 import numpy as np
 
 from spark_coreset.errors import CoresetError
@@ -40,9 +37,3 @@ def check_net_count(count: int) -> None:
             f"The net count would be {count:,}, beyond the limit of {limits.MAX_COUNT:,}. Divide "
             "the weights by a constant."
         )
-
-
-def as_count(value: Any, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise CoresetError(f"{name} is {value!r}. Pass a whole number of at least 1.")
-    return int(value)

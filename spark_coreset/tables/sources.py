@@ -41,7 +41,7 @@ def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: 
         return _sparse(table.reshape(1, -1) if table.ndim == 1 else table)
     if hasattr(type(table), "iloc") and table.ndim == 2:
         return _held(table.columns, lambda at: table.iloc[:, at], what)._replace(is_frame=True)
-    if stream := _arrow_stream(table):
+    if stream := arrow_stream(table):
         return _arrow(*stream, what)
     if hasattr(type(table), "to_pandas"):
         return open_source(table.to_pandas(), dim, known, what)
@@ -93,7 +93,7 @@ def _stacked(lists: Iterable[Any], what: str) -> np.ndarray:
     shapes = {row.shape for row in rows if row.ndim or not np.isnan(row)}
     if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
         raise CoresetError(
-            f"{what} has rows of different lengths, or lists within rows. Pass rows of equal length."
+            f"{what} has rows of different lengths, or nested lists. Pass rows of equal length."
         )
     return np.stack([np.broadcast_to(row, shape) for row in rows])
 
@@ -120,7 +120,7 @@ def _held(labels: Iterable[object], column_at: Callable[[int], Any], what: str) 
     return Source(lambda wanted, op: iter([[column(at, is_op=at == op) for at in wanted]]), names)
 
 
-def _arrow_stream(table: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]] | None:
+def arrow_stream(table: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]] | None:
     if isinstance(table, pa.RecordBatch):
         return table.schema, [table]
     if isinstance(table, pa.Table):
@@ -130,8 +130,8 @@ def _arrow_stream(table: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]] | No
     if hasattr(table, "dtype") or isinstance(table, pa.ChunkedArray):  # one column, not a table
         return None
     if hasattr(type(table), "__arrow_c_stream__") and hasattr(pa.RecordBatchReader, "from_stream"):
-        return _arrow_stream(pa.RecordBatchReader.from_stream(table))
-    return _arrow_stream(table.to_arrow()) if hasattr(type(table), "to_arrow") else None
+        return arrow_stream(pa.RecordBatchReader.from_stream(table))
+    return arrow_stream(table.to_arrow()) if hasattr(type(table), "to_arrow") else None
 
 
 def _arrow(schema: pa.Schema, batches: Iterable[pa.RecordBatch], what: str) -> Source:

@@ -199,7 +199,7 @@ def test_a_model_matches_labels_and_keeps_its_numbers(spark):
     model = estimator.fit(rows(0, 0, 0, 100, 100, 200))
     assert model.sketch.spec.bounds == ((0, -1), (300, 1))
     assert model.predict(Row(y=0, x=200)) == 2
-    grown = model.update(rows(*[300] * 9, *[200] * 6, *[100] * 3)).solve(k=4)
+    grown = model.update(rows(300, *[200] * 9, *[100] * 3)).solve(k=4)
     assert [x for x, _ in grown.clusterCenters()] == [0, 100, 200, 300]
 
 

@@ -43,7 +43,7 @@ def test_transform_reads_arrays_and_mixed_vectors_and_skips_invalid_rows(spark, 
 
 
 def test_transform_stops_at_an_invalid_row(spark, model):
-    with pytest.raises(Exception, match=r"CoresetError: The features \['x', 'y'\] are null"):
+    with pytest.raises(Exception, match=r"CoresetError: Column '[xy]' is null"):
         model.transform(table(spark, [(1.0, None)])).collect()
 
 

@@ -43,7 +43,7 @@ def read(*paths, **options):
     names, labels = planned.choice.roles.features, planned.choice.labels
     batches = [batch for reader, part in planned.parts() for batch in reader.read(part)]
     matrices = [
-        feature_matrix(b.columns[: len(names)], names, [w or 1 for w in plan.choice.widths])
+        feature_matrix(b.columns[: len(names)], names, [w or 1 for w in planned.choice.widths])
         for b in batches
     ]
     return labels, [row for matrix in matrices for row in matrix.tolist()]

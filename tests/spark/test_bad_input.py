@@ -10,7 +10,7 @@ NAN, INF = float("nan"), float("inf")
 INVALID = [(1.0, 2.0), (None, 1.0), (NAN, 1.0), (3.0, -INF)]
 
 CASES = {
-    "missing": ([(1, 2)], "a int, b int", {"features": ["a", "c"]}, r"no column 'c'.*\['a', 'b'\]"),
+    "missing": ([(1, 2)], "a int, b int", {"features": ["a", "c"]}, r"no column 'c'.*'a', 'b'"),
     "text": ([(1, "2")], "a int, b string", {}, "'b' has type string"),
     "too few": ([(1,)], "a int", {}, "length 1, but 2 is expected"),
     "ragged": ([([1, 2],), ([1, 2, 3],)], "v array<int>", {}, "different lengths"),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.primitives.keys import checked_size
+from spark_coreset.support.arguments import as_count
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for name in ("dim", "k", "delta"):
-            object.__setattr__(self, name, checked_size(getattr(self, name), name))
+            object.__setattr__(self, name, as_count(getattr(self, name), name))
         for name in ("epsilon", "rho"):
             value = getattr(self, name)
             if not isinstance(value, Real) or not 0 < float(value) < 0.5:

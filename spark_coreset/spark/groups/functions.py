@@ -26,7 +26,7 @@ from spark_coreset.spark.groups.sums import (
     partition_frames,
     with_distinct_sources,
 )
-from spark_coreset.tables.counts import as_count
+from spark_coreset.support.arguments import as_count
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
 _SKETCHES = types.StructType().add("sketch", types.BinaryType()).add("skipped", types.LongType())

@@ -17,9 +17,9 @@ from spark_coreset.spaces.metrics import Metric
 from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.ml.assignment import is_scalar
 from spark_coreset.spark.ml.model import KMedianModel
-from spark_coreset.spark.ml.params import KMedianParams, labelled_row
+from spark_coreset.spark.ml.params import KMedianParams, labelled_row, setter
 from spark_coreset.spark.ml.persistence import Persistent
-from spark_coreset.tables.counts import as_count
+from spark_coreset.support.arguments import as_count
 from spark_coreset.tables.roles import ColumnRoles
 
 #: The params that are `SketchSpec`'s fields of the same name.
@@ -81,32 +81,15 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
         """Sets any of the constructor's params."""
         return self._set(**params)
 
-    def setK(self, value: int) -> KMedian:
-        return self._set(k=value)
-
-    def setMaxK(self, value: int | None) -> KMedian:
-        return self._set(maxK=value)
-
-    def setMetric(self, value: str | float) -> KMedian:
-        return self._set(metric=value)
-
-    def setSeed(self, value: int) -> KMedian:
-        return self._set(seed=value)
-
-    def setEpsilon(self, value: float) -> KMedian:
-        return self._set(epsilon=value)
-
-    def setMethod(self, value: str) -> KMedian:
-        return self._set(method=value)
-
-    def setBounds(self, value: tuple[Bound, Bound] | None) -> KMedian:
-        return self._set(bounds=value)
-
-    def setResolution(self, value: float | None) -> KMedian:
-        return self._set(resolution=value)
-
-    def setDtype(self, value: str | None) -> KMedian:
-        return self._set(dtype=value)
+    setK = setter("k")
+    setMaxK = setter("maxK")
+    setMetric = setter("metric")
+    setSeed = setter("seed")
+    setEpsilon = setter("epsilon")
+    setMethod = setter("method")
+    setBounds = setter("bounds")
+    setResolution = setter("resolution")
+    setDtype = setter("dtype")
 
     def _fit(self, dataset: DataFrame) -> KMedianModel:
         roles = self._roles(dataset, self.getOpCol(), self.getWeightCol())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,6 +27,20 @@ Self = TypeVar("Self", bound="KMedianParams")
 
 def _param(name: str, converter: Any, doc: str) -> Param[Any]:
     return Param(Params._dummy(), name, doc, converter)
+
+
+def getter(name: str) -> Callable[[Params], Any]:
+    def get(self: Params) -> Any:
+        return self.getOrDefault(name)
+
+    return get
+
+
+def setter(name: str) -> Callable[[Self, Any], Self]:
+    def set_(self: Self, value: Any) -> Self:
+        return self._set(**{name: value})
+
+    return set_
 
 
 def _to_metric(value: Any) -> str | float:
@@ -121,14 +135,8 @@ class KMedianParams(
 
     def __init__(self) -> None:
         super().__init__()
-        optional = (
-            "maxK",
-            "inputCols",
-            "opCol",
-            "weightCol",
-            "distanceCol",
-            "bounds",
-            "resolution",
+        self._setDefault(
+            **{param.name: None for param in self.params if not self.hasDefault(param)}
         )
         self._setDefault(
             k=2,
@@ -140,45 +148,20 @@ class KMedianParams(
             seed=SketchSpec.seed,
             epsilon=SketchSpec.epsilon,
             method=SketchSpec.method,
-            dtype=None,
-            **dict.fromkeys(optional),
         )
 
-    def getK(self) -> int:
-        return self.getOrDefault(self.k)
-
-    def getMaxK(self) -> int | None:
-        return self.getOrDefault(self.maxK)
-
-    def getMetric(self) -> str | float:
-        return self.getOrDefault(self.metric)
-
-    def getOpCol(self) -> str | None:
-        return self.getOrDefault(self.opCol)
-
-    def getDistanceCol(self) -> str | None:
-        return self.getOrDefault(self.distanceCol)
-
-    def getStrict(self) -> bool:
-        return self.getOrDefault(self.strict)
-
-    def getKeepSketch(self) -> bool:
-        return self.getOrDefault(self.keepSketch)
-
-    def getEpsilon(self) -> float:
-        return self.getOrDefault(self.epsilon)
-
-    def getMethod(self) -> str:
-        return self.getOrDefault(self.method)
-
-    def getBounds(self) -> list[Any] | None:
-        return self.getOrDefault(self.bounds)
-
-    def getResolution(self) -> float | None:
-        return self.getOrDefault(self.resolution)
-
-    def getDtype(self) -> str | None:
-        return self.getOrDefault(self.dtype)
+    getK = getter("k")
+    getMaxK = getter("maxK")
+    getMetric = getter("metric")
+    getOpCol = getter("opCol")
+    getDistanceCol = getter("distanceCol")
+    getStrict = getter("strict")
+    getKeepSketch = getter("keepSketch")
+    getEpsilon = getter("epsilon")
+    getMethod = getter("method")
+    getBounds = getter("bounds")
+    getResolution = getter("resolution")
+    getDtype = getter("dtype")
 
     def setFeaturesCol(self: Self, value: str) -> Self:
         """Takes the features from one vector or array column, in place of any `inputCols`."""
@@ -188,26 +171,13 @@ class KMedianParams(
         """Takes the features from these columns, in place of `featuresCol`."""
         return self._set(inputCols=value, featuresCol=None)
 
-    def setOpCol(self: Self, value: str | None) -> Self:
-        return self._set(opCol=value)
-
-    def setWeightCol(self: Self, value: str | None) -> Self:
-        return self._set(weightCol=value)
-
-    def setPredictionCol(self: Self, value: str) -> Self:
-        return self._set(predictionCol=value)
-
-    def setDistanceCol(self: Self, value: str | None) -> Self:
-        return self._set(distanceCol=value)
-
-    def setHandleInvalid(self: Self, value: str) -> Self:
-        return self._set(handleInvalid=value)
-
-    def setStrict(self: Self, value: bool) -> Self:
-        return self._set(strict=value)
-
-    def setKeepSketch(self: Self, value: bool) -> Self:
-        return self._set(keepSketch=value)
+    setOpCol = setter("opCol")
+    setWeightCol = setter("weightCol")
+    setPredictionCol = setter("predictionCol")
+    setDistanceCol = setter("distanceCol")
+    setHandleInvalid = setter("handleInvalid")
+    setStrict = setter("strict")
+    setKeepSketch = setter("keepSketch")
 
     def _set(self: Self, **values: Any) -> Self:
         """Sets all the values or none. None restores a param's default."""
