@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from spark_coreset.clustering.matching import renumbered
@@ -14,13 +13,14 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store import centers, ledger
-from spark_coreset.store.batch import Batch, Reading
+from spark_coreset.store.batch import Batch, Columns
 from spark_coreset.store.folders import open_folder
 from spark_coreset.store.log import Draft, VersionLog
 from spark_coreset.store.manifest import Event, Holdings, Manifest
 from spark_coreset.store.results import Clustering, Update, Version
 from spark_coreset.store.streaming import StreamSink
 from spark_coreset.store.writer import Writer
+from spark_coreset.support.arguments import as_count, is_whole
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -100,12 +100,12 @@ class SketchStore:
     ) -> Update:
         """Adds a batch, unless the store has it already. Other rows under its id are an error.
 
-        `changes` is a Spark or pandas DataFrame, an Arrow table, an array of rows to insert, or
-        a `Sketch`. Frames are read as by `sketch_dataframe`, and matched to the store by name.
+        `changes` is a Spark DataFrame, any table that `Sketch.update` takes, or a `Sketch`.
+        Frames are read as by `sketch_dataframe`, and matched to the store by name.
         """
         batch_id = checked_id("batch id", batch_id)
         if not isinstance(changes, Batch):
-            changes = self._writer.sketch(changes, Reading(features, op, weight, handle_invalid))
+            changes = self._writer.sketch(changes, Columns(features, op, weight, handle_invalid))
         return self._writer.apply(changes, batch_id)
 
     def follow(
@@ -125,8 +125,8 @@ class SketchStore:
         """
         from spark_coreset.store.following import follow
 
-        reading = Reading(features, None, weight, handle_invalid)
-        return follow(self._writer, spark, os.fspath(table), reading, rebuild=rebuild)
+        columns = Columns(features, None, weight, handle_invalid)
+        return follow(self._writer, spark, os.fspath(table), columns, rebuild=rebuild)
 
     def sink(
         self,
@@ -143,8 +143,8 @@ class SketchStore:
         Streams that feed one store each need their own `name`.
         """
         self._writer.spec_of(self._writer.head())  # fail here, and not inside the query
-        reading = Reading(features, op, weight, handle_invalid)
-        return StreamSink(self._writer, reading, os.fspath(checkpoint), checked_id("name", name))
+        columns = Columns(features, op, weight, handle_invalid)
+        return StreamSink(self._writer, columns, os.fspath(checkpoint), checked_id("name", name))
 
     def recluster(self, k: int | None = None, metric: str | float = "euclidean") -> Clustering:
         """Solves the newest version, starting from the last centres and keeping their numbers.
@@ -213,7 +213,7 @@ class SketchStore:
             raise CoresetError(f"There is no store at {where}. Check the path, or apply a batch.")
         if number is None:
             return head
-        if not _is_whole(number) or not head.oldest <= number <= head.number:
+        if not is_whole(number) or not head.oldest <= number <= head.number:
             raise CoresetError(
                 f"The store at {where} has no version {number!r}. It retains versions "
                 f"{head.oldest} to {head.number}; set `keep` to retain more from now on."
@@ -222,7 +222,7 @@ class SketchStore:
 
 
 def checked_id(what: str, value: str | int) -> str:
-    text = str(value) if _is_whole(value) else value
+    text = str(value) if is_whole(value) else value
     # An empty id is what a scheduler passes when its variable is not set.
     if not isinstance(text, str) or not text.strip() or len(text) > MAX_ID_LENGTH:
         raise CoresetError(
@@ -233,13 +233,4 @@ def checked_id(what: str, value: str | int) -> str:
 
 
 def _count(name: str, value: int | None, most: int | None = None) -> int | None:
-    if value is None:
-        return None
-    if not _is_whole(value) or value < 1 or (most and value > most):
-        allowed = f"from 1 to {most:,}" if most else "of at least 1"
-        raise CoresetError(f"{name} is {value!r}. It must be a whole number {allowed}.")
-    return int(value)
-
-
-def _is_whole(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
+    return None if value is None else as_count(value, name, most)

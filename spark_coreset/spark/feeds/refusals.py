@@ -12,7 +12,7 @@ from operator import or_
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from spark_coreset.tables.roles import REFUSAL_PREFIX
+from spark_coreset.tables.operations import REFUSAL_PREFIX
 
 #: Delta's name, so that every feed is read with the same `op`.
 CHANGE_TYPE = "_change_type"

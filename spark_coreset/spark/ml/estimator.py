@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from pyspark import keyword_only
 from pyspark.ml import Estimator
 from pyspark.sql import DataFrame
 
-from spark_coreset.clustering.inputs import as_count
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods.layout import Bound
 from spark_coreset.sketches.sketch import Sketch
@@ -18,9 +16,10 @@ from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.metrics import Metric
 from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.ml.assignment import is_scalar
-from spark_coreset.spark.ml.model import KMedianModel, warn_of_unread_changes
-from spark_coreset.spark.ml.params import KMedianParams
+from spark_coreset.spark.ml.model import KMedianModel
+from spark_coreset.spark.ml.params import KMedianParams, labelled_row, setter
 from spark_coreset.spark.ml.persistence import Persistent
+from spark_coreset.support.arguments import as_count
 from spark_coreset.tables.roles import ColumnRoles
 
 #: The params that are `SketchSpec`'s fields of the same name.
@@ -82,38 +81,20 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
         """Sets any of the constructor's params."""
         return self._set(**params)
 
-    def setK(self, value: int) -> KMedian:
-        return self._set(k=value)
-
-    def setMaxK(self, value: int | None) -> KMedian:
-        return self._set(maxK=value)
-
-    def setMetric(self, value: str | float) -> KMedian:
-        return self._set(metric=value)
-
-    def setSeed(self, value: int) -> KMedian:
-        return self._set(seed=value)
-
-    def setEpsilon(self, value: float) -> KMedian:
-        return self._set(epsilon=value)
-
-    def setMethod(self, value: str) -> KMedian:
-        return self._set(method=value)
-
-    def setBounds(self, value: tuple[Bound, Bound] | None) -> KMedian:
-        return self._set(bounds=value)
-
-    def setResolution(self, value: float | None) -> KMedian:
-        return self._set(resolution=value)
-
-    def setDtype(self, value: str | None) -> KMedian:
-        return self._set(dtype=value)
+    setK = setter("k")
+    setMaxK = setter("maxK")
+    setMetric = setter("metric")
+    setSeed = setter("seed")
+    setEpsilon = setter("epsilon")
+    setMethod = setter("method")
+    setBounds = setter("bounds")
+    setResolution = setter("resolution")
+    setDtype = setter("dtype")
 
     def _fit(self, dataset: DataFrame) -> KMedianModel:
         roles = self._roles(dataset, self.getOpCol(), self.getWeightCol())
         spec_for = self._spec_for(dataset, roles)
         Metric.parse(self.getMetric())  # before the pass, not after it
-        warn_of_unread_changes(dataset, roles)
         built = build_sketch(dataset, spec_for, roles)
         return KMedianModel._solved(self, built.sketch, built.skipped)
 
@@ -129,13 +110,16 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
         if fields["dtype"] is None:  # embeddings lose nothing in a sketch of half the size
             is_single = [kind.simpleString() for kind in kinds] == ["array<float>"]
             fields["dtype"] = "float32" if is_single else "float64"
+        fields["bounds"] = fields["bounds"] and tuple(map(labelled_row, fields["bounds"]))
         fields.update(k=max_k or k, columns=roles.features if named else None)
 
         def spec_for(dim: int) -> SketchSpec:
             return SketchSpec(dim, **fields)
 
         if not named:  # tries the other fields now, at the only width that `bounds` allows
-            spec_for(max(1, *map(np.size, self.getBounds() or [0])))
+            spec_for(
+                max(len(side) if isinstance(side, list) else 1 for side in self.getBounds() or [0])
+            )
         return spec_for
 
     def __repr__(self) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,7 +20,7 @@ from pyspark.sql import DataFrame
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spark.columns import column_roles
-from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.roles import ColumnRoles, skips
 
 Self = TypeVar("Self", bound="KMedianParams")
 
@@ -29,15 +29,42 @@ def _param(name: str, converter: Any, doc: str) -> Param[Any]:
     return Param(Params._dummy(), name, doc, converter)
 
 
+def getter(name: str) -> Callable[[Params], Any]:
+    def get(self: Params) -> Any:
+        return self.getOrDefault(name)
+
+    return get
+
+
+def setter(name: str) -> Callable[[Self, Any], Self]:
+    def set_(self: Self, value: Any) -> Self:
+        return self._set(**{name: value})
+
+    return set_
+
+
 def _to_metric(value: Any) -> str | float:
     return value if isinstance(value, str) else TypeConverters.toFloat(value)
 
 
+def _to_row(value: Any) -> Any:
+    """A number, a list of numbers, or [label, number] pairs, all of which JSON keeps in order."""
+    value = labelled_row(value.asDict() if hasattr(value, "asDict") else value)
+    if hasattr(value, "items") and any(isinstance(label, str) for label, _ in value.items()):
+        return [[str(label), float(number)] for label, number in value.items()]
+    return np.asarray(value, np.float64).tolist()
+
+
+def labelled_row(value: Any) -> Any:
+    """Turns `_to_row`'s pairs back into a row with labels."""
+    is_pairs = isinstance(value, list) and value and isinstance(value[0], list)
+    return dict(value) if is_pairs else value
+
+
 def _to_bounds(value: Any) -> list[Any]:
-    """Plain lists, which JSON can store."""
     try:
         low, high = value
-        return [np.asarray(side, np.float64).tolist() for side in (low, high)]
+        return [_to_row(low), _to_row(high)]
     except (TypeError, ValueError, OverflowError):
         raise TypeError("Pass (low, high), each one number or one number a column") from None
 
@@ -108,14 +135,8 @@ class KMedianParams(
 
     def __init__(self) -> None:
         super().__init__()
-        optional = (
-            "maxK",
-            "inputCols",
-            "opCol",
-            "weightCol",
-            "distanceCol",
-            "bounds",
-            "resolution",
+        self._setDefault(
+            **{param.name: None for param in self.params if not self.hasDefault(param)}
         )
         self._setDefault(
             k=2,
@@ -127,45 +148,20 @@ class KMedianParams(
             seed=SketchSpec.seed,
             epsilon=SketchSpec.epsilon,
             method=SketchSpec.method,
-            dtype=None,
-            **dict.fromkeys(optional),
         )
 
-    def getK(self) -> int:
-        return self.getOrDefault(self.k)
-
-    def getMaxK(self) -> int | None:
-        return self.getOrDefault(self.maxK)
-
-    def getMetric(self) -> str | float:
-        return self.getOrDefault(self.metric)
-
-    def getOpCol(self) -> str | None:
-        return self.getOrDefault(self.opCol)
-
-    def getDistanceCol(self) -> str | None:
-        return self.getOrDefault(self.distanceCol)
-
-    def getStrict(self) -> bool:
-        return self.getOrDefault(self.strict)
-
-    def getKeepSketch(self) -> bool:
-        return self.getOrDefault(self.keepSketch)
-
-    def getEpsilon(self) -> float:
-        return self.getOrDefault(self.epsilon)
-
-    def getMethod(self) -> str:
-        return self.getOrDefault(self.method)
-
-    def getBounds(self) -> list[Any] | None:
-        return self.getOrDefault(self.bounds)
-
-    def getResolution(self) -> float | None:
-        return self.getOrDefault(self.resolution)
-
-    def getDtype(self) -> str | None:
-        return self.getOrDefault(self.dtype)
+    getK = getter("k")
+    getMaxK = getter("maxK")
+    getMetric = getter("metric")
+    getOpCol = getter("opCol")
+    getDistanceCol = getter("distanceCol")
+    getStrict = getter("strict")
+    getKeepSketch = getter("keepSketch")
+    getEpsilon = getter("epsilon")
+    getMethod = getter("method")
+    getBounds = getter("bounds")
+    getResolution = getter("resolution")
+    getDtype = getter("dtype")
 
     def setFeaturesCol(self: Self, value: str) -> Self:
         """Takes the features from one vector or array column, in place of any `inputCols`."""
@@ -175,26 +171,13 @@ class KMedianParams(
         """Takes the features from these columns, in place of `featuresCol`."""
         return self._set(inputCols=value, featuresCol=None)
 
-    def setOpCol(self: Self, value: str | None) -> Self:
-        return self._set(opCol=value)
-
-    def setWeightCol(self: Self, value: str | None) -> Self:
-        return self._set(weightCol=value)
-
-    def setPredictionCol(self: Self, value: str) -> Self:
-        return self._set(predictionCol=value)
-
-    def setDistanceCol(self: Self, value: str | None) -> Self:
-        return self._set(distanceCol=value)
-
-    def setHandleInvalid(self: Self, value: str) -> Self:
-        return self._set(handleInvalid=value)
-
-    def setStrict(self: Self, value: bool) -> Self:
-        return self._set(strict=value)
-
-    def setKeepSketch(self: Self, value: bool) -> Self:
-        return self._set(keepSketch=value)
+    setOpCol = setter("opCol")
+    setWeightCol = setter("weightCol")
+    setPredictionCol = setter("predictionCol")
+    setDistanceCol = setter("distanceCol")
+    setHandleInvalid = setter("handleInvalid")
+    setStrict = setter("strict")
+    setKeepSketch = setter("keepSketch")
 
     def _set(self: Self, **values: Any) -> Self:
         """Sets all the values or none. None restores a param's default."""
@@ -215,15 +198,16 @@ class KMedianParams(
         except (TypeError, OverflowError) as error:
             raise CoresetError(f"Param {name} cannot be {value!r:.60}. {error!s:.200}.") from None
 
-    def _roles(self, df: DataFrame, op: str | None, weight: str | None) -> ColumnRoles:
+    def _roles(
+        self, df: DataFrame, op: str | None, weight: str | None, **options: Any
+    ) -> ColumnRoles:
         """Checks the columns. As in MLlib, an empty name stands for no column."""
         features: str | list[str] | None = self.getInputCols()
         if features is None:
             features = self.getFeaturesCol()
         elif self.isSet(self.featuresCol):
             raise CoresetError("Both inputCols and featuresCol are set. Set only one of them.")
-        if self.getHandleInvalid() not in ("error", "skip"):
-            raise CoresetError(
-                f'handleInvalid is {self.getHandleInvalid()!r}. Pass "error" or "skip".'
-            )
-        return column_roles(df, features, op or None, weight or None, self.getHandleInvalid())
+        skips(self.getHandleInvalid(), "handleInvalid")
+        return column_roles(
+            df, features, op or None, weight or None, self.getHandleInvalid(), **options
+        )
