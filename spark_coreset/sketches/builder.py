@@ -21,7 +21,7 @@ SpecSource = SketchSpec | Callable[[int], SketchSpec]
 
 
 class Built(NamedTuple):
-    """`added` and `removed` count rows by their weights. `skipped` counts them as they came."""
+    """`added` and `removed` are in the spec's weight units. `skipped` counts rows as they came."""
 
     sketch: Sketch
     added: int
@@ -76,5 +76,5 @@ class SketchBuilder:
             skipped = f" once {tally.skipped:,} invalid rows are skipped" if tally.skipped else ""
             raise CoresetError(f"The table is empty{skipped}. Give it at least one valid row.")
         check_net_count(self.contents.count)
-        tally.report_skipped(loudly=loudly)
+        tally.report(loudly=loudly)
         return Built(Sketch._of(self.contents), tally.added, tally.removed, tally.skipped)

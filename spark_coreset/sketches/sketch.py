@@ -6,19 +6,20 @@ import io
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from spark_coreset.clustering.coreset import Coreset
+from spark_coreset.clustering.noise import SamplingNoise
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
-from spark_coreset.methods.base import Method, Summary, find_strays
+from spark_coreset.methods.base import Listing, Method
 from spark_coreset.sketches.contents import Contents, PlainRows
 from spark_coreset.sketches.format import container
-from spark_coreset.sketches.spec import SketchSpec, checked_spec, rules_of
+from spark_coreset.sketches.spec import SketchSpec, checked_spec, rules_of, weight_of
 from spark_coreset.support.atomic import as_path, atomic_write
 from spark_coreset.support.interrupts import deferred_interrupts
 from spark_coreset.tables.counts import check_net_count, exact_sum
@@ -42,9 +43,9 @@ class Sketch:
         return self._contents.spec
 
     @property
-    def count(self) -> int:
-        """The exact net number of rows."""
-        return self._whole().count
+    def count(self) -> Any:
+        """The exact net number of rows, by their weights. It is an int if `weight_unit` is 1."""
+        return weight_of(self.spec, units_of(self))
 
     def insert(
         self, points: Any, *, features: Features = None, handle_invalid: str = "error"
@@ -92,18 +93,24 @@ class Sketch:
                 f"The net count is negative ({self.count:,} rows): more rows were deleted than "
                 "inserted. Add the sketch of the inserts, or check for a batch applied twice."
             )
-        form = self._settled()
-        summary = _exact_summary(form) if isinstance(form, PlainRows) else form.query(self.count)
-        if summary.strays:
-            summary.strays.report(strict=strict)
-        spec = self.spec
+        self._settled()
+        spec, summary = self.spec, self._contents.summary()
+        unit, noise = spec.weight_unit, summary.noise
+        if strays := summary.strays:
+            strays._replace(estimate=strays.estimate * unit).report(strict=strict)
+        if isinstance(noise, SamplingNoise):
+            noise = replace(
+                noise,
+                variances=noise.variances * unit**2,
+                group_variances=noise.group_variances * unit**2,
+            )
         coreset = Coreset(
             summary.points,
-            summary.weights,
+            summary.weights * unit,
             k=spec.k,
             columns=spec.columns,
             seed=spec.seed,
-            noise=summary.noise,
+            noise=noise,
         )
         return coreset if size is None else coreset.reduce(size)
 
@@ -160,7 +167,7 @@ class Sketch:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sketch):
             return NotImplemented
-        if (self.spec, self.count) != (other.spec, other.count):
+        if (self.spec, units_of(self)) != (other.spec, units_of(other)):
             return False
         self._settled(), other._settled()
         pairs = zip_longest(self._contents.canonical_pieces(), other._contents.canonical_pieces())
@@ -173,10 +180,11 @@ class Sketch:
         return Sketch.from_bytes, (self.to_bytes(),)
 
     def __repr__(self) -> str:
-        return f"Sketch(count={self._contents.count}, spec={self.spec!r})"
+        return f"Sketch(count={weight_of(self.spec, self._contents.count)}, spec={self.spec!r})"
 
     def _repr_html_(self) -> str:
-        return facts_table("Sketch", {"rows": self._contents.count, **self.spec._facts()})
+        rows = weight_of(self.spec, self._contents.count)
+        return facts_table("Sketch", {"rows": rows, **self.spec._facts()})
 
     @classmethod
     def _of(cls, contents: Contents) -> Sketch:
@@ -188,7 +196,7 @@ class Sketch:
         if not isinstance(other, Sketch):
             return NotImplemented
         self.spec.require_same(other.spec)
-        check_net_count(self.count + sign * other.count)
+        check_net_count(units_of(self) + sign * units_of(other))
         if self.spec.columns is None:
             self._contents.spec = other.spec  # so that a + b equals b + a, labels and all
         term = (other.copy() if other is self else other)._whole()
@@ -237,18 +245,29 @@ def add_reading(sketch: Sketch, reading: Reading, *, loudly: bool = False) -> No
         waiting = Contents(sketch.spec)
         for block in reading:
             waiting.add_rows(block.rows, block.counts)
-        reading.tally.report_skipped(loudly=loudly)
+        reading.tally.report(loudly=loudly)
         sketch += Sketch._of(waiting)
         return
     blocks = list(reading)
-    check_net_count(sketch.count + sum(exact_sum(block.counts) for block in blocks))
-    reading.tally.report_skipped(loudly=loudly)
+    check_net_count(units_of(sketch) + sum(exact_sum(block.counts) for block in blocks))
+    reading.tally.report(loudly=loudly)
 
     def add(sign: int) -> None:
         for block in blocks:
             sketch._contents.add_rows(block.rows, sign * block.counts)
 
     sketch._change(add)
+
+
+def units_of(sketch: Sketch) -> int:
+    """The net count in weight units, which is always whole."""
+    return sketch._whole().count
+
+
+def listing_of(sketch: Sketch) -> Listing:
+    """The net rows that can be read back, with their counts in weight units."""
+    sketch._settled()
+    return sketch._contents.listing()
 
 
 def settled_form(sketch: Sketch) -> PlainRows | Method:
@@ -263,10 +282,3 @@ def relabelled(sketch: Sketch, spec: SketchSpec) -> Sketch:
         sketch = sketch.copy()
         sketch._contents.spec = spec
     return sketch
-
-
-def _exact_summary(plain: PlainRows) -> Summary:
-    rows, counts = plain
-    present = counts > 0
-    points, weights = rows[present].astype(np.float64), counts[present].astype(np.float64)
-    return Summary(points, weights, strays=find_strays(rows, counts))

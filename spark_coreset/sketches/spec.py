@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import numbers
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from decimal import Decimal
 from typing import Any
@@ -16,9 +15,11 @@ from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods import METHODS
 from spark_coreset.methods.layout import Bound, Layout
+from spark_coreset.spaces.codes import float_type
 from spark_coreset.spaces.space import SPACES, Space
 from spark_coreset.support import limits
 from spark_coreset.support.arguments import as_count
+from spark_coreset.support.arrays import Flags, Rows
 from spark_coreset.support.memory import available_memory
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.names import collapse_labels
@@ -74,7 +75,7 @@ class SketchSpec:
             "epsilon": _real("epsilon", self.epsilon, 1e-4, 0.5),
             "method": _choice("method", self.method, METHODS),
             "bounds": _bounds(self.bounds, dim, columns),
-            "resolution": _resolution("resolution", self.resolution),
+            "resolution": _optional(_positive, "resolution", self.resolution),
             "columns": columns,
             "dtype": _choice("dtype", _dtype_name(self.dtype), _DTYPES),
             "space": _choice("space", self.space, SPACES),
@@ -140,8 +141,8 @@ class SketchSpec:
             raise CoresetError(
                 f"A sketch with dim={self.dim}, k={self.k} and epsilon={self.epsilon:g} would take "
                 f"about {size / 2**30:,.1f} GB of memory, and the limit here is "
-                f"{limit / 2**30:.1f} GB. Raise epsilon, lower k, use fewer columns, or set "
-                'dtype="float32".'
+                f"{limit / 2**30:.1f} GB. Raise epsilon, lower k, use fewer columns, give "
+                'min_rows, or set dtype to "float32", "int8" or "int4".'
             )
 
     def _facts(self) -> dict[str, str]:
@@ -177,8 +178,26 @@ def weight_of(spec: SketchSpec, count: int) -> float:
 
 
 def rules_of(spec: SketchSpec) -> RowRules:
-    refuse = functools.partial(METHODS[spec.method].check_rows, layout_of(spec))
-    return RowRules(spec.dim, spec.columns, spec.dtype, refuse=refuse)
+    layout, dtype = layout_of(spec), float_type(spec.dtype)
+
+    def refuse(rows: Rows) -> None:
+        layout.space.check(rows)
+        METHODS[spec.method].check_rows(layout, rows)
+
+    def pointless(rows: Rows) -> Flags | None:
+        with np.errstate(over="ignore"):  # a tiny row is zero once it is stored in float32
+            return layout.space.pointless(rows.astype(dtype) if dtype == "float32" else rows)
+
+    is_cosine = spec.space == "cosine"
+    return RowRules(
+        spec.dim,
+        spec.columns,
+        dtype,
+        True,
+        refuse,
+        pointless if is_cosine else None,
+        spec.weight_unit,
+    )
 
 
 def checked_spec(spec: Any) -> SketchSpec:
@@ -207,26 +226,37 @@ def _real(name: str, value: Any, low: float, high: float) -> float:
     return float(value) + 0.0
 
 
-def _resolution(name: str, value: Any) -> float | None:
-    if value is None:
-        return None
+def _optional(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
+    return None if value is None else check(name, value)
+
+
+def _positive(name: str, value: Any) -> float:
     return _real(name, value, 1 / limits.MAX_MAGNITUDE, limits.MAX_MAGNITUDE)
 
 
 def _weight_unit(value: Any) -> float:
-    unit = _real("weight_unit", value, 1 / limits.MAX_MAGNITUDE, limits.MAX_MAGNITUDE)
+    unit = _positive("weight_unit", value)
     return 1 if unit == 1 else unit
 
 
 def _min_rows(value: Any) -> int | None:
-    return None if value is None else _whole("min_rows", value, 1, limits.MAX_COUNT)
+    return None if value is None else as_count(value, "min_rows", limits.MAX_COUNT)
 
 
 def _scale(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[float, ...] | None:
     if value is None:
         return None
-    scale = np.broadcast_to(np.asarray(value, np.float64), dim)
-    return tuple(_real("scale", each, 1e-100, 1e100) for each in scale.tolist())
+    try:
+        scale = _one_a_column(value, dim, columns)
+    except (TypeError, ValueError, OverflowError):
+        measure = (
+            f"propose_scale(table, {value!r:.20})" if isinstance(value, str) else "propose_scale"
+        )
+        raise CoresetError(
+            f"scale is {_brief(value)}. Pass one positive number for each of the {dim} columns, "
+            f"or measure them with {measure}."
+        ) from None
+    return tuple(_positive("Each number of scale", each) for each in scale.tolist())
 
 
 def _choice(name: str, value: Any, choices: Iterable[str]) -> str:
@@ -251,7 +281,7 @@ def _bounds(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[Bound,
         ) from None
     if not (np.abs([low, high]) <= limits.MAX_MAGNITUDE).all() or (low > high).any():
         raise CoresetError(f"bounds is {_brief(value)}. Pass finite numbers, with low below high.")
-    _resolution("The width of bounds", float((high - low).max()) / 2)
+    _positive("The width of bounds", float((high - low).max()) / 2)
 
     def compact(side: np.ndarray) -> Bound:
         return float(side[0]) if (side == side[0]).all() else tuple(side.tolist())

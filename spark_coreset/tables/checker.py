@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.support import limits
 from spark_coreset.support.arrays import Flags, Ints, Rows
 from spark_coreset.tables.buffers import present, raw_values
-from spark_coreset.tables.counts import exact_sum, whole_counts
+from spark_coreset.tables.counts import exact_sum
 from spark_coreset.tables.features import (
     Column,
     feature_matrix,
@@ -36,13 +37,15 @@ class RowRules(NamedTuple):
     dtype: str = "float64"  # values must fit this type
     counted: bool = True  # False where rows are only looked at, so that skipping one loses nothing
     refuse: Callable[[Rows], None] | None = None  # raises for finite rows that cannot be taken
+    pointless: Callable[[Rows], Flags | None] | None = None  # flags rows that have no direction
+    weight_unit: float | None = 1  # None takes weights as they come, so counts may be fractions
 
 
 class Checked(NamedTuple):
     """A block of a table. The flags cover all its rows; `rows` and `counts` only those kept."""
 
     rows: Rows
-    counts: Ints
+    counts: np.ndarray  # signed, and in the rules' weight unit
     kept: Flags
     skipped: Flags
 
@@ -56,48 +59,66 @@ class RowChecker:
     def __init__(self, roles: ColumnRoles, rules: RowRules | Callable[[int], RowRules]) -> None:
         self.roles, self.tally, self._rules = roles, Tally(), rules
 
-    def check(self, columns: Sequence[Column], amounts: Ints | None = None) -> Iterator[Checked]:
-        """`columns` are in the roles' order. `amounts` stands in for a weight column."""
+    def check(
+        self, columns: Sequence[Column], weights: np.ndarray | None = None
+    ) -> Iterator[Checked]:
+        """`columns` are in the roles' order. `weights` is one for each row, or one for all."""
         names, length = self.roles.feature_columns, len(columns[0])
         widths = feature_widths(columns[: len(names)], names)
-        step = BLOCK_VALUES // sum(width or 1 for width in widths)
-        for start in range(0, length, step):
-            part = slice(start, start + step)
+        dim = sum(width or 1 for width in widths)
+        rules = None if None in widths else self._rules_for(dim)
+        weights = np.ones(1, np.int64) if weights is None else weights
+        for start in range(0, length, BLOCK_VALUES // dim):
+            part = slice(start, start + BLOCK_VALUES // dim)
             block = [column[part] for column in columns]
-            counts, weighed = self._counts(block, 1 if amounts is None else amounts[part])
-            yield self._check(block[: len(names)], widths, counts, weighed)
+            amounts = weights if len(weights) == 1 else weights[part]
+            counts, weighed = self._counts(block, amounts, rules and rules.weight_unit)
+            self.tally.seen += len(counts)
+            if rules is None:
+                yield self._all_null(widths, counts)
+            else:
+                yield self._check(
+                    block[: len(names)], list(filter(None, widths)), counts, weighed, rules
+                )
 
     def blocks(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Checked]:
         return (block for batch in batches for block in self.check(batch.columns))
 
     def _check(
-        self, columns: list[Column], widths: list[int | None], counts: Ints, weighed: Flags
+        self,
+        columns: list[Column],
+        widths: list[int],
+        counts: Ints,
+        weighed: Flags,
+        rules: RowRules,
     ) -> Checked:
-        names, known, counted = self.roles.features, list(filter(None, widths)), counts != 0
-        self.tally.seen += len(counts)
-        if None in widths:  # a column of nothing but nulls
-            nulls = [name for name, width in zip(names, widths, strict=False) if width is None]
-            self._leave_out(dict.fromkeys(map(_null_in, nulls), counted), counts)
-            dim = None if callable(self._rules) else self._rules.dim
-            return Checked(np.empty((0, dim or 1)), counts[:0], np.zeros_like(counted), counted)
-        rules = self._rules_for(sum(known))
-        rows = feature_matrix(columns, names, known)
-
-        kept = counted
+        names, counted = self.roles.features, counts != 0
+        rows, faults = feature_matrix(columns, names, widths), {}
         if not (weighed.all() and within_limit(rows, rules.dtype)):
-            owners = np.repeat(np.arange(len(names)), 1 if self.roles.packed else known)
+            owners = np.repeat(np.arange(len(names)), 1 if self.roles.packed else widths)
             faults = self._faults(rows, owners, counted & weighed, rules)
-            kept = counted & ~self._leave_out(
-                {_null_in(self.roles.weight): ~weighed, **faults}, counts
-            )
+            faults[_null_in(self.roles.weight)] = ~weighed
+        if rules.pointless and (zero := rules.pointless(rows)) is not None and zero.any():
+            faults["Every feature is zero, which gives no direction,"] = zero
+        kept = counted & ~self._leave_out(faults, counts) if faults else counted
         if not kept.all():
             rows, counts = rows[kept], counts[kept]
         if rules.refuse:
             rules.refuse(rows)
-        net, removed = exact_sum(counts), exact_sum(-counts[counts < 0])
+        total = math.fsum if counts.dtype.kind == "f" else exact_sum
+        net, removed = total(counts), total(-counts[counts < 0])
         self.tally.added += net + removed
         self.tally.removed += removed
         return Checked(rows, counts, kept, counted & ~kept)
+
+    def _all_null(self, widths: list[int | None], counts: Ints) -> Checked:
+        """For a block in which a list column holds nothing but nulls, and so shows no width."""
+        nulls = [
+            name for name, width in zip(self.roles.features, widths, strict=False) if not width
+        ]
+        skipped = self._leave_out(dict.fromkeys(map(_null_in, nulls), counts != 0), counts)
+        dim = None if callable(self._rules) else self._rules.dim
+        return Checked(np.empty((0, dim or 1)), counts[:0], np.zeros_like(skipped), skipped)
 
     def _rules_for(self, dim: int) -> RowRules:
         if callable(self._rules):
@@ -108,13 +129,20 @@ class RowChecker:
             raise wrong_width(self.roles.features, dim, self._rules.dim)
         return self._rules
 
-    def _counts(self, columns: list[Column], amounts: Ints | int) -> tuple[Ints, Flags]:
+    def _counts(
+        self, columns: list[Column], weights: np.ndarray, unit: float | None
+    ) -> tuple[Ints, Flags]:
         """Each row's signed count, and whether it has a weight. One without gets a count of ±1."""
-        roles, length = self.roles, len(columns[0])
-        counts, weighed = np.full(length, amounts, np.int64), np.ones(length, bool)
+        roles, length, name = self.roles, len(columns[0]), "counts"
+        weighed = np.ones(length, bool)
         if roles.weight is not None:
             weights, weighed = _weights(columns[-1], roles.weight)
-            counts = whole_counts(weights, f"The weight column {roles.weight!r}")
+            name = f"The weight column {roles.weight!r}"
+        if unit is None:
+            counts: Any = weights.astype(np.result_type(weights, np.int64))
+        else:
+            counts = self.tally.rounding.counts(weights, unit, name)
+        counts = np.full(length, counts) if weighed.all() else np.where(weighed, counts, 1)
         if roles.op is None:
             return counts, weighed
         column = columns[len(roles.feature_columns)]
@@ -181,4 +209,4 @@ def _weights(column: Column, name: str) -> tuple[np.ndarray, Flags]:
         values = raw_values(column) if pa.types.is_integer(column.type) else numbers(column, name)
         there = present(column)
     weighed = there & np.isfinite(values)
-    return np.where(weighed, values, 1), weighed
+    return np.where(weighed, values, 0), weighed

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.support.arrays import Floats
 from spark_coreset.tables.checker import Checked, RowChecker, RowRules
-from spark_coreset.tables.counts import whole_counts
 from spark_coreset.tables.roles import ColumnRoles, Features, choose_roles, skips
 from spark_coreset.tables.sources import Source, as_numbers, open_source
 
@@ -61,7 +60,11 @@ class Reading:
             )
         if counts is not None and weight is not None:
             raise CoresetError("Both counts and a weight column are given. Pass only one of them.")
-        self._counts = whole_counts(as_numbers(1 if counts is None else counts, "counts"), "counts")
+        self._counts = as_numbers(1 if counts is None else counts, "counts")
+        if not np.isfinite(self._counts).all():
+            raise CoresetError(
+                "counts holds NaN or infinity, which is not a whole number. Drop it."
+            )
         self._checker = RowChecker(self.roles, rules)
         self.tally = self._checker.tally
 
@@ -70,17 +73,17 @@ class Reading:
         op = None if self.roles.op is None else self._positions[len(self.roles.feature_columns)]
         for columns in self._source.read(self._positions, op):
             for block in self._checker.check(columns, self._amounts(tally.seen, len(columns[0]))):
-                if not tally.refused:
+                if not tally.failed:  # after that, the pass goes on only to size up the fault
                     yield block
-                elif first_refused is None:  # the pass goes on only to count the invalid rows
+                elif tally.refused and first_refused is None:
                     first_refused = tally.seen - len(block.kept) + int(block.skipped.argmax())
         if self._counts.ndim and len(self._counts) != tally.seen:
             raise self._wrong_counts()
         tally.raise_if_failed(first_refused)
 
-    def _amounts(self, start: int, rows: int) -> Ints:
+    def _amounts(self, start: int, rows: int) -> np.ndarray:
         if not self._counts.ndim:
-            return np.broadcast_to(self._counts, rows)
+            return self._counts[None]
         if (amounts := self._counts[start : start + rows]).shape != (rows,):
             raise self._wrong_counts()
         return amounts

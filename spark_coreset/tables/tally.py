@@ -5,8 +5,10 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.tables.weights import Rounding
 
 _MOST_NAMED = 6
 #: Skipping deserves a warning once it takes this share of a table, and more than a few rows.
@@ -15,34 +17,36 @@ _MUCH, _FEW = 0.25, 5
 
 @dataclass
 class Tally:
-    """`added` and `removed` count rows by their weights, and the others as they came."""
+    """`added` and `removed` count rows by their weights, in units, and the others as they came."""
 
     seen: int = 0
-    added: int = 0
-    removed: int = 0
+    added: Any = 0  # whole, unless the weights were taken as they came
+    removed: Any = 0
     skipped: int = 0
     refused: int = 0  # invalid rows that were not to be skipped
     invalid_deletes: int = 0
     blame: dict[str, int] = field(default_factory=dict)  # invalid rows, by their fault
+    rounding: Rounding = field(default_factory=Rounding)
     error: str | None = None
 
     def absorb(self, other: Tally) -> None:
         for name, value in vars(other).items():
-            if isinstance(value, int):
+            if isinstance(value, int | float):
                 setattr(self, name, getattr(self, name) + value)
         self.blame = dict(Counter(self.blame) + Counter(other.blame))
+        self.rounding.absorb(other.rounding)
         # The least, so that the message does not depend on the order of the sum.
         self.error = min(filter(None, [self.error, other.error]), default=None)
 
     @property
     def failed(self) -> bool:
-        return bool(self.error or self.refused)
+        return bool(self.error or self.refused or self.rounding.fraction)
 
     def raise_if_failed(self, first_row: int | None = None) -> None:
         if self.error:
             raise CoresetError(self.error)
         if not self.refused:
-            return
+            return self.rounding.raise_if_fractional()
         cure = (
             'Drop or fill them, or skip them: handleInvalid="skip" for KMedian, '
             'handle_invalid="skip" for functions, --handle-invalid skip for commands.'
@@ -56,8 +60,9 @@ class Tally:
         where = "" if first_row is None else f", first in row {first_row:,}"
         raise CoresetError(f"{self._faults()}{where}. {cure}")
 
-    def report_skipped(self, *, loudly: bool = False) -> None:
-        """A warning if asked for, or if much is gone. Otherwise a line in the package's log."""
+    def report(self, *, loudly: bool = False) -> None:
+        """Tells of skipped rows: in a warning if `loudly` or if many, or else in the log."""
+        self.rounding.report()
         message = f"Skipped {self.skipped:,} row(s) of {self.seen:,}. {self._faults()}."
         if self.seen and self.skipped > max(_MUCH * self.seen, _FEW):
             warn(

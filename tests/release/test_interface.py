@@ -8,6 +8,8 @@ import pytest
 from tests.golden.make_interface import command_line, python_interface
 
 GOLDEN = Path(__file__).parents[1] / "golden"
+#: No metric now means the space's own, which is Euclidean for every spec that a release could make.
+WIDENED = ("metric", "'euclidean'", "None")
 
 
 def broken_arguments(released, current):
@@ -19,7 +21,11 @@ def broken_arguments(released, current):
             continue
         if kind != "KEYWORD_ONLY" and now[name][:2] != (place, kind):
             yield f"{name} has moved"
-        if default is not None and now[name][2] != default:
+        if (
+            default is not None
+            and now[name][2] != default
+            and (name, default, now[name][2]) != WIDENED
+        ):
             yield f"the default of {name} was {default}"
     optional = {name for name, kind, default in current if default or kind.startswith("VAR_")}
     for name in now.keys() - optional - {name for name, _, _ in released}:
@@ -40,6 +46,8 @@ def broken_flags(released, current):
             continue
         unmatched.remove(now)
         changed = [fact for fact in ("default", "takes a value") if now[fact] != flag[fact]]
+        if (flag["names"][0][2:], repr(flag["default"]), now["default"]) == WIDENED:
+            changed.remove("default")
         if changed or now["required"] > flag["required"]:
             yield f"{flag['names']} was {flag}, and is {now}"
         if now["choices"] and not set(flag["choices"] or [None]) <= set(now["choices"]):

@@ -30,7 +30,7 @@ def test_ways_to_spell_a_spec_give_the_same_bytes():
         ({"k": 2.5}, "whole number"),
         ({"epsilon": float("nan")}, "epsilon is nan"),
         ({"method": "fast"}, "stratified, signed, positive"),
-        ({"dtype": "int8"}, "float64, float32"),
+        ({"dtype": "int16"}, "float64, float32"),
         ({"bounds": (1, 0)}, "low below high"),
         ({"bounds": ([0, 0, 0], 1)}, "one number or 2 numbers"),
         ({"resolution": 0}, "resolution is 0"),

@@ -89,7 +89,7 @@ class KMedianModel(Model, KMedianParams, Persistent):
                 f"The net count is negative ({tally.added - tally.removed:,} rows): more rows were "
                 "deleted than inserted. Evaluate the whole table, and not a batch of its changes."
             )
-        tally.report_skipped(loudly=True)
+        tally.report(loudly=True)
         return cost
 
     def update(
