@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from spark_coreset.primitives.count_sketch import leading_constant_lines
 from spark_coreset.primitives.hashing import bucket
 from spark_coreset.primitives.peeling import SlotTables
 from spark_coreset.primitives.state import Addresses, add_entries
@@ -24,18 +25,17 @@ _PICK_BITS = 3
 SLOTS_PER_CELL = 1 << _PICK_BITS  # U in Algorithm 5
 _PAIRS = SLOTS_PER_CELL**2
 _PAIR_SHIFT = np.uint64(63 - 2 * _PICK_BITS)  # the top of a 63-bit hash, far from its stratum
-_FEWEST_TO_GROUP = 8 * _PAIRS
 
 
 class CellSlots(SlotTables):
     """Table t belongs to grid level t. `cells` are cell ids: one line a level, one column a row."""
 
-    def update(self, banks: np.ndarray, cells: Words, hashes: Words, entries: Words) -> None:
+    def update(
+        self, banks: np.ndarray, cells: Words, hashes: Words, entries: Words, first_level: int = 0
+    ) -> None:
         """At the coarse levels, where all rows share a cell, it sums each group's entries first."""
-        pairs, shared = hashes >> _PAIR_SHIFT, 0
-        if len(hashes) >= _FEWEST_TO_GROUP:
-            shared = _shared_levels(cells)
-        self.add(banks, _positions(cells[shared:], pairs, shared, self.size), entries)
+        pairs, shared = hashes >> _PAIR_SHIFT, leading_constant_lines(cells)
+        self.add(banks, self._positions(cells[shared:], pairs, first_level + shared), entries)
         if not shared:
             return
         groups = (banks - banks.min()).astype(np.uint32) * _PAIRS + pairs.astype(np.uint32)
@@ -44,17 +44,22 @@ class CellSlots(SlotTables):
         used = np.flatnonzero(sums.any(axis=1))
         group_banks, group_pairs = np.divmod(used.astype(np.uint64), np.uint64(_PAIRS))
         group_cells = cells[:shared, :1].repeat(len(used), axis=1)
-        positions = _positions(group_cells, group_pairs, 0, self.size)
+        positions = self._positions(group_cells, group_pairs, first_level)
         self.add(group_banks + banks.min(), positions, sums[used])
 
     def positions(self, cells: Words, hashes: Words) -> Addresses:
-        return _positions(cells, hashes >> _PAIR_SHIFT, 0, self.size)
+        return self._positions(cells, hashes >> _PAIR_SHIFT, 0)
 
     def choices(self, cells: Words) -> np.ndarray:
         """Every position that a row might have picked, as (pick, level, row)."""
         starts = np.arange(len(cells), dtype=np.uint32)[:, None] * np.uint32(self.size)
         picks = np.arange(SLOTS_PER_CELL, dtype=np.uint64)[:, None, None]
         return starts + _slot(cells, picks, self.size).astype(np.uint32)
+
+    def _positions(self, cells: Words, pairs: Words, first_level: int) -> Addresses:
+        positions = np.empty(cells.shape, np.uint32)
+        _find_slots(positions, np.ascontiguousarray(cells), pairs, first_level, self.size)
+        return positions
 
 
 def chance_hidden(taken: Flags, choices: np.ndarray, own: Addresses, lone: Flags) -> Floats:
@@ -77,22 +82,19 @@ def _pick(pair: Any, level: Any) -> Any:
     return (pair >> (level % np.uint64(2) * np.uint64(_PICK_BITS))) & np.uint64(SLOTS_PER_CELL - 1)
 
 
-def _shared_levels(cells: Words) -> int:
-    """How many levels, from the coarsest, have every row in one cell."""
-    return int(np.append((cells == cells[:, :1]).all(axis=1), False).argmin())
-
-
-def _positions_numpy(cells: Words, pairs: Words, first_level: int, size: int) -> Addresses:
+def _find_slots_numpy(
+    positions: Addresses, cells: Words, pairs: Words, first_level: int, size: int
+) -> None:
     levels = np.arange(first_level, first_level + len(cells), dtype=np.uint64)[:, None]
-    return (levels * np.uint64(size) + _slot(cells, _pick(pairs, levels), size)).astype(np.uint32)
+    positions[:] = levels * np.uint64(size) + _slot(cells, _pick(pairs, levels), size)
 
 
-@kernel(_positions_numpy)
-def _positions(cells: Words, pairs: Words, first_level: int, size: int) -> Addresses:
-    positions = np.empty(cells.shape, np.uint32)
+@kernel(_find_slots_numpy)
+def _find_slots(
+    positions: Addresses, cells: Words, pairs: Words, first_level: int, size: int
+) -> None:
     for line in range(len(cells)):
         level = np.uint64(first_level + line)
         start = level * np.uint64(size)
         for row in range(len(pairs)):
             positions[line, row] = start + _slot(cells[line, row], _pick(pairs[row], level), size)
-    return positions

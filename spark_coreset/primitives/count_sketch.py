@@ -11,7 +11,7 @@ from spark_coreset.primitives.state import Counters
 from spark_coreset.support.arrays import Floats, Ints, Words
 from spark_coreset.support.compiled import inlined, kernel
 
-_BLOCK = 4096
+_BLOCK = 512
 _SIGMAS_PER_MEDIAN = 1.4826  # a normal's standard deviation over its median absolute value
 
 
@@ -27,7 +27,11 @@ class CountSketch:
 
     def add(self, items: Words, counts: Ints) -> None:
         """Adds `counts[i]` of `items[b, i]` to each bank b."""
-        _add_items(self.counters.values, self._multipliers, items, counts)
+        counters, shared = self.counters.values, leading_constant_lines(items)
+        if shared:  # as at the coarse levels of a grid
+            firsts, total = np.ascontiguousarray(items[:shared, :1]), counts.sum(keepdims=True)
+            _add_items(counters[:shared], self._multipliers, firsts, total)
+        _add_items(counters[shared:], self._multipliers, items[shared:], counts)
 
     def remainder(self, bank: int = 0) -> Remainder:
         return Remainder(self.counters.values[bank].copy(), self._multipliers)
@@ -55,12 +59,21 @@ class Remainder:
         return _SIGMAS_PER_MEDIAN * float(np.median(np.abs(self._counters)))
 
     def _readings(self, items: Words) -> Ints:
-        columns, signs = _locate(items, self._multipliers[:, None], self._counters.shape[1])
+        columns, signs = locate(items, self._multipliers[:, None], self._counters.shape[1])
         return signs * np.take_along_axis(self._counters, columns.astype(np.intp), axis=1)
 
 
+def leading_constant_lines(items: Words) -> int:
+    """How many lines, from the first, hold one value throughout. Short lines are not worth it."""
+    if items.shape[1] < _BLOCK:
+        return 0
+    varied = (number for number, line in enumerate(items) if (line != line[0]).any())
+    return next(varied, len(items))
+
+
 @inlined
-def _locate(item: Any, multiplier: Any, width: int) -> tuple[Any, Any]:
+def locate(item: Any, multiplier: Any, width: int) -> tuple[Any, Any]:
+    """An item's counter in one row, and its sign there."""
     spread = item * multiplier
     return bucket(spread, width), np.int64(1) - np.int64(sign_bit(spread)) * np.int64(2)
 
@@ -68,28 +81,22 @@ def _locate(item: Any, multiplier: Any, width: int) -> tuple[Any, Any]:
 def _add_items_numpy(counters: Ints, multipliers: Words, items: Words, counts: Ints) -> None:
     for bank, bank_items in zip(counters, items, strict=True):
         for row, multiplier in zip(bank, multipliers, strict=True):
-            columns, signs = _locate(bank_items, multiplier, len(row))
+            columns, signs = locate(bank_items, multiplier, len(row))
             np.add.at(row, columns.astype(np.intp), signs * counts)
 
 
 @kernel(_add_items_numpy)
 def _add_items(counters: Ints, multipliers: Words, items: Words, counts: Ints) -> None:
+    """A block's counters are found first, in a loop that vectorises, and only then added to."""
+    columns, changes = np.empty(_BLOCK, np.uint64), np.empty(_BLOCK, np.uint64)
     for bank in range(len(counters)):
-        for start in range(0, len(counts), _BLOCK):
-            block, block_counts = (
-                items[bank, start : start + _BLOCK],
-                counts[start : start + _BLOCK],
-            )
-            differs, total = np.uint64(0), 0
-            for index in range(len(block)):
-                differs |= block[index] ^ block[0]
-                total += block_counts[index]
-            for row in range(len(multipliers)):
-                line, multiplier = counters[bank, row], multipliers[row]
-                if not differs:  # as at a coarse grid level
-                    column, sign = _locate(block[0], multiplier, len(line))
-                    line[column] += sign * total
-                    continue
-                for index in range(len(block)):
-                    column, sign = _locate(block[index], multiplier, len(line))
-                    line[column] += sign * block_counts[index]
+        for row in range(len(multipliers)):
+            multiplier = multipliers[row]
+            for start in range(0, len(counts), _BLOCK):
+                size = min(_BLOCK, len(counts) - start)
+                for index in range(size):
+                    item = np.uint64(start + index)
+                    columns[index], sign = locate(items[bank, item], multiplier, counters.shape[2])
+                    changes[index] = counts[item] if sign > 0 else -counts[item]
+                for index in range(size):
+                    counters[bank, row, columns[index]] += np.int64(changes[index])

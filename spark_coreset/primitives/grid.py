@@ -9,7 +9,7 @@ from spark_coreset.primitives.hashing import Seed, mix, salts
 from spark_coreset.support.arrays import Ints, Words
 from spark_coreset.support.compiled import kernel
 
-_BLOCK = 256  # points whose coordinates stay in the first-level cache while every level is hashed
+_BLOCK = 128  # points whose coordinates stay in the first-level cache while every level is hashed
 
 
 class NestedGrid:
@@ -18,6 +18,16 @@ class NestedGrid:
     The last level's cells are 2^`finest_bits` wide, so the defaults give the paper's grids G_0 to
     G_L with L = `levels` − 1. All levels share one shift, which is what nests them. Coordinates
     wrap around at 2⁶⁴.
+
+    Args:
+        dim: The number of axes.
+        levels: The number of grids.
+        seed: The source of the shift.
+        step_bits: The base-2 logarithm of the ratio between two levels' widths.
+        finest_bits: The base-2 logarithm of the last level's width.
+
+    Raises:
+        CoresetError: If there is no axis or level, or a cell would be over 2⁶² wide.
     """
 
     def __init__(
@@ -33,63 +43,81 @@ class NestedGrid:
         self._level_salts = salts(seed, "level", levels)
 
     def width(self, level: int) -> int:
+        """How wide a level's cells are.
+
+        Args:
+            level: From 0, the coarsest.
+
+        Returns:
+            A power of two.
+        """
         return 1 << int(self._width_bits[level])
 
     def cells(self, points: Ints, level: int) -> Ints:
-        """Each point's cell, as its number along each axis."""
+        """Finds the cells that hold some points.
+
+        Args:
+            points: Integers, one row a point.
+            level: From 0, the coarsest.
+
+        Returns:
+            Each point's cell, as its number along each axis.
+        """
         return (points + self.shift) >> int(self._width_bits[level])
 
     def corners(self, cells: Ints, level: int) -> Ints:
-        """The lowest point of each cell."""
+        """Finds where some cells lie.
+
+        Args:
+            cells: As `cells` gives them.
+            level: From 0, the coarsest.
+
+        Returns:
+            The lowest point of each cell.
+        """
         return cells * self.width(level) - self.shift
 
     def cell_ids(self, points: Ints) -> Words:
         """A hash of each point's cell: one line a level, one column a point."""
-        return _cell_ids(
-            np.ascontiguousarray(points, np.int64).view(np.uint64),
-            self.shift.view(np.uint64),
-            self._width_bits,
-            self._multipliers,
-            self._level_salts,
-        )
+        by_axis = np.ascontiguousarray(np.transpose(points), np.int64).view(np.uint64)
+        ids = np.empty((self.levels, len(points)), np.uint64)
+        shift = self.shift.view(np.uint64)
+        _hash_cells(ids, by_axis, shift, self._width_bits, self._multipliers, self._level_salts)
+        return ids
 
 
-def _cell_ids_numpy(
-    points: Words, shift: Words, width_bits: Words, multipliers: Words, level_salts: Words
-) -> Words:
-    shifted = points + shift
-    sums = np.stack([(shifted >> bits) @ multipliers for bits in width_bits])
-    return mix(sums + level_salts[:, None])
+def _hash_cells_numpy(
+    ids: Words, by_axis: Words, shift: Words, width_bits: Words, multipliers: Words, salts: Words
+) -> None:
+    shifted = by_axis.T + shift
+    for level, bits in enumerate(width_bits):
+        ids[level] = mix((shifted >> bits) @ multipliers + salts[level])
 
 
-@kernel(_cell_ids_numpy)
-def _cell_ids(
-    points: Words, shift: Words, width_bits: Words, multipliers: Words, level_salts: Words
-) -> Words:
-    """Works on a transposed block, so that the inner loops run across points and vectorise."""
-    ids = np.empty((len(width_bits), len(points)), np.uint64)
-    block = np.zeros((len(shift), _BLOCK), np.uint64)
+@kernel(_hash_cells_numpy)
+def _hash_cells(
+    ids: Words, by_axis: Words, shift: Words, width_bits: Words, multipliers: Words, salts: Words
+) -> None:
+    """The inner loops run across the points of a block, so they vectorise."""
     sums = np.empty(_BLOCK, np.uint64)
-    for start in range(0, len(points), _BLOCK):
-        size = min(_BLOCK, len(points) - start)
-        for point in range(size):
-            for axis in range(len(shift)):
-                block[axis, point] = points[np.uint64(start + point), axis] + shift[axis]
-        varying = np.uint64(0)
+    for start in range(0, ids.shape[1], _BLOCK):
+        size, varying = min(_BLOCK, ids.shape[1] - start), np.uint64(0)
         for axis in range(len(shift)):
+            first = by_axis[axis, start] + shift[axis]
             for point in range(size):
-                varying |= block[axis, point] ^ block[axis, 0]
+                varying |= (by_axis[axis, np.uint64(start + point)] + shift[axis]) ^ first
         for level in range(len(width_bits)):
-            bits, salt = width_bits[level], level_salts[level]
+            bits, salt = width_bits[level], salts[level]
             distinct = size if varying >> bits else 1  # a coarse level has one cell for all
             for point in range(distinct):
                 sums[point] = salt
             for axis in range(len(shift)):
-                multiplier = multipliers[axis]
+                offset, multiplier = shift[axis], multipliers[axis]
                 for point in range(distinct):
-                    sums[point] += (block[axis, point] >> bits) * multiplier
-            line = ids[level, start : start + size]
+                    cell = (by_axis[axis, np.uint64(start + point)] + offset) >> bits
+                    sums[point] += cell * multiplier
             for point in range(distinct):
-                line[point] = mix(sums[point])
-            line[distinct:] = line[0]
-    return ids
+                ids[level, np.uint64(start + point)] = mix(sums[point])
+            shared = ids[level, start]
+            for point in range(size - distinct):
+                ids[level, np.uint64(start + distinct + point)] = shared

@@ -31,7 +31,7 @@ def mix(word: Any) -> Any:
 @inlined
 def bucket(word: Any, size: Any) -> Any:
     """Maps a word's top half evenly onto range(size), without a division."""
-    return ((word >> np.uint64(32)) * np.uint64(size)) >> np.uint64(32)
+    return ((word >> np.uint64(32)) * np.uint64(np.uint32(size))) >> np.uint64(32)
 
 
 @inlined
@@ -40,19 +40,17 @@ def sign_bit(word: Any) -> Any:
     return (word >> np.uint64(31)) & np.uint64(1)
 
 
-def _hash_words_numpy(keys: Words, word_salts: Words) -> Words:
-    return mix(mix(keys ^ word_salts).sum(axis=1, dtype=np.uint64)) >> np.uint64(1)
+def _hash_words_numpy(hashes: Words, keys: Words, word_salts: Words) -> None:
+    hashes[:] = mix(mix(keys ^ word_salts).sum(axis=1, dtype=np.uint64)) >> np.uint64(1)
 
 
 @kernel(_hash_words_numpy)
-def _hash_words(keys: Words, word_salts: Words) -> Words:
-    hashes = np.empty(len(keys), np.uint64)
+def _hash_words(hashes: Words, keys: Words, word_salts: Words) -> None:
     for row in range(len(keys)):
         total = np.uint64(0)
         for word in range(keys.shape[1]):
             total += mix(keys[row, word] ^ word_salts[word])
         hashes[row] = mix(total) >> np.uint64(1)
-    return hashes
 
 
 class KeyHash:
@@ -63,7 +61,9 @@ class KeyHash:
         self._salts = salts(seed, "key", words)
 
     def __call__(self, keys: Words) -> Words:
-        return _hash_words(np.ascontiguousarray(keys), self._salts)
+        hashes = np.empty(len(keys), np.uint64)
+        _hash_words(hashes, np.ascontiguousarray(keys), self._salts)
+        return hashes
 
 
 def trailing_zeros(hashes: Words, most: int) -> np.ndarray:

@@ -12,18 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spark_coreset.primitives.bit_counters import BitCounters, add_bits
 from spark_coreset.primitives.count_sketch import CountSketch
-from spark_coreset.primitives.hashing import KeyHash, Seed, bucket, salts, sign_bit
+from spark_coreset.primitives.hashing import KeyHash, Seed, salts
 from spark_coreset.primitives.keys import checked_keys, checked_size
-from spark_coreset.primitives.state import Counters, StateArray
+from spark_coreset.primitives.state import StateArray
 from spark_coreset.support.arrays import Ints, Words
-from spark_coreset.support.compiled import LOOKAHEAD, inlined, kernel, prefetch, prefetch_line
 
 _REPETITIONS = 2
 _COUNT_ROWS = 5
 _MOST_ROUNDS = 12
-_LOW_BITS = np.uint64(0x0101010101010101)
-_BYTE_CAPACITY = 255
 
 
 class Hitters(NamedTuple):
@@ -37,7 +35,14 @@ class Hitters(NamedTuple):
 class HeavyHitters:
     """Names a key once its count is a few times sqrt(tail F₂ / `buckets`).
 
-    Counts are off by about sqrt(tail F₂ / `counters`); `counters` is 4·`buckets` unless given.
+    Args:
+        buckets: More of them name lighter keys.
+        words: The number of 64-bit words in a key.
+        seed: The source of all randomness.
+        counters: Counts are off by about sqrt(tail F₂ / `counters`). By default, 4·`buckets`.
+
+    Raises:
+        CoresetError: If a size is not a whole number of at least 1.
     """
 
     def __init__(
@@ -46,26 +51,39 @@ class HeavyHitters:
         buckets, words = checked_size(buckets, "buckets"), checked_size(words, "words")
         counters = 4 * buckets if counters is None else checked_size(counters, "counters")
         self.hash = KeyHash(words, seed)
-        # The last two axes are the bit within a byte, and the byte within key and hash.
-        self._bits = Counters(_REPETITIONS, buckets, 8, 8 * (words + 1))
-        self._counts = CountSketch(_COUNT_ROWS, counters, f"{seed}/hitters")
         self._multipliers = salts(seed, "hitter buckets", _REPETITIONS) | np.uint64(1)
+        self._bits = BitCounters(self._multipliers, buckets, words)
+        self._counts = CountSketch(_COUNT_ROWS, counters, f"{seed}/hitters")
 
     @property
     def arrays(self) -> list[StateArray]:
         return [self._bits, self._counts.counters]
 
     def update(self, keys: ArrayLike, counts: ArrayLike = 1) -> None:
+        """Adds keys, or takes them away.
+
+        Args:
+            keys: Integers from 0 to 2⁶⁴ − 60, or lines of `words` of them.
+            counts: One for each key, or one for all. A negative one deletes.
+
+        Raises:
+            CoresetError: If the keys or counts are not integers of that range and shape.
+        """
         lines, amounts = checked_keys(keys, counts, self.hash.words)
         self.add(lines, self.hash(lines), amounts)
 
     def add(self, keys: Words, hashes: Words, counts: Ints) -> None:
         """`update`, for a caller that has checked and hashed the keys."""
-        _add_bits(self._bits.values, self._multipliers, keys, hashes, counts)
+        self._bits.add(keys, hashes, counts)
         self._counts.add(hashes[None], counts)
 
     def query(self) -> Hitters:
-        """Reads keys, takes them away, and reads again the keys that they were hiding."""
+        """Reads keys, takes them away, and reads again the keys that they were hiding.
+
+        Returns:
+            The keys and their estimated counts, largest first, and a counter's standard error.
+        """
+        self._bits.settle()
         bits, remainder = self._bits.values.copy(), self._counts.remainder()
         keys, counts = np.empty((0, self.hash.words), np.uint64), np.empty(0, np.int64)
         for _ in range(_MOST_ROUNDS):
@@ -81,7 +99,7 @@ class HeavyHitters:
                 break
             counts += corrections
             moved = corrections != 0
-            _add_bits(bits, self._multipliers, keys[moved], hashes[moved], -corrections[moved])
+            add_bits(bits, self._multipliers, keys[moved], hashes[moved], -corrections[moved])
         order = np.argsort(-np.abs(counts), kind="stable")[: np.count_nonzero(counts)]
         return Hitters(keys[order], counts[order], remainder.noise())
 
@@ -92,104 +110,3 @@ class HeavyHitters:
         lines = np.where(lines[:, -1:] >> np.uint64(63), ~lines, lines)
         keys = lines[:, :-1]
         return keys[self.hash(keys) == lines[:, -1]]
-
-
-def _add_bits_numpy(
-    bits: Ints, multipliers: Words, keys: Words, hashes: Words, counts: Ints
-) -> None:
-    step = 1 + 2**15 // keys.shape[1]
-    for counters, multiplier in zip(bits, multipliers, strict=True):
-        spread = hashes * multiplier
-        targets = bucket(spread, len(counters)).astype(np.intp)
-        signed = np.where(sign_bit(spread), -counts, counts)
-        order = np.argsort(targets)
-        for start in range(0, len(order), step):
-            part = order[start : start + step]
-            octets = np.column_stack([keys[part], hashes[part]]).view(np.uint8)
-            spelling = np.unpackbits(octets[:, None], axis=1, bitorder="little").view(np.int8)
-            spelling = (2 * spelling - 1).reshape(len(part), -1)
-            touched, starts = np.unique(targets[part], return_index=True)
-            for target, rows in zip(touched, map(slice, starts, [*starts[1:], None]), strict=True):
-                total = np.einsum("i,ij->j", signed[part[rows]], spelling[rows])
-                counters[target] += total.reshape(8, -1)
-
-
-@kernel(_add_bits_numpy)
-def _add_bits(bits: Ints, multipliers: Words, keys: Words, hashes: Words, counts: Ints) -> None:
-    """Adds ±count to one counter for each bit: plus where the bit is set.
-
-    The keys of a bucket are taken together. Those with count ±1 are tallied in bytes, eight bits
-    to an addition, and the tallies reach the wide counters once for up to 255 keys.
-    """
-    words = keys.shape[1]
-    line = np.empty(words + 1, np.uint64)
-    tallies = np.zeros((words + 1) * 8, np.uint64)
-    for repetition in range(len(bits)):
-        multiplier = multipliers[repetition]
-        order, ends = _group(bucket(hashes * multiplier, bits.shape[1]), bits.shape[1])
-        start = 0
-        for target in range(len(ends)):
-            counters, tallied = bits[repetition, target], 0
-            for position in range(start, ends[target]):
-                coming = order[np.uint64(min(position + LOOKAHEAD, len(order) - 1))]
-                prefetch_line(keys, coming)
-                prefetch(counts, coming)
-                prefetch(hashes, coming)
-                index = np.uint64(order[np.uint64(position)])
-                count = counts[index]
-                # Subtracting a key is adding its complement.
-                flip = np.uint64(0) - (sign_bit(hashes[index] * multiplier) ^ np.uint64(count < 0))
-                for word in range(words):
-                    line[word] = keys[index, word] ^ flip
-                line[words] = hashes[index] ^ flip
-                if abs(count) != 1:
-                    _add_weighted(counters, line.view(np.uint8), abs(count))
-                    continue
-                _tally(tallies, line)
-                tallied += 1
-                if tallied == _BYTE_CAPACITY:
-                    _move_tallies(counters, tallies, tallied)
-                    tallied = 0
-            if tallied:
-                _move_tallies(counters, tallies, tallied)
-            start = ends[target]
-
-
-@inlined
-def _group(targets: Words, size: int) -> tuple[Ints, Ints]:
-    """A counting sort: the order, and where each target's run ends."""
-    ends = np.zeros(size, np.int64)
-    for target in targets:
-        ends[target] += 1
-    total = 0
-    for target in range(size):
-        ends[target], total = total, total + ends[target]
-    order = np.empty(len(targets), np.int64)
-    for index in range(len(targets)):
-        order[ends[targets[index]]] = index
-        ends[targets[index]] += 1
-    return order, ends
-
-
-@inlined
-def _tally(tallies: Words, line: Words) -> None:
-    for bit in range(8):
-        for word in range(len(line)):
-            tallies[np.uint64(bit * len(line) + word)] += (line[word] >> np.uint64(bit)) & _LOW_BITS
-
-
-@inlined
-def _move_tallies(counters: Ints, tallies: Words, tallied: int) -> None:
-    ones, octets = tallies.view(np.uint8), counters.shape[1]
-    for bit in range(8):
-        for octet in range(octets):
-            counters[bit, octet] += 2 * np.int64(ones[np.uint64(bit * octets + octet)]) - tallied
-    for word in range(len(tallies)):
-        tallies[word] = 0
-
-
-@inlined
-def _add_weighted(counters: Ints, octets: np.ndarray, count: int) -> None:
-    for bit in range(8):
-        for octet in range(len(octets)):
-            counters[bit, octet] += count if (octets[octet] >> bit) & 1 else -count

@@ -20,8 +20,16 @@ TABLES = 4
 class KSet(SlotTables):
     """Four peeling tables of `size` slots. A large one returns up to about 3·`size` keys.
 
-    However many keys pass through, only the net ones matter. `banks` makes that many independent
-    K-Sets in one array.
+    However many keys pass through, only the net ones matter.
+
+    Args:
+        size: The slots in each table. See `size_for`.
+        words: The number of 64-bit words in a key.
+        seed: The source of all randomness.
+        banks: Makes this many independent K-Sets in one array.
+
+    Raises:
+        CoresetError: If a size is not a whole number of at least 1.
     """
 
     def __init__(self, size: int, *, words: int = 1, seed: Seed = 0, banks: int = 1) -> None:
@@ -32,7 +40,14 @@ class KSet(SlotTables):
 
     @staticmethod
     def size_for(capacity: int) -> int:
-        """The table size that returns `capacity` keys in at least 99 cases of 100."""
+        """The table size that returns `capacity` keys in at least 99 cases of 100.
+
+        Args:
+            capacity: The most keys that will be left at a query.
+
+        Returns:
+            A `size` for the constructor.
+        """
         return math.ceil((1.3 * capacity + 4 * math.sqrt(capacity) + 16) / TABLES)
 
     @property
@@ -40,15 +55,38 @@ class KSet(SlotTables):
         return [self.slots]
 
     def positions(self, hashes: Words) -> Addresses:
-        return _positions(hashes, self._salts, self.size)
+        positions = np.empty((TABLES, len(hashes)), np.uint32)
+        _find_slots(positions, hashes, self._salts, self.size)
+        return positions
 
     def update(self, keys: ArrayLike, counts: ArrayLike = 1, *, bank: ArrayLike = 0) -> None:
+        """Adds keys, or takes them away.
+
+        Args:
+            keys: Integers from 0 to 2⁶⁴ − 60, or lines of `words` of them.
+            counts: One for each key, or one for all. A negative one deletes.
+            bank: Which K-Set gets each key, or gets them all.
+
+        Raises:
+            CoresetError: If the keys, counts or banks are not integers of the right range and
+                shape.
+        """
         lines, amounts = checked_keys(keys, counts, self.hash.words)
         items = Items(lines, self.hash(lines), amounts)
         self.add(checked_bank(bank, self.banks), self.positions(items.hashes), items.entries())
 
     def query(self, *, bank: int = 0) -> tuple[Words, Ints] | None:
-        """RETRSET: the keys and their counts, or None for Fail."""
+        """RETRSET: reads every key that is left.
+
+        Args:
+            bank: Which K-Set to read.
+
+        Returns:
+            The keys and their counts, or None for Fail.
+
+        Raises:
+            CoresetError: If there is no such bank.
+        """
         if self.untouched(int(checked_bank(bank, self.banks))):
             return np.empty((0, self.hash.words), np.uint64), np.empty(0, np.int64)
         slots = self.bank(bank)
@@ -57,16 +95,14 @@ class KSet(SlotTables):
         return None if items is None else (items.keys, items.counts)
 
 
-def _positions_numpy(hashes: Words, table_salts: Words, size: int) -> Addresses:
-    starts = np.arange(TABLES, dtype=np.uint32)[:, None] * np.uint32(size)
-    return starts + bucket(mix(hashes ^ table_salts[:, None]), size).astype(np.uint32)
+def _find_slots_numpy(positions: Addresses, hashes: Words, table_salts: Words, size: int) -> None:
+    starts = np.arange(TABLES, dtype=np.uint64)[:, None] * np.uint64(size)
+    positions[:] = starts + bucket(mix(hashes ^ table_salts[:, None]), size)
 
 
-@kernel(_positions_numpy)
-def _positions(hashes: Words, table_salts: Words, size: int) -> Addresses:
-    positions = np.empty((TABLES, len(hashes)), np.uint32)
-    for table in range(TABLES):
+@kernel(_find_slots_numpy)
+def _find_slots(positions: Addresses, hashes: Words, table_salts: Words, size: int) -> None:
+    for table in range(len(positions)):
         start, salt = np.uint64(table * size), table_salts[table]
         for key in range(len(hashes)):
             positions[table, key] = start + bucket(mix(hashes[key] ^ salt), size)
-    return positions

@@ -47,7 +47,8 @@ class Items(NamedTuple):
         """What each item adds to its slots."""
         entries = np.empty((len(self.keys), _KEY + self.keys.shape[1]), np.uint64)
         entries[:, _COUNT], entries[:, _HASH], entries[:, _KEY:] = 1, self.hashes, self.keys
-        residues.scale(entries, residues.from_counts(self.counts))
+        if (self.counts != 1).any():
+            residues.scale(entries, residues.from_counts(self.counts))
         return entries
 
 

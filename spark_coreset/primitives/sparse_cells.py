@@ -49,6 +49,17 @@ class SparseCellsSingle:
     """Returns each point of a cell with at most `beta` points with chance 0.9 or more, or fails.
 
     It never fails while at most `alpha` cells hold a point.
+
+    Args:
+        alpha: α, the most cells that may hold a point.
+        beta: β, the most points in a cell that is to be read.
+        cell_of: Gives each key's cell ID, an integer below 2⁶³. It gets one line of words a key.
+        words: The number of 64-bit words in a key.
+        seed: The source of all randomness.
+
+    Raises:
+        CoresetError: If a size is not a whole number of at least 1, or the tables would be too
+            large.
     """
 
     def __init__(
@@ -59,6 +70,16 @@ class SparseCellsSingle:
         self._table = _TaggedSlots(Shape(1, tags, size), cell_of, words, seed, banks=1)
 
     def update(self, keys: ArrayLike, counts: ArrayLike = 1) -> None:
+        """Adds points, or takes them away.
+
+        Args:
+            keys: Integers from 0 to 2⁶⁴ − 60, or lines of `words` of them.
+            counts: One for each key, or one for all. A negative one deletes.
+
+        Raises:
+            CoresetError: If the keys, counts or cell IDs are not integers of the right range and
+                shape.
+        """
         points, cells = self._table.checked(keys, counts)
         self._table.add(
             np.asarray(0), self._table.positions(cells, points.hashes), points.entries()
@@ -76,9 +97,21 @@ class SparseCellsSingle:
 class SparseCells:
     """Returns all the points of every cell with at most `beta` points, or fails.
 
-    While at most `alpha` cells hold a point, it fails with chance at most 0.02. A smaller `shape`
-    than the default fails more often, but is never wrong. `banks` makes that many independent
-    instances.
+    While at most `alpha` cells hold a point, it fails with chance at most 0.02.
+
+    Args:
+        alpha: α, the most cells that may hold a point.
+        beta: β, the most points in a cell that is to be read.
+        cell_of: Gives each key's cell ID, an integer below 2⁶³. It gets one line of words a key.
+        words: The number of 64-bit words in a key.
+        seed: The source of all randomness.
+        banks: Makes this many independent instances.
+        shape: The copies A, tags U and slots a copy. One that is smaller than the default fails
+            more often, but is never wrong.
+
+    Raises:
+        CoresetError: If a size is not a whole number of at least 1, or the tables would be too
+            large.
     """
 
     def __init__(
@@ -104,6 +137,16 @@ class SparseCells:
         return [self._singles.slots, self._cell_counts.slots]
 
     def update(self, keys: ArrayLike, counts: ArrayLike = 1) -> None:
+        """Adds points, or takes them away.
+
+        Args:
+            keys: Integers from 0 to 2⁶⁴ − 60, or lines of `words` of them.
+            counts: One for each key, or one for all. A negative one deletes.
+
+        Raises:
+            CoresetError: If the keys, counts or cell IDs are not integers of the right range and
+                shape.
+        """
         points, cells = self._singles.checked(keys, counts)
         self.add(np.asarray(0), points, cells, points.entries())
 
@@ -113,7 +156,17 @@ class SparseCells:
         self._cell_counts.update(cells, points.counts, bank=banks)
 
     def query(self, *, bank: int = 0) -> SparsePoints | None:
-        """The points with their counts, or None for Fail."""
+        """Reads the cells that hold few points.
+
+        Args:
+            bank: Which instance to read.
+
+        Returns:
+            Their points, the points' counts and the other cells' IDs, or None for Fail.
+
+        Raises:
+            CoresetError: If there is no such bank.
+        """
         if self._singles.untouched(int(checked_bank(bank, self._singles.banks))):
             nothing = Items.none(self._singles.hash.words)
             return SparsePoints(nothing.keys, nothing.counts, nothing.hashes)

@@ -17,6 +17,8 @@ from spark_coreset.support.compiled import LOOKAHEAD, kernel, prefetch_line
 
 Addresses = NDArray[np.uint32]
 
+_HUGE_PAGE_BYTES = 2**22  # NumPy asks Linux for huge pages for a new array of this size
+
 
 class StateArray(Protocol):
     lines: int
@@ -68,8 +70,7 @@ class Slots:
         """Adds entry i to slot `addresses[t, i]` for every t. Overwrites `addresses`."""
         self._used = _claim_places(self._places, self._used, addresses)
         if self._used > len(self._pool):
-            # In place, because a copy would briefly double a sketch's memory.
-            self._pool.resize((self._used + self._used // 8, self.width), refcheck=False)
+            self._grow(self._used + self._used // 8)
         add_entries(self._pool, addresses, entries)
 
     def dense(self, start: int, stop: int) -> Words:
@@ -95,6 +96,13 @@ class Slots:
     def accepts(self, values: Words) -> bool:
         return bool(values.max() < residues.PRIME)
 
+    def _grow(self, lines: int) -> None:
+        if self._pool.nbytes < _HUGE_PAGE_BYTES:
+            small, self._pool = self._pool, np.zeros((lines, self.width), np.uint64)
+            self._pool[: len(small)] = small
+        else:  # in place, because a copy would briefly double a sketch's memory
+            self._pool.resize((lines, self.width), refcheck=False)
+
 
 def _claim_places_numpy(places: Addresses, used: int, addresses: Addresses) -> int:
     new = np.unique(addresses[places[addresses] == 0])
@@ -109,10 +117,11 @@ def _claim_places(places: Addresses, used: int, addresses: Addresses) -> int:
     for table in range(len(addresses)):
         for entry in range(addresses.shape[1]):
             address = addresses[table, entry]
-            if places[address] == 0:
-                places[address] = used
+            place = places[address]
+            if place == 0:
+                place = places[address] = np.uint32(used)
                 used += 1
-            addresses[table, entry] = places[address]
+            addresses[table, entry] = place
     return used
 
 
@@ -132,11 +141,11 @@ def _add_entries_numpy(pool: Words, places: Addresses, entries: Words) -> None:
 
 @kernel(_add_entries_numpy)
 def add_entries(pool: Words, places: Addresses, entries: Words) -> None:
-    # One table at a time, so that the slots being added to stay in the cache.
-    last = len(entries) - 1
-    for table in range(len(places)):
+    """Adds entry i to line `places[t, i]` of the pool, for every t."""
+    for table in range(len(places)):  # in turn, so that the slots being added to stay in the cache
         for entry in range(len(entries)):
-            prefetch_line(pool, places[table, np.uint64(min(entry + LOOKAHEAD, last))])
+            if entry + LOOKAHEAD < len(entries):
+                prefetch_line(pool, places[table, entry + LOOKAHEAD])
             place = places[table, entry]
             for word in range(pool.shape[1]):
                 pool[place, word] = residues.add(pool[place, word], entries[entry, word])

@@ -65,7 +65,7 @@ def test_both_kernels_give_the_same_counters(monkeypatch):
         monkeypatch.setenv(KERNELS_VARIABLE, name)
         hitters = HeavyHitters(4, words=2)
         hitters.update(keys, counts)
-        states.append([array.values.tobytes() for array in hitters.arrays])
+        states.append([array.read(0, array.lines)[1].tobytes() for array in hitters.arrays])
     assert states[0] == states[1]
 
 

@@ -30,8 +30,9 @@ class Lattice:
     def __call__(self, rows: Rows) -> Ints:
         if rows.shape[1] > MOST_AXES:
             rows = _project(rows, self._projection)
-        values = np.ascontiguousarray(rows, np.float64)
-        return _count_steps(values.reshape(-1), self._scale).reshape(values.shape)
+        by_axis = np.empty(rows.shape[::-1], np.int64)  # as the grid reads them
+        _count_steps(by_axis, np.ascontiguousarray(rows, np.float64), self._scale)
+        return by_axis.T
 
 
 def _project_numpy(rows: Rows, projection: Floats) -> Floats:
@@ -52,22 +53,25 @@ def _project(rows: Rows, projection: Floats) -> Floats:
     return projected
 
 
-def _count_steps_numpy(values: Floats, scale: float) -> Ints:
-    steps = np.floor(values * scale)
+def _count_steps_numpy(by_axis: Ints, values: Floats, scale: float) -> None:
+    steps = np.floor(values.T * scale)
     slabs = np.trunc(steps / _SLAB) + 0.0
-    return (steps - slabs * _SLAB).astype(np.int64) + mix(slabs.view(np.uint64)).view(np.int64)
+    by_axis[:] = (steps - slabs * _SLAB).astype(np.int64) + mix(slabs.view(np.uint64)).view(
+        np.int64
+    )
 
 
 @kernel(_count_steps_numpy)
-def _count_steps(values: Floats, scale: float) -> Ints:
+def _count_steps(by_axis: Ints, values: Floats, scale: float) -> None:
     """Values too large for 64 bits are cut into slabs, and each slab is put at a random offset.
 
     Near rows thus stay near at any offset, and a huge outlier does not wrap onto the others.
     """
-    points = np.empty(len(values), np.int64)
-    for index in range(len(values)):
-        steps = np.floor(values[index] * scale)
-        slab = np.trunc(steps / _SLAB) + 0.0
-        offset = np.int64(mix(np.float64(slab).view(np.uint64)))
-        points[index] = np.int64(steps - slab * _SLAB) + offset
-    return points
+    for row in range(len(values)):
+        for axis in range(values.shape[1]):
+            steps, offset = np.floor(values[row, axis] * scale), 0
+            if abs(steps) >= _SLAB:  # the first slab's offset is 0
+                slab = np.trunc(steps / _SLAB)
+                steps -= slab * _SLAB
+                offset = np.int64(mix(np.float64(slab).view(np.uint64)))
+            by_axis[axis, row] = np.int64(steps) + offset

@@ -26,7 +26,7 @@ from spark_coreset.primitives.peeling import Items
 from spark_coreset.primitives.state import StateArray
 from spark_coreset.support.arrays import Ints, Rows, Words
 
-_CHUNK_WORDS = 2**17  # rows go through the update's steps in chunks that fit the cache
+_BLOCK_WORDS = 300_000  # rows go through the update's steps in blocks that fit the cache
 
 
 class Tables:
@@ -57,22 +57,29 @@ class Tables:
 
     def update(self, keys: Words, counts: Ints, places: Rows) -> None:
         """Adds `counts[i]` of key i, which the grid sees at `places[i]`."""
-        batch = Items(keys, self.hash(keys), counts)
-        self.heavy.add(*batch)
-        strata = trailing_zeros(batch.hashes, STRATA - 1)
-        order = np.argsort(strata, kind="stable")  # so that a chunk touches few tables
-        thin, full = np.split(order, [np.count_nonzero(strata < self.sizes.thin_strata)])
-        step = max(256, _CHUNK_WORDS // (self.sizes.words + 2))
-        for part, levels in ((thin, self.sizes.thin_levels), (full, self.sizes.levels)):
-            for start in range(0, len(part), step):
-                chunk = part[start : start + step]
-                items, banks = batch.at(chunk), strata[chunk]
-                cells, entries = self.cells(places.take(chunk, axis=0)), items.entries()
-                if part is full:
-                    self.kset.add(banks, self.kset.positions(items.hashes), entries)
-                self.sparse_cells.update(banks, cells[:levels], items.hashes, entries)
-                self.cell_counts.add(cells, items.counts)
+        hashes = self.hash(keys)
+        self.heavy.add(keys, hashes, counts)
+        step = max(256, _BLOCK_WORDS // (self.sizes.words + 2))
+        for start in range(0, len(keys), step):
+            block = slice(start, start + step)
+            items = Items(keys[block], hashes[block], counts[block])
+            cells = self.cells(places[block])
+            self.cell_counts.add(cells, items.counts)
+            self._add_to_strata(items, cells)
 
     def cells(self, places: Rows) -> Words:
         """The id of each place's cell: one line a level, coarsest first, and one column a place."""
         return self._grid.cell_ids(self._lattice(places))
+
+    def _add_to_strata(self, items: Items, cells: Words) -> None:
+        """A thin stratum keeps only its coarsest cell slots, so most rows may stop at those."""
+        strata, hashes = trailing_zeros(items.hashes, STRATA - 1), items.hashes
+        entries, level = items.entries(), 0
+        if self.sizes.thin_strata:
+            level = self.sizes.thin_levels
+            self.sparse_cells.update(strata, cells[:level], hashes, entries)
+            full = np.flatnonzero(strata >= self.sizes.thin_strata)
+            strata, hashes, entries = strata[full], hashes[full], entries.take(full, axis=0)
+            cells = cells.take(full, axis=1)
+        self.kset.add(strata, self.kset.positions(hashes), entries)
+        self.sparse_cells.update(strata, cells[level:], hashes, entries, level)
