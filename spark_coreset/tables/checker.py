@@ -179,7 +179,9 @@ class RowChecker:
         faults = {fault: rows & (counts != 0) for fault, rows in faults.items()}
         invalid: Flags = np.any(list(faults.values()), axis=0)
         blame = {fault: int(rows.sum()) for fault, rows in faults.items()}
-        fate = {"skipped" if self.roles.skip_invalid else "refused": int(invalid.sum())}
+        fate: dict[str, Any] = {
+            "skipped" if self.roles.skip_invalid else "refused": int(invalid.sum())
+        }
         deletes = int((counts[invalid] < 0).sum())
         self.tally.absorb(Tally(**fate, invalid_deletes=deletes, blame=blame, error=None))
         return invalid

@@ -154,7 +154,7 @@ class TestAListColumn:
         assert sketch_of(self.LABELLED, table) == expected
 
     def test_released_sketches_add_with_or_without_labels(self):
-        labelled, bare = (Sketch.load(golden_path(f"list-{n}labelled", 1)) for n in ("", "un"))
+        labelled, bare = (Sketch.load(golden_path(f"list-{n}labelled")) for n in ("", "un"))
         assert labelled + bare == bare + labelled == labelled + labelled
 
     def test_other_names_still_keep_sketches_apart(self):
