@@ -16,14 +16,14 @@ def better_center(points: Floats, weights: Floats, center: Floats, metric: Metri
     """A centre that costs no more than `center`. The points are distinct, of positive weight."""
     if len(points) == 1:
         return points[0]
+    if metric.squared and metric.sphere is None:
+        return center + np.einsum("i,ij->j", weights, points - center) / weights.sum()
     if metric.squared:
-        mean = center + np.einsum("i,ij->j", weights, points - center) / weights.sum()
-        if metric.sphere is None:
-            return mean
-        length = np.linalg.norm(mean)  # directions that cancel leave every centre as good
-        return mean / length if length > _TINY else center
+        total = np.einsum("i,ij->j", weights, points).astype(np.float64)
+        length = math.sqrt(total @ total)  # directions that cancel leave every centre as good
+        return total / length if length else center
     if metric.sphere is not None:
-        return _geodesic_step(points, weights, center, metric)
+        return _geodesic_step(points.astype(np.float64), weights, center.astype(np.float64), metric)
     if metric.p == 1 or points.shape[1] == 1:
         return _column_medians(points, weights)
     if metric.p == 2:
@@ -39,7 +39,8 @@ def _weiszfeld_step(points: Floats, weights: Floats, center: Floats) -> Floats:
     only near, the centre lands on it or leaves it at once, where the plain step would crawl.
     """
     offsets = points - center
-    pulls = weights / (np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + _TINY)
+    tiny = _TINY if offsets.dtype == np.float64 else 1e-25
+    pulls = weights / (np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + tiny)
     anchor = pulls.argmax()
     pulls[anchor] = 0
     stiffness = pulls.sum()

@@ -15,6 +15,14 @@ from spark_coreset.support.arrays import Flags, Floats, Ints
 _FEW_DISTANCES = 20_000
 
 
+def members(owners: Ints, k: int) -> list[Ints]:
+    """The points of each of k clusters."""
+    # NumPy sorts narrow integers by radix.
+    order = owners.astype(np.min_scalar_type(k)).argsort(kind="stable")
+    ends = np.bincount(owners, minlength=k).cumsum().tolist()
+    return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
 class Partition:
     """Distinct points of positive weight, each assigned to its nearest centre."""
 
@@ -76,11 +84,14 @@ class Partition:
                 found = self.ruler.nearest(self.centers, stale, barred=self.owners[stale])
                 fallbacks[stale], seconds[stale] = found
 
-    def settle(self, steps: int, tolerance: float, rival: float = math.inf) -> None:
+    def settle(
+        self, steps: int, tolerance: float, rival: float = math.inf, shift: float | None = None
+    ) -> int:
         """Alternates moving centres and reassigning points, while the cost falls by `tolerance`.
 
         Only a cluster whose cost has changed is moved, so a swap disturbs just its neighbourhood.
-        It gives up early if, at its present pace, it would not get below the cost `rival`.
+        It gives up early if, at its present pace, it would not get below the cost `rival`, or
+        once no centre moves farther than `shift`. It returns the number of steps taken.
         """
         previous = math.inf
         for steps_left in range(steps, 0, -1):
@@ -89,22 +100,23 @@ class Partition:
             gain, previous = previous - cost, cost
             restless = np.abs(costs - self._settled_costs) > tolerance * costs
             if gain <= tolerance * cost or cost - gain * steps_left > rival or not restless.any():
-                return
+                return steps - steps_left
             self._settled_costs[restless] = costs[restless]
+            before = self.centers.copy()
             self._move(restless)
             self._reassign(restless)
+            if shift is not None and np.linalg.norm(self.centers - before, axis=1).max() <= shift:
+                return steps - steps_left + 1
+        return steps
 
-    def polish(self, steps: int, tolerance: float) -> None:
+    def polish(self, steps: int, tolerance: float, shift: float | None = None) -> int:
         """Settles every cluster, including those that an earlier, looser tolerance let rest."""
         self._settled_costs[:] = np.inf
-        self.settle(steps, tolerance)
+        return self.settle(steps, tolerance, shift=shift)
 
     def members(self) -> list[Ints]:
         """The points of each cluster."""
-        # NumPy sorts narrow integers by radix.
-        order = self.owners.astype(np.min_scalar_type(self.k)).argsort(kind="stable")
-        ends = np.bincount(self.owners, minlength=self.k).cumsum().tolist()
-        return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+        return members(self.owners, self.k)
 
     def _move(self, chosen: Flags) -> None:
         points, metric = self.ruler.points, self.ruler.metric

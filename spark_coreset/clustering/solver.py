@@ -1,15 +1,19 @@
 """The weighted k-median solver: greedy seeding, descent, then swaps until none helps.
 
-Effort depends on the problem's shape and never on a clock, so equal inputs give equal centres.
+Problems too large for that go to `bulk`. Effort depends on the problem's shape and never on a
+clock, so equal inputs give equal centres.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from spark_coreset.clustering.bulk import search as bulk
+from spark_coreset.clustering.bulk.repeats import without_repeats
+from spark_coreset.clustering.effort import Progress, Stopping
 from spark_coreset.clustering.partition import Partition
 from spark_coreset.spaces.metrics import Metric, Ruler
-from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.support.arrays import Floats, Ints, Rows
 
 #: A relative gain below this is not worth another step, or a swap, while searching.
 _WORTHWHILE = 1e-4
@@ -18,6 +22,8 @@ _SEARCH_STEPS = 12
 _EFFORT = 4_000_000
 #: The interpreter's overhead in moving one centre, in the same unit.
 _MOVE_OVERHEAD = 7_000
+#: The bulk solver takes problems with this many columns or centres, and multiplications a step.
+_WIDE, _MANY, _BULK_WORK = 64, 256, 200_000_000
 
 
 def distinct(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -26,7 +32,7 @@ def distinct(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return points[kept] + 0.0, merged
 
 
-def distinct_rows(points: Floats, weights: Floats) -> tuple[Ints, Floats]:
+def distinct_rows(points: Rows, weights: Floats) -> tuple[Ints, Floats]:
     """`distinct`, with each point given by its row's number."""
     rows = np.ascontiguousarray(points + 0.0)  # -0.0 and 0.0 are one point
     keys = rows.view(np.dtype((np.void, rows.itemsize * rows.shape[1]))).ravel()
@@ -36,55 +42,95 @@ def distinct_rows(points: Floats, weights: Floats) -> tuple[Ints, Floats]:
 
 
 def seeded(
-    points: Floats,
+    points: Rows,
     weights: Floats,
     k: int,
     metric: Metric,
     rng: np.random.Generator,
     start: Floats | None = None,
+    steps: int = _SEARCH_STEPS,
 ) -> Partition:
     """A quick local optimum with k centres, grown from `start` or from nothing."""
+    points = np.asarray(points, np.float64)
     if start is None:
         shares = weights.cumsum()
         start = points[shares.searchsorted(rng.random(1) * shares[-1])]
-    partition = Partition(Ruler(points, metric), weights, start)
+    partition = Partition(Ruler(points, metric), weights, np.asarray(start, np.float64))
     partition.shrink(partition.k - k)
     partition.grow(k - partition.k, rng)
-    partition.settle(_SEARCH_STEPS, _WORTHWHILE)
+    partition.settle(steps, _WORTHWHILE)
     return partition
 
 
+def quick_centers(
+    points: Rows,
+    weights: Floats,
+    k: int,
+    metric: Metric,
+    rng: np.random.Generator,
+    start: Floats | None = None,
+) -> Floats:
+    """The centres of `seeded`, or of the bulk solver where that is quicker."""
+    if _is_bulky(points, k, metric) and len(points) > k:
+        return bulk.solve(_workable(points), weights, k, metric, rng, start, Stopping())
+    return seeded(points, weights, k, metric, rng, start).centers
+
+
 def solve(
-    points: Floats, weights: Floats, k: int, metric: Metric, seed: int, start: Floats | None = None
+    points: Rows,
+    weights: Floats,
+    k: int,
+    metric: Metric,
+    seed: int,
+    start: Floats | None = None,
+    stopping: Stopping | None = None,
 ) -> Floats:
     """Centres for points of non-negative weight: k of them, or the points if they are fewer."""
-    points, weights = distinct(np.asarray(points, np.float64), weights)
+    stopping, rng = stopping or Stopping(), np.random.default_rng(seed)
+    stopping.taken = 0
+    bulky = _is_bulky(points, k, metric)
+    points, weights = _prepared(points, weights, bulky)
     if len(points) <= k:
-        return points
+        return np.asarray(points, np.float64)
+    if bulky:
+        return bulk.solve(points, weights, k, metric, rng, start, stopping)
+
+    searching = stopping.steps is None or (start is None and stopping.steps > 0)
     if start is None and metric.p not in (1, 2):
         # Powers are slow, so the wide search runs under a like metric that needs none.
-        start = solve(points, weights, k, Metric(1.0 if metric.p < 1.3 else 2.0), seed)
-    rng = np.random.default_rng(seed)
-    best = seeded(points, weights, k, metric, rng, start)
-    best = _swapped(best, _patience(best), rng)
-    best.polish(steps=min(15 + 4 * _affordable(best), 200), tolerance=1e-10)
+        like = Metric(1.0 if metric.p < 1.3 else 2.0)
+        start = solve(points, weights, k, like, seed, stopping=stopping)
+    progress = Progress(len(points), k)
+    best = seeded(
+        points, weights, k, metric, rng, start, stopping.capped(_SEARCH_STEPS) * searching
+    )
+    if searching:
+        best = _swapped(best, _patience(best), rng, stopping, progress)
+    steps = stopping.capped(min(15 + 4 * _affordable(best), 200))
+    stopping.taken = best.polish(steps, tolerance=1e-10, shift=stopping.shift)
     return best.centers
 
 
-def costs_by_k(points: Floats, weights: Floats, max_k: int, metric: Metric, seed: int) -> Floats:
+def costs_by_k(points: Rows, weights: Floats, max_k: int, metric: Metric, seed: int) -> Floats:
     """The best cost found for each k from 1 to `max_k`, each k starting from its neighbour's."""
-    points, weights = distinct(np.asarray(points, np.float64), weights)
+    # Below, every k takes passes of its own, so the work grows as k².
+    bulky = _is_bulky(points, max_k * (1 + max_k // 50), metric)
+    points, weights = _prepared(points, weights, bulky)
     costs = np.zeros(max_k)
     largest = min(max_k, len(points) - 1)
     if largest == 0:
         return costs
     rng = np.random.default_rng(seed)
-    partition = seeded(points, weights, 1, metric, rng)
+    if bulky:
+        costs[:largest] = bulk.costs_by_k(points, weights, largest, metric, rng)
+        return np.minimum.accumulate(costs)
+    partition, progress = seeded(points, weights, 1, metric, rng), Progress(len(points), max_k)
     for k in range(1, largest + 1):
         partition.grow(k - partition.k, rng)
         partition.settle(_SEARCH_STEPS, _WORTHWHILE)
-        patience = _patience(partition)
-        partition = _swapped(partition, patience // (1 if k == largest else largest), rng)
+        patience = _patience(partition) // (1 if k == largest else largest)
+        partition = _swapped(partition, patience, rng, Stopping(), progress)
+        progress.report(f"k = {k}", partition.cost)
         costs[k - 1] = partition.cost
     # Growing gets stuck in other places than shrinking does, so take the better of the two.
     for k in range(largest - 1, 0, -1):
@@ -93,6 +139,25 @@ def costs_by_k(points: Floats, weights: Floats, max_k: int, metric: Metric, seed
         costs[k - 1] = min(costs[k - 1], partition.cost)
     # Centres found for a smaller k serve a larger one too.
     return np.minimum.accumulate(costs)
+
+
+def _is_bulky(points: Rows, k: int, metric: Metric) -> bool:
+    """Whether seeding one centre at a time, and trying swaps, would take too long."""
+    count, dim = points.shape
+    large = dim >= _WIDE or k >= _MANY
+    return metric.p == 2 and large and count * k * max(dim, _WIDE) >= _BULK_WORK
+
+
+def _prepared(points: Rows, weights: Floats, bulky: bool) -> tuple[Rows, Floats]:
+    if bulky:
+        return without_repeats(_workable(points), weights)
+    return distinct(np.asarray(points, np.float64), weights)
+
+
+def _workable(points: Rows) -> Rows:
+    """The points, in float64 only if their squares might not fit in float32."""
+    fits = points.dtype == np.float64 or 1e-8 < max(points.max(), -points.min()) < 1e15
+    return points if fits else points.astype(np.float64)
 
 
 def _affordable(partition: Partition) -> int:
@@ -111,7 +176,9 @@ def _patience(partition: Partition) -> int:
     return min(max(_affordable(partition), fewest), max(len(partition.weights) ** 2 // 6000, 4), 70)
 
 
-def _swapped(best: Partition, patience: int, rng: np.random.Generator) -> Partition:
+def _swapped(
+    best: Partition, patience: int, rng: np.random.Generator, stopping: Stopping, progress: Progress
+) -> Partition:
     """Adds centres, lets them find their place, drops as many, and keeps the result if better.
 
     A swap is judged only after descent. In high dimension a point is a poor centre even for its
@@ -127,12 +194,13 @@ def _swapped(best: Partition, patience: int, rng: np.random.Generator) -> Partit
             trial.grow(min(int(rng.integers(1, 4)), k), rng, draws=int(rng.integers(1, 4)))
         else:
             trial.grow(int(rng.integers(1 + k // 10, 3 + k // 5)), rng)
-        trial.settle(2, _WORTHWHILE)
+        trial.settle(stopping.capped(2), _WORTHWHILE)
         trial.shrink(trial.k - k, spare_newest=forced)
-        trial.settle(max(_SEARCH_STEPS, patience), _WORTHWHILE, rival=best.cost)
+        trial.settle(stopping.capped(max(_SEARCH_STEPS, patience)), _WORTHWHILE, rival=best.cost)
         gain = 1 - trial.cost / best.cost
         if gain > _WORTHWHILE:
             best = trial
         # A real fault mended suggests that there are more. The patient count smaller ones.
         fruitless = 0 if gain > 0.01 / patience else fruitless + 1
+        progress.report(f"swap {attempt}", best.cost)
     return best

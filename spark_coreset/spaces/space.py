@@ -72,11 +72,15 @@ class Space:
     def embed(self, rows: Rows, dtype: DTypeLike = np.float64) -> Rows:
         """Rows as vectors: row ÷ scale, of length 1 under cosine, and in 3-D for places.
 
-        They are worked out in float64 whatever their `dtype`. Rows that need no work come back
-        uncopied.
+        Rows that need no work come back uncopied.
         """
         if self.name == "euclidean" and self.scale is None:
             return np.asarray(rows, dtype)
+        if self == Space("cosine") and rows.dtype == dtype == np.float32:
+            with np.errstate(all="ignore"):
+                squares = np.einsum("ij,ij->i", rows, rows)[:, None]
+            if ((squares > 1e-20) & (squares < 1e20)).all():
+                return rows if (np.abs(squares - 1) < 1e-6).all() else rows / np.sqrt(squares)
         vectors = np.empty((len(rows), 3 if self.name == "haversine" else rows.shape[1]), dtype)
         step = _BLOCK // 16 // rows.shape[1] + 1
         for start in range(0, len(rows), step):

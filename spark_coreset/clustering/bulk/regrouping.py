@@ -1,0 +1,147 @@
+"""Moves many centres at once, from clusters that are cheap to merge to those that gain by a split.
+
+Both are priced by Ward's rule, from the groups' masses and means alone. It takes no account of
+points that would then change cluster, so it overstates a loss and understates a gain.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_coreset.clustering.bulk.clusters import Clusters
+from spark_coreset.clustering.partition import members
+from spark_coreset.spaces.metrics import EARTH_RADIUS, Metric, Ruler
+from spark_coreset.support.arrays import Flags, Floats, Rows
+
+_DIRECTIONS = 8
+_TABLE = 1 << 20
+_TINY = 1e-300
+
+
+class _Split(NamedTuple):
+    gain: float
+    cluster: int
+    halves: Floats  # their centres, the heavier first
+
+
+def regroup(clusters: Clusters, rng: np.random.Generator) -> float:
+    """Makes every trade that pays, and returns what they save. Assign the points afterwards."""
+    masses = _masses(clusters)
+    busy, saved = np.zeros(clusters.k, bool), 0.0
+    splits = iter(sorted(_splits(clusters, rng), key=lambda split: -split.gain))
+    for loss, kept, freed in _merges(clusters, masses, busy):
+        split = next((split for split in splits if not busy[split.cluster]), None)
+        if split is None or split.gain <= loss:
+            break
+        if split.cluster == freed:  # one of the pair can be split, and take in the other's points
+            kept, freed = freed, kept
+        _merge(clusters, masses, kept, freed)
+        clusters.centers[[split.cluster, freed]] = split.halves
+        busy[[kept, freed, split.cluster]] = True
+        saved += split.gain - loss
+    return saved * (EARTH_RADIUS if clusters.metric.sphere == "haversine" else 1)
+
+
+def shrink(clusters: Clusters, k: int) -> None:
+    """Merges the cheapest pairs until k centres are left."""
+    while clusters.k > k:
+        masses, stays = _masses(clusters), np.ones(clusters.k, bool)
+        # Were all to pair off at once, the last would have to take a distant partner.
+        count = min(clusters.k - k, clusters.k // 4 + 1)
+        busy = np.zeros(clusters.k, bool)
+        for _, kept, freed in itertools.islice(_merges(clusters, masses, busy), count):
+            _merge(clusters, masses, kept, freed)
+            busy[[kept, freed]], stays[freed] = True, False
+        clusters.centers = clusters.centers[stays]
+        clusters.assign()
+
+
+def _masses(clusters: Clusters) -> Floats:
+    """How firmly each cluster holds its centre. On the sphere, that is the length of its sum."""
+    pulls = clusters.pulls()
+    if clusters.metric.sphere is not None:
+        pulls = pulls * (1 - clusters.squares / 2)
+    return np.maximum(np.bincount(clusters.owners, pulls, clusters.k), _TINY)
+
+
+def _ward(mass: Floats, other: Floats, squares: Floats, metric: Metric) -> Floats:
+    """The cost of one centre for two groups whose own are √`squares` apart, less that of two."""
+    return squares * (mass / (mass + other) * other) / (1 if metric.name == "sqeuclidean" else 2)
+
+
+def _merges(clusters: Clusters, masses: Floats, busy: Flags) -> Iterator[tuple[float, int, int]]:
+    """The loss, the heavier and the lighter of each pair that is not yet `busy`, cheapest first."""
+    k, metric = clusters.k, clusters.metric
+    ruler = Ruler(clusters.centers, Metric(2.0, squared=True))
+    sizes = np.bincount(clusters.owners, clusters.weights, k)
+    losses, partners = np.empty(k), np.empty(k, np.int64)
+    for part in np.array_split(np.arange(k), k * k // _TABLE + 1):
+        squares = ruler.table(clusters.centers[part])
+        table = _ward(masses[part, None], masses, squares, metric)
+        if not metric.squared:  # a median's points can always walk to the other centre
+            table = np.minimum(table, np.minimum(sizes[part, None], sizes) * np.sqrt(squares))
+        table[np.arange(len(part)), part] = np.inf
+        losses[part], partners[part] = table.min(axis=1), table.argmin(axis=1)
+    for cluster in losses.argsort(kind="stable").tolist():
+        pair = sorted([cluster, int(partners[cluster])], key=lambda each: -sizes[each])
+        if not busy[pair].any():
+            yield losses[cluster], pair[0], pair[1]
+
+
+def _merge(clusters: Clusters, masses: Floats, kept: int, freed: int) -> None:
+    centers = clusters.centers
+    place = centers[kept] + (centers[freed] - centers[kept]) / (1 + masses[kept] / masses[freed])
+    if clusters.metric.sphere is None:
+        centers[kept] = place
+    elif place.any():
+        centers[kept] = place / np.linalg.norm(place)
+
+
+def _splits(clusters: Clusters, rng: np.random.Generator) -> Iterator[_Split]:
+    pulls, metric = clusters.pulls(), clusters.metric
+    # Half by cost, and half by distance alone: a sketch keeps many light points of a rare cluster.
+    distances = clusters.distances
+    costs = clusters.weights * distances
+    urges = costs / (costs.sum() + _TINY) + distances / (distances.sum() + _TINY)
+    turns = rng.exponential(size=len(urges)) / (urges + _TINY)
+    for cluster, rows in enumerate(members(clusters.owners, clusters.k)):
+        if len(rows) < 2:
+            continue
+        rows = rows[turns[rows].argsort()]
+        offsets = clusters.points.take(rows, axis=0)
+        center = clusters.centers[cluster].astype(offsets.dtype)
+        offsets -= center
+        sides = _halved(offsets, pulls[rows]) * pulls[rows]
+        masses = sides.sum(axis=1)
+        halves = center + ((sides / masses[:, None]).astype(offsets.dtype) @ offsets).astype(float)
+        if metric.sphere is not None:
+            lengths = np.linalg.norm(halves, axis=1)
+            if not lengths.all():
+                continue
+            halves, masses = halves / lengths[:, None], masses * lengths
+        gain = _ward(masses[0], masses[1], np.square(halves[0] - halves[1]).sum(), metric)
+        yield _Split(float(gain), cluster, halves[np.argsort(-masses)])
+
+
+def _halved(offsets: Rows, pulls: Floats) -> Flags:
+    """The two sides of a good cut: across the way to one of the first points, then improved."""
+    shares = pulls / pulls.sum()
+    directions = offsets[:_DIRECTIONS]
+    for _ in range(2):
+        heights = directions @ offsets.T
+        heights = heights - (heights @ shares)[:, None]
+        heights /= np.sqrt(np.einsum("ij,ij->i", directions, directions))[:, None] + 1e-30
+        order = heights.argsort(axis=1)
+        below = shares[order].cumsum(axis=1)[:, :-1]
+        moments = np.take_along_axis(heights * shares, order, 1).cumsum(axis=1)[:, :-1]
+        gains = moments**2 / np.maximum(below * (1 - below), 1e-12)
+        best, cut = divmod(int(gains.argmax()), len(shares) - 1)
+        far = np.zeros(len(shares), bool)
+        far[order[best, cut + 1 :]] = True
+        signed = np.where(far, shares / shares[far].sum(), -shares / shares[~far].sum())
+        directions = signed.astype(offsets.dtype)[None] @ offsets
+    return np.array([~far, far])

@@ -1,0 +1,48 @@
+"""How long a solve may go on, and what it says meanwhile."""
+
+from __future__ import annotations
+
+import logging
+import time
+from dataclasses import dataclass
+
+#: Seconds before a solve's first report, and between reports.
+_QUIET_SECONDS = 5.0
+
+
+@dataclass
+class Stopping:
+    """A caller's own limits on descent, as MLlib's maxIter and tol.
+
+    Attributes:
+        steps: No descent takes more. With starting centres too, there is one descent and no search.
+        shift: The last descent ends once no centre moves farther than this, in embedded units.
+        taken: Set by the solver to the steps of the last descent.
+    """
+
+    steps: int | None = None
+    shift: float | None = None
+    taken: int = 0
+
+    def capped(self, steps: int) -> int:
+        return steps if self.steps is None else min(steps, self.steps)
+
+
+class Progress:
+    """Logs what a long solve is doing. The clock decides only what is said."""
+
+    def __init__(self, points: int, k: int) -> None:
+        self._task = f"Finding {k:,} centres for {points:,} points"
+        self._started = self._said = time.monotonic()
+
+    def report(self, stage: str, cost: float) -> None:
+        now = time.monotonic()
+        if now - self._said >= _QUIET_SECONDS:
+            self._said = now
+            logging.getLogger(__name__).info(
+                "%s: %s, at a cost of %.6g after %.0f s",
+                self._task,
+                stage,
+                cost,
+                now - self._started,
+            )
