@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from spark_coreset.support.arrays import Floats
 _TINY = 1e-200
 
 
-def better_center(points: Floats, weights: Floats, center: Floats, metric: Metric) -> Floats:
-    """A centre that costs no more than `center`. The points are distinct, of positive weight."""
+def better_center(points: Any, weights: Any, center: Any, metric: Metric) -> Floats:
+    """A centre that costs no more than `center`. The points are distinct, of positive weight.
+
+    The three arrays are all float64, or for p = 2 all float32.
+    """
     if len(points) == 1:
         return points[0]
     if metric.squared and metric.sphere is None:

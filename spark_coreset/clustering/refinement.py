@@ -105,7 +105,7 @@ class Trial:
             steps = np.where(free, forces * (1 - sums.held / strength) / sums.stiffness, 0)
 
         centers = self.centers.copy()
-        for cluster in steps.any(axis=1).nonzero()[0]:
+        for cluster in np.flatnonzero(steps.any(axis=1)):
             center, step = self._vectors[cluster], stride * steps[cluster]
             on_map = metric.sphere is not None and not metric.squared
             place = walked(center, step) if on_map else center + step
@@ -154,12 +154,12 @@ def _terms(
         return points - centers, np.ones_like(distances), np.zeros_like(distances)
     if metric.p == 2:  # Weiszfeld's step
         if metric.sphere is None:
-            offsets, slopes = points - centers, 1.0
+            offsets, slopes = points - centers, np.ones(1)
             blur = 1e-15 * np.linalg.norm(centers, axis=1, keepdims=True)
         else:
             offsets, angles = flattened(points, centers)
-            distances, blur = angles[:, None], 1e-13
-            slopes = np.cos(distances / 2) if metric.sphere == "chord" else 1.0
+            distances, blur = angles[:, None], np.full(1, 1e-13)
+            slopes = np.cos(distances / 2) if metric.sphere == "chord" else np.ones(1)
         # A centre that has been to the user's units and back is a rounding away from its row.
         held = distances <= blur
         pulls = slopes / np.where(held, np.inf, distances)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -30,7 +31,7 @@ class Space:
 
     def pointless(self, rows: Rows) -> Flags | None:
         """The rows that have no place here, and so are invalid like a null. None if all have."""
-        return ~rows.any(axis=1) if self.name == "cosine" else None
+        return np.logical_not(rows.any(axis=1)) if self.name == "cosine" else None
 
     def check(self, rows: Rows) -> None:
         """Refuses finite rows that show a mistake, which skipping them would only hide."""
@@ -69,6 +70,10 @@ class Space:
             "build the sketch or coreset with space='euclidean'."
         )
 
+    @overload
+    def embed(self, rows: Rows) -> Floats: ...
+    @overload
+    def embed(self, rows: Rows, dtype: DTypeLike) -> Rows: ...
     def embed(self, rows: Rows, dtype: DTypeLike = np.float64) -> Rows:
         """Rows as vectors: row ÷ scale, of length 1 under cosine, and in 3-D for places.
 

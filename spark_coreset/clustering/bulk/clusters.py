@@ -23,7 +23,7 @@ _LARGEST_SHARE = 0.1
 class Clusters:
     """Distinct points of positive weight, each with a centre, under a metric with p = 2."""
 
-    def __init__(self, points: Rows, weights: Floats, metric: Metric, centers: Floats) -> None:
+    def __init__(self, points: Rows, weights: Floats, metric: Metric, centers: Rows) -> None:
         self.points, self.weights, self.metric = points, weights, metric
         self.centers = np.array(centers, np.float64)
         self.owners = np.zeros(len(points), np.int64)
@@ -62,7 +62,8 @@ class Clusters:
         leanings = self._leanings() if impartial else None
         self.squares, self.owners = self._nearest(self.centers, leanings)
 
-    def add(self, centers: Floats) -> None:
+    def add(self, centers: Rows) -> None:
+        centers = centers.astype(np.float64)
         squares, owners = self._nearest(centers, None)
         closer = squares < self.squares
         self.squares[closer], self.owners[closer] = squares[closer], self.k + owners[closer]
@@ -93,7 +94,7 @@ class Clusters:
         sideways = 1 - self.squares / 4 if on_sphere else 1.0
         return 2 * np.minimum(shares, _LARGEST_SHARE) * sideways
 
-    def _nearest(self, centers: Floats, leanings: Floats | None) -> tuple[Floats, Ints]:
+    def _nearest(self, centers: Rows, leanings: Floats | None) -> tuple[Floats, Ints]:
         squares, owners = np.empty(len(self.points)), np.empty(len(self.points), np.int64)
         with np.errstate(all="ignore"):
             shifted = centers if self._origin is None else centers - self._origin

@@ -22,7 +22,8 @@ def without_repeats(points: Rows, weights: Floats) -> tuple[Rows, Floats]:
     for part in np.split(alike, range(step, len(alike), step)):
         is_new[part] = (points[order[part]] != points[order[part - 1]]).any(axis=1)
     merged = np.bincount(order[is_new][is_new.cumsum() - 1], weights[order], len(points))
-    return (points, merged) if merged.all() else (points[merged != 0], merged[merged != 0])
+    kept = merged.nonzero()[0]
+    return points if merged.all() else points[kept], merged[kept].astype(np.float64)
 
 
 def _hashes(points: Rows) -> Words:

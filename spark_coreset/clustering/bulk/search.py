@@ -17,8 +17,8 @@ _SAMPLED = 64
 _SAMPLE_STEPS = 3
 _MOST_REGROUPINGS = 12
 _MOST_STEPS = 40
-#: The least share of the cost that a step must save, where clusters overlap entirely.
-_WORTHWHILE = 8e-3
+#: The share of the cost that a step must save: for distinct clusters, and for ones that overlap.
+_WORTHWHILE = (1e-4, 5e-3)
 #: Once steps save less than this share, centres are drifting, and are sent this much farther.
 _DRIFTING, _OVERSHOOT = 0.03, 0.7
 #: Each k that `costs_by_k` solves for is at most this many times the next.
@@ -128,7 +128,7 @@ def _worthwhile(clusters: Clusters) -> float:
     within = float(np.einsum("i,i", clusters.weights, clusters.squares))
     between = float(np.einsum("i,ij,ij", sizes, offsets, offsets))
     overlap = within / (within + between) if within else 0.0
-    return clusters.cost * max(_WORTHWHILE * overlap, 1e-4)
+    return clusters.cost * float(np.clip(overlap**3 / 40, *_WORTHWHILE))
 
 
 def _descend(clusters: Clusters, stopping: Stopping, progress: Progress, plainly: bool) -> None:
@@ -148,4 +148,6 @@ def _descend(clusters: Clusters, stopping: Stopping, progress: Progress, plainly
                 clusters.centers /= np.linalg.norm(clusters.centers, axis=1, keepdims=True)
         clusters.assign(impartial=not plainly)
         gain, cost = cost - clusters.cost, clusters.cost
+        if gain < 0 and not plainly:  # the bolder steps have done what they can
+            plainly, gain = True, math.inf
         progress.report(f"step {step}", cost)
