@@ -145,7 +145,7 @@ def _is_bulky(points: Rows, k: int, metric: Metric) -> bool:
     """Whether seeding one centre at a time, and trying swaps, would take too long."""
     count, dim = points.shape
     large = dim >= _WIDE or k >= _MANY
-    return metric.p == 2 and large and count * k * max(dim, _WIDE) >= _BULK_WORK
+    return metric.p == 2 and large and count * k * dim >= _BULK_WORK
 
 
 def _prepared(points: Rows, weights: Floats, bulky: bool) -> tuple[Rows, Floats]:
