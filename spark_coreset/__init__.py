@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from spark_coreset.spark.groups.functions import sketch_by_group, solve_by_group
     from spark_coreset.spark.ml.estimator import KMedian
     from spark_coreset.spark.ml.model import KMedianModel
-    from spark_coreset.spark.propose import propose_grid
+    from spark_coreset.spark.propose import propose_grid, propose_scale
     from spark_coreset.store.store import SketchStore
 
 __version__ = "0.1.0"
@@ -34,6 +34,7 @@ _HOMES = {
     "changes_between": "spark.feeds.changes",
     "changes_from_feed": "spark.feeds.changes",
     "propose_grid": "spark.propose",
+    "propose_scale": "spark.propose",
     "sketch_by_group": "spark.groups.functions",
     "sketch_dataframe": "spark.aggregate.dataframe",
     "solve_by_group": "spark.groups.functions",
@@ -52,6 +53,7 @@ __all__ = [
     "changes_between",
     "changes_from_feed",
     "propose_grid",
+    "propose_scale",
     "sketch_by_group",
     "sketch_dataframe",
     "solve_by_group",

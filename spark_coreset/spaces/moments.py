@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from spark_coreset.spaces.digits import DIGIT_BITS, FRACTION_DIGITS
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
 #: Every float64 is a whole multiple of 2^-1074.
@@ -17,7 +18,7 @@ _HALF_COUNT_BITS = 27
 
 @dataclass
 class Moments:
-    """Σc, and each column's Σc·x and Σc·x² as whole multiples of 2^-1074."""
+    """Σw in units of a weight's last digit, and each column's Σw·x and Σw·x² in 2^-1074 such."""
 
     count: int
     sums: list[int]
@@ -27,19 +28,20 @@ class Moments:
     def empty(dim: int) -> Moments:
         return Moments(0, [0] * dim, [0] * dim)
 
-    def add(self, rows: Rows, counts: Ints) -> None:
+    def add(self, rows: Rows, digits: Ints) -> None:
         step = min(max(_BLOCK_VALUES // rows.shape[1], _FEWEST_ROWS), _MOST_ROWS)
         for start in range(0, len(rows), step):
             columns = np.array(rows[start : start + step].T, np.float64, order="C")
-            amounts = counts[start : start + step]
             # Veltkamp's split: each half has 26 bits, so products of halves are not rounded.
             spread = columns * (2.0**27 + 1)
             high = spread - (spread - columns)
             low = columns - high
             terms = (high * high, 2 * high * low, low * low)
-            squares = np.sum([_exact_sums(term, amounts) for term in terms], axis=0)
-            sums = _exact_sums(columns, amounts)
-            self.absorb(Moments(sum(amounts.tolist()), sums.tolist(), squares.tolist()))
+            for place, counts in enumerate(np.ascontiguousarray(digits[start : start + step].T)):
+                worth = 1 << DIGIT_BITS * (FRACTION_DIGITS - place)
+                squares = worth * np.sum([_exact_sums(term, counts) for term in terms], axis=0)
+                sums = worth * _exact_sums(columns, counts)
+                self.absorb(Moments(worth * sum(counts.tolist()), list(sums), list(squares)))
 
     def absorb(self, other: Moments) -> None:
         self.count += other.count

@@ -13,19 +13,21 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_coreset.primitives.hashing import mix
+from spark_coreset.spaces.digits import weights_of
 from spark_coreset.support.arrays import Floats, Ints, Words
 
 _SIGN, _ALL = np.uint64(2**63), np.uint64(2**64 - 1)
+_SHARES = np.array([0.25, 0.75])
 #: A sampled value stands for at most this many times its fair share of its bin. What is left
 #: over belongs to a much-repeated value that the sample missed.
 _MOST_STRETCH = 2
 
 
 class Counted(NamedTuple):
-    """Distinct keys in order, and the net count of each."""
+    """Distinct keys in order, and the digits of each one's net weight."""
 
     keys: Words = np.empty(0, np.uint64)
-    counts: Ints = np.empty(0, np.int64)
+    counts: Ints = np.empty((0, 1), np.int64)
 
 
 @dataclass
@@ -39,8 +41,8 @@ class Quartiles:
     #: The `capacity` keys of least hash.
     sample: Counted = field(default_factory=Counted)
 
-    def add(self, values: Floats, counts: Ints) -> None:
-        distinct = _summed(Counted(_keys(values), counts))
+    def add(self, values: Floats, digits: Ints) -> None:
+        distinct = _summed(Counted(_keys(values), digits))
         self.absorb(Quartiles(self.capacity, 0, distinct, distinct))
 
     def absorb(self, other: Quartiles) -> None:
@@ -56,7 +58,12 @@ class Quartiles:
         values, weights = self._distribution()
         order = np.argsort(values, kind="stable")
         values, reached = values[order], np.cumsum(weights[order])
-        ranks = (reached[-1] - 1) * np.array([0.25, 0.75])
+        if (
+            self.bins.counts.shape[1] > 1
+        ):  # weights with fractions are no rows to interpolate between
+            lower, upper = values[np.searchsorted(reached, reached[-1] * _SHARES)]
+            return float(lower), float(upper - lower)
+        ranks = (reached[-1] - 1) * _SHARES
         below, above = (
             values[np.minimum(np.searchsorted(reached, rank, "right"), len(values) - 1)]
             for rank in (np.floor(ranks), np.ceil(ranks))
@@ -74,16 +81,16 @@ class Quartiles:
 
     def _distribution(self) -> tuple[Floats, Floats]:
         """Values and their weights: the sample, and each bin's middle for what that leaves."""
-        in_bins = np.maximum(self.bins.counts, 0).astype(np.float64)
+        in_bins = np.maximum(weights_of(self.bins.counts), 0)
         if not self.shift:
             return _values(self.bins.keys), in_bins
         shift = np.uint64(self.shift)
-        sampled = np.maximum(self.sample.counts, 0)
+        sampled = np.maximum(weights_of(self.sample.counts), 0)
         owners = np.searchsorted(self.bins.keys, self.sample.keys >> shift)
         seen = np.bincount(owners, sampled, len(in_bins))
         chance = float(mix(self.sample.keys).max()) / 2**64
         explained = np.minimum(in_bins, seen * _MOST_STRETCH / chance)
-        weights = sampled * (explained / np.maximum(seen, 1))[owners]
+        weights = sampled * (explained / np.where(seen > 0, seen, 1))[owners]
         middles = _values((self.bins.keys << shift) | np.uint64(1 << (self.shift - 1)))
         values = np.concatenate([_values(self.sample.keys), middles])
         return values, np.concatenate([weights, in_bins - explained])
@@ -100,7 +107,11 @@ def _values(keys: Words) -> Floats:
 
 
 def _summed(*parts: Counted) -> Counted:
-    keys, counts = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    keys, width = (
+        np.concatenate([part.keys for part in parts]),
+        max(p.counts.shape[1] for p in parts),
+    )
+    counts = np.concatenate([np.pad(c, [(0, 0), (0, width - c.shape[1])]) for _, c in parts])
     order = np.argsort(keys)
     return _coarser(Counted(keys[order], counts[order]), 0)
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.spaces.digits import digits_of
 from spark_coreset.spaces.moments import Moments
 from spark_coreset.spaces.quartiles import Quartiles
-from spark_coreset.support.arrays import Floats, Ints, Rows
+from spark_coreset.support.arrays import Floats, Rows
 from spark_coreset.support.limits import MAX_MAGNITUDE
 
 SCALE_KINDS = ("standard", "robust")
@@ -18,7 +19,7 @@ _ROUNDING = 2.0**-50
 
 
 class ScaleSurvey:
-    """Takes checked rows and their signed counts. Surveys of a table's parts add up to its own.
+    """Takes checked rows and their signed weights. Surveys of a table's parts add up to its own.
 
     "standard" is the standard deviation, and "robust" the interquartile range. Where that range
     is 0, as in a column of mostly zeros, the standard deviation stands in. A constant column gets
@@ -35,12 +36,13 @@ class ScaleSurvey:
         self._moments: Moments | None = None
         self._quartiles: list[Quartiles] = []
 
-    def add(self, rows: Rows, counts: Ints) -> None:
+    def add(self, rows: Rows, counts: np.ndarray) -> None:
         if not len(rows):
             return
-        self._sized_for(rows.shape[1]).add(rows, counts)
+        digits = digits_of(counts)
+        self._sized_for(rows.shape[1]).add(rows, digits)
         for quartiles, column in zip(self._quartiles, rows.T, strict=False):
-            quartiles.add(column, counts)
+            quartiles.add(column, digits)
 
     def absorb(self, other: ScaleSurvey) -> ScaleSurvey:
         if other._moments is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +29,8 @@ class GridSurvey:
     corners: Floats | None = None
     sample: Floats | None = None
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: Rows, counts: object = None) -> None:
+        """The counts play no part, since a row that is deleted later must fit the grid too."""
         if len(rows):
             plain = rows.astype(np.float64) + 0.0  # -0.0 and 0.0 are one value
             self.absorb(GridSurvey(plain, plain))
@@ -46,16 +48,18 @@ class GridSurvey:
         self.sample = sample[np.unique(hashes, return_index=True)[1][:_SAMPLE_ROWS]]
         return self
 
-    def proposal(self) -> dict[str, Any]:
+    def proposal(self, scale: Sequence[float] | None = None) -> dict[str, Any]:
         if self.corners is None or self.sample is None:
             raise CoresetError("The table has no valid row to propose a grid from. Give it one.")
         if np.abs(self.corners).max() > MAX_MAGNITUDE / 2:
             raise CoresetError(f"A value is near or past {MAX_MAGNITUDE:g}. Drop or rescale it.")
         low, high = self.corners
-        span = float((high - low).max()) or max(float(np.abs(low).max()), 1.0)
-        margin = _MARGIN * np.where(high > low, high - low, span)
+        # A spec's resolution is in the units of the column that its scale shrinks the most.
+        units = np.ones(1) if scale is None else np.array(scale) / max(scale)
+        span = float(((high - low) / units).max()) or max(float(np.abs(low).max()), 1.0)
+        margin = _MARGIN * np.where(high > low, high - low, span * units)
         # Rounding every column to such steps moves a row by under a quarter of a small gap.
-        gap = 0.75 * _small_gap(self.sample / span) * span / math.sqrt(len(low))
+        gap = 0.75 * _small_gap(self.sample / (span * units)) * span / math.sqrt(len(low))
         resolution = 2.0 ** math.floor(math.log2(max(gap, span * _FINEST_SHARE)))
         bounds = tuple((low - margin).tolist()), tuple((high + margin).tolist())
         return {"bounds": bounds, "resolution": resolution}

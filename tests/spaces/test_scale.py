@@ -13,7 +13,7 @@ from spark_coreset.spaces.scale import SCALE_KINDS, ScaleSurvey
 
 def survey(kind, rows, counts=1):
     measured = ScaleSurvey(kind)
-    measured.add(rows, np.broadcast_to(np.int64(counts), len(rows)))
+    measured.add(rows, np.broadcast_to(counts, len(rows)))
     return measured
 
 
@@ -41,10 +41,12 @@ def awkward_columns(size, seed=0):
     )
 
 
+@pytest.mark.parametrize("fractions", [0, 3])
 @pytest.mark.parametrize("kind", SCALE_KINDS)
-def test_neither_order_nor_partitioning_changes_a_bit(kind):
+def test_neither_order_nor_partitioning_changes_a_bit(kind, fractions):
     rng = np.random.default_rng(1)
-    rows, counts = awkward_columns(12_000), rng.integers(1, 9, 12_000)
+    rows, counts = awkward_columns(6000), rng.integers(1, 9, 6000).astype(float)
+    counts[:fractions] += 0.1  # so that only some parts have any
     for parts in (2, 9):
         pieces = np.array_split(rng.permutation(len(rows)), parts)
         surveys = [survey(kind, rows[piece], counts[piece]) for piece in [*pieces, []]]
@@ -68,6 +70,12 @@ def test_robust_is_exact_on_small_tables_and_counts_weights(size):
     repeated = rows.repeat(counts, axis=0)
     assert scale("robust", rows, counts) == scale("robust", repeated)
     assert scale("robust", repeated) == pytest.approx(iqr(repeated - rows[0]), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("kind", SCALE_KINDS)
+def test_weights_may_be_tiny_fractions(kind):
+    rows, counts = awkward_columns(5000)[:, :3], np.random.default_rng(0).integers(1, 9, 5000)
+    assert scale(kind, rows, counts * 1e-12) == pytest.approx(scale(kind, rows, counts), rel=1e-3)
 
 
 def test_robust_is_close_on_large_tables_in_bounded_memory():
