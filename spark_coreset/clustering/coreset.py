@@ -2,49 +2,62 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spark_coreset.clustering import solver
-from spark_coreset.clustering.matching import stable_order
+from spark_coreset.clustering.description import described
 from spark_coreset.clustering.negatives import without_negatives
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
+from spark_coreset.clustering.problem import Problem
 from spark_coreset.clustering.reduction import reduced
-from spark_coreset.clustering.solution import Solution
+from spark_coreset.clustering.request import check_request, checked_space, is_auto, outlier_share
+from spark_coreset.clustering.solution import Solution, rules_in, space_for
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
-from spark_coreset.spaces.metrics import Metric, nearest
+from spark_coreset.spaces.blur import Blur
+from spark_coreset.spaces.space import Space
 from spark_coreset.support.arguments import as_count
-from spark_coreset.support.arrays import Floats
+from spark_coreset.support.arrays import Floats, Rows
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.frames import pandas_frame, spark_frame
-from spark_coreset.tables.names import column_names
 from spark_coreset.tables.read import all_rows
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-#: The k that `elbow` and `reduce` assume of a coreset that has none.
-_USUAL_K = 10
+#: The k that `elbow` and `reduce` assume of a coreset that has none, and that `choose_k` goes to.
+_USUAL_K, _MOST_CHOSEN = 10, 20
 
 
 class Coreset:
     """Weighted points whose cost, for any `k` centres, tracks a table's.
 
+    Wherever a call takes a `metric`, None means the space's own distance. The Euclidean space
+    also has "manhattan", "sqeuclidean" (k-means) and any number p >= 1.
+
     Args:
-        points: One row a point.
-        weights: How many of the table's rows each point stands for.
+        points: One row a point, in the table's own units.
+        weights: How much of the table each point stands for.
         k: The most centres that the points were chosen for, or None for no limit.
         columns: Names for the columns. With them, frames are matched by name.
         seed: The source of the solver's randomness.
+        space: "euclidean", "cosine", or "haversine" for latitude and longitude.
+        scale: What to divide each column by before distances are taken.
         noise: Set by the sketch that sampled the points. None says that they are exact.
+        blur: Set by a sketch that stored its rows as int8 or int4 codes.
+
+    Raises:
+        CoresetError: If a value is not a finite number, or the shapes do not fit.
     """
 
     def __init__(
@@ -55,12 +68,18 @@ class Coreset:
         k: int | None = None,
         columns: Sequence[str] | None = None,
         seed: int = 0,
+        space: str = "euclidean",
+        scale: Sequence[float] | None = None,
         noise: SamplingNoise | UnknownNoise | None = None,
+        blur: Blur | None = None,
     ) -> None:
         names = [columns] if isinstance(columns, str) else columns
         self.columns = None if names is None else tuple(map(str, names))
-        rules = RowRules(None, self.columns)
-        self.points = all_rows(points, rules, "The table of points", by_position=True)
+        rules, what = RowRules(None, self.columns), "The table of points"
+        # Decoded rows are sound already, and a float64 copy of them would be large.
+        self.points: Floats = (
+            np.asarray(points) if blur else all_rows(points, rules, what, by_position=True)
+        )
         dim = self.points.shape[1]
         if self.columns is not None and not len(set(self.columns)) == len(self.columns) == dim:
             raise CoresetError(f"The columns are {list(self.columns)}. Pass {dim} different names.")
@@ -76,87 +95,216 @@ class Coreset:
         if not isinstance(seed, Integral):
             raise CoresetError(f"seed is {seed!r}. Pass a whole number.")
         self._seed: int = int(seed) % 2**64
-        self._noise = noise
+        self._space: Space = checked_space(space, scale, dim, self.columns)
+        self._space.check(self.points)
+        self.space: str = self._space.name
+        self.scale: tuple[float, ...] | None = self._space.scale
+        self._noise: SamplingNoise | UnknownNoise | None = noise
+        self._blur: Blur | None = blur
         self._unreduced: Coreset | None = None
 
-    def cost(self, centers: ArrayLike, metric: str | float = "euclidean") -> float:
-        """Estimates the sum, over the table's rows, of the distance to the nearest centre."""
-        return self._total(self._distances(centers, metric))
+    def cost(self, centers: ArrayLike, metric: str | float | None = None) -> float:
+        """Estimates what the table would pay for some centres.
+
+        Args:
+            centers: One row a centre.
+            metric: The distance to take.
+
+        Returns:
+            The sum, over the table's rows, of the distance to the nearest centre.
+
+        Raises:
+            CoresetError: If the centres do not fit the columns, or the metric the space.
+        """
+        return self._total(self._problem(metric).nearest(self._centers(centers))[0])
 
     def cost_interval(
-        self, centers: ArrayLike, confidence: float = 0.95, metric: str | float = "euclidean"
+        self, centers: ArrayLike, confidence: float = 0.95, metric: str | float | None = None
     ) -> tuple[float, float]:
-        """A range that holds the table's true cost with about the chance `confidence`.
+        """Gives a range for the table's true cost, allowing for sampling and for any row code.
 
         It is a normal approximation, for centres chosen without looking at this coreset. Centres
         that were fitted on it cost more on the table than it suggests.
+
+        Args:
+            centers: One row a centre.
+            confidence: About the chance that the range holds the true cost.
+            metric: The distance to take.
+
+        Returns:
+            The range's low and high ends. They are equal if the coreset is the whole table.
+
+        Raises:
+            CoresetError: If an argument is bad, or the sketch's method has no variance estimate.
         """
         if not isinstance(confidence, Real) or not 0 < confidence < 1:
             raise CoresetError(
                 f"confidence is {confidence!r}. Pass a number between 0 and 1, such as 0.95."
             )
-        centers = self._centers(centers)  # a stream can be read only once
-        distances = self._distances(centers, metric)
-        cost = self._total(distances)
+        problem = self._problem(metric)
+        distances = problem.nearest(self._centers(centers))[0]
+        cost, deviation = self._total(distances), 0.0
         if self._unreduced is not None:
             # The reduction's error need not be estimated: it is the gap between two known costs.
             low, high = self._unreduced.cost_interval(centers, confidence, metric)
             return min(low, cost), max(high, cost)
-        if self._noise is None:
-            return cost, cost
-        unit = float(distances.max(initial=0)) or 1.0  # keeps the squares in range
-        deviation = unit * math.sqrt(self._noise.cost_variance(distances / unit))
+        if self._noise is not None:
+            unit = float(distances.max(initial=0)) or 1.0  # keeps the squares in range
+            deviation = unit * math.sqrt(self._noise.cost_variance(distances / unit))
+        if self._blur is not None:
+            measured = self.points, self.weights, distances, problem.metric
+            deviation = math.hypot(deviation, self._blur.cost_deviation(*measured))
         margin = -NormalDist().inv_cdf((1 - float(confidence)) / 2) * deviation
-        return max(cost - margin, 0.0), cost + margin
+        return (max(cost - margin, 0.0), cost + margin) if margin else (cost, cost)
 
     def solve(
         self,
-        k: int | None = None,
-        metric: str | float = "euclidean",
+        k: int | str | None = None,
+        metric: str | float | None = None,
         *,
         initial_centers: ArrayLike | None = None,
+        medoids: bool = False,
+        candidates: Any = None,
+        outliers: float = 0.0,
+        max_iter: int | None = None,
+        tol: float | None = None,
     ) -> Solution:
-        """Finds k centres of low cost, numbered from the largest cluster down.
+        """Finds k centres of low cost.
 
         Args:
-            k: At most the coreset's own k, which is the default.
-            metric: "euclidean", "manhattan", "sqeuclidean" (k-means) or a number p >= 1.
-            initial_centers: Centres to start from, such as last night's. If there are at most k,
-                the result costs no more than they do, and those that stay keep their numbers.
-        """
-        k, measure = self._checked_k(k, "k"), Metric.parse(metric)
-        start = None if initial_centers is None else self._centers(initial_centers)
-        points, weights = self._positive("solve")
-        centers = solver.solve(points, weights, k, measure, self._seed, start)
-        if len(centers) < k:
-            warn(
-                f"There are only {len(centers)} distinct points, fewer than k={k}, so the "
-                f"solution has {len(centers)} centres. Lower k to silence this."
-            )
-        distances, owners = nearest(points, centers, metric)
-        sizes = np.bincount(owners, weights, len(centers)).astype(np.float64)
-        by_size = np.argsort(-sizes, kind="stable")
-        order = by_size if start is None else stable_order(centers, start)[0]
-        centers, sizes = centers[order], sizes[order]
-        cost = self._total(distances) if points is self.points else self.cost(centers, metric)
-        return Solution(centers, cost, sizes, measure.name, self.columns)
+            k: At most the coreset's own k, which is the default. "auto" asks `choose_k`.
+            metric: The distance to take.
+            initial_centers: Centres to start from, such as last night's. Those that stay keep
+                their numbers. If there are at most k, and they could be the answer, the result
+                costs no more than they do.
+            medoids: Makes every centre a row of the table, bit for bit.
+            candidates: Sites, one a row, of which k become the centres. `Solution.sites` says
+                which. A frame may have other columns, such as the sites' names.
+            outliers: The share of the weight, farthest from the centres, that pays nothing and
+                belongs to no cluster.
+            max_iter: The most steps in any one descent of freely placed centres.
+            tol: Ends the last descent once no centre moves farther than this.
 
-    def elbow(self, max_k: int | None = None, metric: str | float = "euclidean") -> pd.DataFrame:
-        """A frame of `k` and `cost`, for each k from 1 to `max_k`. The cost never rises."""
+        Returns:
+            The centres, numbered from the largest cluster down unless they had a start.
+
+        Raises:
+            CoresetError: If the table is empty, k is too large, or the options do not go together.
+                Medoids need exact rows, which int8, int4 and the paper's methods do not keep.
+
+        Warns:
+            CoresetWarning: If there are fewer than k distinct points, or if one column decides
+                nearly the whole clustering.
+        """
+        sites = None if candidates is None else self._centers(candidates, "candidates")
+        count = None if is_auto(k) else self._checked_k(k, "k")
+        noise = self._noise
+        check_request(
+            count,
+            metric,
+            self._space,
+            medoids=medoids,
+            candidates=sites,
+            outliers=outliers,
+            max_iter=max_iter,
+            tol=tol,
+            dtype=self._blur.dtype if self._blur else "float64",
+            method=noise.method if isinstance(noise, UnknownNoise) else "stratified",
+        )
+        start = None if initial_centers is None else self._centers(initial_centers)
+        problem = self._problem(metric, "solve", outliers)
+        count = count or problem.best_k(self.k or _MOST_CHOSEN, sites)
+        solution = problem.solved(count, start, sites, medoids, solver.Stopping(max_iter, tol))
+        if problem.rows is self.points or outliers:
+            return solution
+        return replace(solution, cost=self.cost(solution.centers, metric))
+
+    def choose_k(
+        self, max_k: int | None = None, metric: str | float | None = None, *, outliers: float = 0.0
+    ) -> int:
+        """Chooses the number of clusters, by their weighted silhouette.
+
+        Args:
+            max_k: The most to consider. By default the coreset's own k, or else 20.
+            metric: The distance to take.
+            outliers: The share of the weight to leave out, as in `solve`.
+
+        Returns:
+            A k from 2 to `max_k`, or 1 if no more is possible.
+
+        Raises:
+            CoresetError: If the table is empty, or `max_k` is above the coreset's k.
+
+        Warns:
+            CoresetWarning: If the table shows no clear clusters.
+        """
+        max_k = self._checked_k(self.k or _MOST_CHOSEN if max_k is None else max_k, "max_k")
+        return self._problem(metric, "choose k", outliers).best_k(max_k)
+
+    def describe(self, solution: Solution, *, max_columns: int = 50) -> pd.DataFrame:
+        """Tells what each cluster is like, in the table's own units.
+
+        Args:
+            solution: The clusters to describe.
+            max_columns: Of wider rows, only the columns that best tell clusters apart are kept.
+
+        Returns:
+            One row a cluster: its `size`, its `share` of the table, the `radius` that holds 90% of
+            it, how it `differs` from the others in words, and `NAME_q1`, `NAME_median` and
+            `NAME_q3` for each column. Longitudes run on past ±180, so that quartiles stay in
+            order. Under cosine, rows are taken at length 1.
+
+        Raises:
+            CoresetError: If the table is empty, or the solution is for other columns or distances.
+        """
+        max_columns = as_count(max_columns, "max_columns")
+        centers = self._centers_of(solution)
+        problem = self._problem(solution.metric, "describe")
+        distances, labels = problem.nearest(centers, solution.outlier_radius)
+        clusters = problem.rows, problem.weights, labels, distances, centers
+        return described(*clusters, self._space, problem.names, max_columns)
+
+    def elbow(self, max_k: int | None = None, metric: str | float | None = None) -> pd.DataFrame:
+        """Finds the cost of each number of clusters.
+
+        Args:
+            max_k: The most clusters. By default the coreset's own k, or else 10.
+            metric: The distance to take.
+
+        Returns:
+            A frame of `k` and `cost`, for each k from 1 to `max_k`. The cost never rises.
+
+        Raises:
+            CoresetError: If the table is empty, or `max_k` is above the coreset's k.
+        """
         import pandas as pd
 
         max_k = self._checked_k(self.k or _USUAL_K if max_k is None else max_k, "max_k")
-        measure = Metric.parse(metric)
-        costs = solver.costs_by_k(*self._positive("solve"), max_k, measure, self._seed)
+        costs = self._problem(metric, "solve").costs_by_k(max_k)
         return pd.DataFrame({"k": np.arange(1, max_k + 1), "cost": costs})
 
     def reduce(self, size: int) -> Coreset:
-        """A coreset of at most `size` of these points, with the same total weight."""
+        """Makes a smaller coreset.
+
+        Args:
+            size: The most points to keep.
+
+        Returns:
+            A coreset of some of these points, with the same total weight.
+
+        Raises:
+            CoresetError: If the table is empty, or `size` is below 1.
+        """
         size = as_count(size, "size")
         if len(self.points) <= size:
             return self
-        points, weights = reduced(*self._positive("reduce"), size, self.k or _USUAL_K, self._seed)
-        smaller = Coreset(points, weights, k=self.k, columns=self.columns, seed=self._seed)
+        problem = self._problem(None, "reduce")
+        smaller = copy.copy(self)
+        points, smaller.weights = reduced(
+            problem.rows, problem.weights, size, self.k or _USUAL_K, self._seed, self._space
+        )
+        smaller.points = cast("Floats", points)
+        smaller.points.flags.writeable = smaller.weights.flags.writeable = False
         smaller._unreduced = self
         return smaller
 
@@ -165,19 +313,58 @@ class Coreset:
         return pandas_frame(self.points, self.columns, weight=self.weights)
 
     def to_spark(self, spark: Any) -> Any:
-        """`to_pandas`, as a DataFrame of the Spark session `spark`."""
+        """Hands the points to Spark.
+
+        Args:
+            spark: A Spark session.
+
+        Returns:
+            A DataFrame with the columns of `to_pandas`.
+        """
         return spark_frame(spark, self.to_pandas())
 
-    def plot(self, centers: ArrayLike | None = None, metric: str | float = "euclidean") -> Figure:
-        """Draws the points, and any centres' clusters. Above two columns it projects by PCA."""
+    def plot(
+        self, centers: ArrayLike | Solution | None = None, metric: str | float | None = None
+    ) -> Figure:
+        """Draws the points in the table's own units, and places with longitude across.
+
+        Above two columns it draws the two main directions, and names the columns behind them.
+
+        Args:
+            centers: Centres by which to colour the points, or a solution with its outliers.
+            metric: The distance to take. A solution has its own.
+
+        Returns:
+            A matplotlib figure.
+
+        Raises:
+            CoresetError: If the table is empty, or the centres do not fit the columns.
+        """
         from spark_coreset.display.plots import coreset_figure
 
-        found = self.points[:0] if centers is None else self._centers(centers)
-        names = column_names(self.columns, self.points.shape[1])
-        return coreset_figure(self.points, self.weights, names, found, metric)
+        found, radius = np.empty((0, self.points.shape[1])), None
+        if isinstance(centers, Solution):
+            found, metric = self._centers_of(centers), centers.metric
+            radius = centers.outlier_radius
+        elif centers is not None:
+            found = self._centers(centers)
+        problem = self._problem(metric)
+        labels = problem.nearest(found, radius)[1] if len(found) else np.zeros(len(self), np.int64)
+        return coreset_figure(self.points, self.weights, labels, found, problem.names, self._space)
 
-    def plot_elbow(self, max_k: int | None = None, metric: str | float = "euclidean") -> Figure:
-        """Draws `elbow`."""
+    def plot_elbow(self, max_k: int | None = None, metric: str | float | None = None) -> Figure:
+        """Draws `elbow`.
+
+        Args:
+            max_k: The most clusters.
+            metric: The distance to take.
+
+        Returns:
+            A matplotlib figure.
+
+        Raises:
+            CoresetError: If the table is empty, or `max_k` is above the coreset's k.
+        """
         from spark_coreset.display.plots import elbow_figure
 
         return elbow_figure(self.elbow(max_k, metric))
@@ -190,13 +377,16 @@ class Coreset:
             return NotImplemented
         return (
             (self.k, self.columns, self._seed) == (other.k, other.columns, other._seed)
+            and self._space == other._space
             and np.array_equal(self.points, other.points)
             and np.array_equal(self.weights, other.weights)
         )
 
     def __repr__(self) -> str:
         count, dim = self.points.shape
-        return f"Coreset(points={count}, dim={dim}, weight={self.weights.sum():.12g}, k={self.k})"
+        space = "" if self.space == "euclidean" else f", space={self.space!r}"
+        weight = f"{self.weights.sum():.12g}"
+        return f"Coreset(points={count}, dim={dim}, weight={weight}, k={self.k}{space})"
 
     def _repr_html_(self) -> str:
         facts = {
@@ -204,24 +394,33 @@ class Coreset:
             "total weight": float(self.weights.sum()),
             "columns": self.columns or self.points.shape[1],
             "largest k": self.k or "any",
+            "space": self.space,
+            "scale": self.scale or "none",
         }
         return facts_table("Coreset", facts)
 
-    def _centers(self, centers: ArrayLike) -> Floats:
-        rows = all_rows(
-            centers, RowRules(self.points.shape[1], self.columns), "The table of centres"
-        )
+    def _centers(self, centers: Any, what: str = "centres") -> Floats:
+        rules = rules_in(self._space, self.points.shape[1], self.columns)
+        rows = all_rows(centers, rules, f"The table of {what}")
         if not len(rows):
-            raise CoresetError("There are no centres. Pass at least one.")
+            raise CoresetError(f"There are no {what}. Pass at least one.")
         return rows
 
-    def _distances(self, centers: ArrayLike, metric: str | float) -> Floats:
-        return nearest(self.points, self._centers(centers), metric)[0]
+    def _centers_of(self, solution: Solution) -> Floats:
+        if not isinstance(solution, Solution):
+            raise CoresetError(f"solution is {solution!r:.60}. Pass what Coreset.solve returned.")
+        if space_for(solution) != self._space:
+            raise CoresetError(
+                "The solution's space or scale differs from this coreset's, so its clusters would "
+                "not be the same here. Use a coreset of the spec that it was solved for."
+            )
+        by_name = solution.columns and self.columns
+        return self._centers(solution.to_pandas() if by_name else solution.centers)
 
     def _total(self, distances: Floats) -> float:
         return float((self.weights * distances).sum())
 
-    def _checked_k(self, k: int | None, name: str) -> int:
+    def _checked_k(self, k: int | str | None, name: str) -> int:
         k = as_count(self.k if k is None else k, name)
         if self.k is not None and k > self.k:
             raise CoresetError(
@@ -230,7 +429,17 @@ class Coreset:
             )
         return k
 
-    def _positive(self, action: str) -> tuple[Floats, Floats]:
+    def _problem(
+        self, metric: str | float | None, action: str | None = None, outliers: float = 0.0
+    ) -> Problem:
+        """The points under a metric. For an `action`, their weights are made non-negative."""
+        measure, share = self._space.metric(metric), outlier_share(outliers)
+        rows, weights = self._positive(action) if action else (self.points, self.weights)
+        return Problem(
+            rows, weights, self.columns, self._space, measure, self._seed, self._blur, share
+        )
+
+    def _positive(self, action: str) -> tuple[Rows, Floats]:
         """The points and weights, with any negative weight moved onto its neighbours."""
         total = self.weights.sum()
         if total <= 0:
@@ -243,7 +452,7 @@ class Coreset:
             return self.points, self.weights
         warn(
             f"{negative:,} of the coreset's {len(self):,} weights are negative, so they were "
-            "rectified first: each was moved onto the nearest positive points, "
+            "first moved onto the nearest positive points, "
             "keeping the total. Methods 'stratified' and 'positive' give no negative weights."
         )
-        return without_negatives(self.points, self.weights)
+        return without_negatives(self.points, self.weights, self._space)

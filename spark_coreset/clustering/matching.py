@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from spark_coreset.clustering.solution import Solution
+from spark_coreset.clustering.solution import Solution, reordered, space_for
 from spark_coreset.spaces.metrics import Ruler
 from spark_coreset.spaces.space import PLAIN, Space
 from spark_coreset.support.arrays import Floats, Ints
@@ -16,9 +14,8 @@ def renumbered(solution: Solution, earlier: Floats | None) -> tuple[Solution, Fl
     """`solution` with each cluster numbered as its partner was, and how far each has moved."""
     if earlier is None:
         return solution, np.full(len(solution.centers), np.nan)
-    space = Space(getattr(solution, "space", "euclidean"), getattr(solution, "scale", None))
-    order, moved = stable_order(solution.centers, earlier, space)
-    return replace(solution, centers=solution.centers[order], sizes=solution.sizes[order]), moved
+    order, moved = stable_order(solution.centers, earlier, space_for(solution))
+    return reordered(solution, order), moved
 
 
 def stable_order(centers: Floats, earlier: Floats, space: Space = PLAIN) -> tuple[Ints, Floats]:

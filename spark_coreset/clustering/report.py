@@ -3,102 +3,170 @@
 from __future__ import annotations
 
 import warnings
-from base64 import b64encode
-from html import escape
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from spark_coreset.clustering.coreset import Coreset
-from spark_coreset.clustering.solution import Solution
-from spark_coreset.display.html import centers_table, short_text
-from spark_coreset.display.plots import (
-    COLORS,
-    FAINT_INK,
-    INK,
-    RULE,
-    Picture,
-    coreset_figure,
-    elbow_figure,
-)
+from spark_coreset.clustering.solution import Solution, labelled
+from spark_coreset.clustering.weighted import thinned
+from spark_coreset.display.html import centers_table, share_text, short_text, text_table
+from spark_coreset.display.page import Section, image, page
+from spark_coreset.display.plots import MOST_NUMBERED, elbow_figure, quartiles_figure
 from spark_coreset.errors import CoresetWarning
-from spark_coreset.tables.names import column_names
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: Browsers lay out larger tables slowly.
-_MOST_CELLS = 100_000
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = f"""
-body {{ font: 15px/1.5 system-ui, sans-serif; color: {INK}; background: white;
-       max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }}
-h1 {{ font-size: 1.7rem; overflow-wrap: anywhere; }}
-h2 {{ font-size: 1.2rem; margin: 2rem 0 .3rem; }}
-p, dt, caption {{ color: {FAINT_INK}; margin: 0 0 .5rem; text-align: left; }}
-dl {{ display: flex; flex-wrap: wrap; gap: .6rem 2.5rem; }}
-dt, dd {{ margin: 0; }}
-dd {{ font-size: 1.3rem; }}
-img {{ width: 100%; max-width: 50rem; }}
-.scroll {{ overflow: auto; max-height: 42rem; }}
-table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
-th, td {{ padding: .2rem .7rem; text-align: right; white-space: nowrap; background: white;
-         border-bottom: 1px solid {RULE}; }}
-thead {{ position: sticky; top: 0; z-index: 1; }}
-tr > :first-child {{ position: sticky; left: 0; }}
-td:first-child::before {{ content: "●"; float: left; color: var(--cluster); }}
-""" + "".join(
-    f"tbody tr:nth-child({len(COLORS)}n+{index + 1}) {{ --cluster: {color}; }}\n"
-    for index, color in enumerate(COLORS)
-)
+_MOST_CELLS = 20_000
+_MOST_PANELS = 8
+#: The elbow solves every k, so it is drawn up to this one, and from this many values.
+_LONGEST_ELBOW, _ELBOW_VALUES = 60, 2_000_000
+_METRICS = {
+    "euclidean": "Euclidean",
+    "manhattan": "Manhattan",
+    "sqeuclidean": "squared Euclidean",
+    "cosine": "1 − cosine",
+    "haversine": "km on the globe",
+}
 
 
-def render_report(coreset: Coreset, solution: Solution, *, title: str) -> str:
-    """The centres, the clusters' sizes, a plot and the elbow, as the text of a page."""
-    k, dim = solution.centers.shape
-    facts = {
-        "Rows": round(coreset.weights.sum()),
-        "Columns": dim,
-        "Clusters": k,
-        "Metric": solution.metric
-        if isinstance(solution.metric, str)
-        else f"p = {solution.metric:g}",
-        "Cost": solution.cost,
-        "Coreset points": len(coreset),
-    }
-    summary = "".join(
-        f"<div><dt>{name}</dt><dd>{escape(short_text(value))}</dd></div>"
-        for name, value in facts.items()
-    )
-    names = column_names(solution.columns, dim)
-    table = centers_table(solution.centers, solution.sizes, names, max_columns=_MOST_CELLS // k)
-    clusters = coreset_figure(
-        coreset.points, coreset.weights, names, solution.centers, solution.metric
-    )
+def render_report(
+    coreset: Coreset,
+    solution: Solution,
+    *,
+    title: str,
+    skipped: int = 0,
+    names: Sequence[str] | None = None,
+) -> str:
+    """The text of the page. `skipped` counts invalid rows, and `names` has one for each cluster."""
+    total = float(coreset.weights.sum())
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CoresetWarning)  # solving has already given it
-        elbow = coreset.elbow(coreset.k or k, solution.metric)
-    projected = " The columns are projected onto their two main directions." if dim > 2 else ""
-    return f"""<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>{escape(title)}</title>
-<style>{_STYLE}</style>
-</head>
-<body>
-<h1>{escape(title)}</h1>
-<dl>{summary}</dl>
-<h2>Coreset and centres</h2>
-<p>A dot's area shows its weight, and a cross marks a centre.{projected}</p>
-{_image(clusters, "The coreset's points, coloured by cluster, and the centres")}
-<h2>Centres and cluster sizes</h2>
-<p>The sizes and the cost are estimates from the coreset.</p>
-<div class="scroll">{table}</div>
-<h2>Elbow</h2>
-<p>Where the curve flattens, more clusters explain little.</p>
-{_image(elbow_figure(elbow, chosen=k), "The cost for each number of clusters")}
-</body>
-</html>
-"""
+        warnings.simplefilter("ignore", CoresetWarning)  # solving has already given them
+        described = coreset.describe(solution, max_columns=_MOST_PANELS)
+        sections = [
+            _picture(coreset, solution),
+            _clusters(described, solution, total, names),
+            _columns(described, solution),
+            _centers(solution, total),
+            _elbow(coreset, solution),
+        ]
+    return page(title, _facts(solution, total, skipped), filter(None, sections))
 
 
-def _image(picture: Picture, description: str) -> str:
-    data = b64encode(picture.png(dpi=150)).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
+def _facts(solution: Solution, total: float, skipped: int) -> dict[str, object]:
+    metric = solution.metric
+    facts: dict[str, object] = {
+        "Clusters": len(solution.centers),
+        "Total weight": round(total, 3),
+        "Columns": solution.centers.shape[1],
+        "Distance": _METRICS[metric] if isinstance(metric, str) else f"p = {metric:g}",
+        "Cost": solution.cost,
+        "Mean distance": _length(solution.cost / (solution.sizes.sum() or 1), solution),
+    }
+    if solution.outlier_radius is not None:
+        facts["Outliers"] = share_text(max(1 - solution.sizes.sum() / total, 0))
+    if skipped:
+        facts["Invalid rows skipped"] = skipped
+    return facts
+
+
+def _picture(coreset: Coreset, solution: Solution) -> Section:
+    notes = [
+        "The dots are the coreset: a weighted sample that stands in for the table, in which a row "
+        "weighs 1 unless it was given a weight. A cross marks a centre."
+    ]
+    if solution.outlier_radius is not None:
+        notes.append(
+            f"A grey + is an outlier, beyond {_length(solution.outlier_radius, solution)}."
+        )
+    if solution.centers.shape[1] > 2:
+        scaled = "scaled " * (solution.scale is not None)
+        notes.append(
+            f"The {scaled}columns are flattened to their two main directions, so clusters that "
+            "overlap here may still be apart."
+        )
+    figure = image(coreset.plot(solution), "The coreset's points and the centres, by cluster")
+    return Section("Overview", " ".join(notes), figure)
+
+
+def _clusters(
+    described: pd.DataFrame, solution: Solution, total: float, names: Sequence[str] | None
+) -> Section:
+    is_place = solution.space == "haversine"
+    columns = {
+        "cluster": list(map(str, described.index)),
+        **({} if names is None else {"name": list(map(str, names))}),
+        "share": [share_text(size / total) for size in solution.sizes],
+        "radius": [_length(radius, solution) for radius in described["radius"]],
+        "where" if is_place else "how it differs": list(described["differs"]),
+    }
+    note = "The radius holds 90% of a cluster's weight."
+    if solution.scale is not None:
+        note += " It is taken with each column divided by its scale."
+    if not is_place:
+        note += " The figures in brackets are the cluster's median against that of all the others."
+    return Section("Clusters", note, text_table(columns, words=("name", *list(columns)[-1:])))
+
+
+def _columns(described: pd.DataFrame, solution: Solution) -> Section | None:
+    k, dim = solution.centers.shape
+    if k > MOST_NUMBERED or solution.space == "haversine":
+        return None
+    table = described.iloc[:, described.columns.get_loc("differs") + 1 :]
+    names = [name.removesuffix("_median") for name in table.columns[1::3]]
+    figure = quartiles_figure(table.to_numpy().reshape(k, -1, 3).swapaxes(0, 1), names)
+    note = "A bar spans the middle half of a cluster, and a ring marks its median."
+    if len(names) < dim:
+        note += f" These are the {len(names)} of {dim:,} columns that best tell the clusters apart."
+    return Section("Columns", note, image(figure, "Each column's quartiles in each cluster"))
+
+
+def _centers(solution: Solution, total: float) -> Section:
+    frame, (k, dim) = solution.to_pandas(), solution.centers.shape
+    names = list(frame.columns[:dim])
+    table = centers_table(
+        solution.centers, solution.sizes, names, total=total, max_columns=_MOST_CELLS // k
+    )
+    note = "A size is a cluster's weight."
+    if solution.medoids or solution.sites is not None:
+        note += f" Each centre is {'a row of the table' if solution.medoids else 'a given site'}."
+    if solution.scale is not None:
+        scales = [f"{name} by {size:.4g}" for name, size in zip(names, solution.scale, strict=True)]
+        note += f" Centres are in the columns' own units. Distances divide {short_text(scales)}."
+    return Section("Centres", note, table)
+
+
+def _elbow(coreset: Coreset, solution: Solution) -> Section | None:
+    k, dim = solution.centers.shape
+    if k > _LONGEST_ELBOW:
+        return None
+    labels, note = labelled(solution, coreset.points)[1], ""
+    kept = np.flatnonzero(labels >= 0)
+    weights = coreset.weights[kept]
+    if (weights > 0).all():
+        some, weights = thinned(
+            weights, labels[kept], _ELBOW_VALUES // dim, np.random.default_rng(0)
+        )
+        kept = kept[some]
+    if not weights.sum() > 0:
+        return None
+    sample = Coreset(coreset.points[kept], weights, space=coreset.space, scale=coreset.scale)
+    elbow = sample.elbow(min(coreset.k or k, _LONGEST_ELBOW), solution.metric)
+    if solution.outlier_radius is not None:
+        note += " The outliers are left out."
+    if solution.medoids or solution.sites is not None:
+        note += " These centres may lie anywhere."
+    figure = image(elbow_figure(elbow), "The cost for each number of clusters")
+    return Section(
+        "Elbow", f"Where the curve flattens, more clusters explain little.{note}", figure
+    )
+
+
+def _length(distance: float, solution: Solution) -> str:
+    if np.isnan(distance):
+        return "none"
+    text = f"{distance:,.0f}" if 100 <= distance < 1e15 else f"{distance:.3g}"
+    return f"{text} km" if solution.space == "haversine" else text

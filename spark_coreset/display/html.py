@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from itertools import repeat
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
@@ -35,6 +36,40 @@ def short_text(value: object) -> str:
     return str(value)
 
 
+def share_text(share: float) -> str:
+    """A percentage that does not pass a rare cluster off as nothing."""
+    return f"{share:.1%}" if share == 0 or share >= 0.001 else f"{100 * share:.1g}%"
+
+
+def told_apart(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with three digits or as many more as show that they differ."""
+
+    def text(value: float, digits: int) -> str:
+        if 10 ** (digits - 1) <= abs(value) < 1e15:
+            return f"{value:,.0f}"
+        return f"{value + 0.0:,.{digits}g}"
+
+    digits = next((n for n in range(3, 17) if text(first, n) != text(second, n)), 3)
+    return text(first, digits), text(second, digits)
+
+
+def degrees_text(angle: float, sides: str, decimals: int = 6) -> str:
+    """A latitude, with the `sides` "NS", or a longitude, with "EW"."""
+    angle = round((angle + 180) % 360 - 180, decimals)
+    return f"{abs(angle):.9g}°{'' if angle in (0, -180, 180) else sides[int(angle < 0)]}"
+
+
+def place_text(latitude: float, longitude: float) -> str:
+    return f"{degrees_text(latitude, 'NS', 3)} {degrees_text(longitude, 'EW', 3)}"
+
+
+def text_table(columns: Mapping[str, Sequence[str]], words: Sequence[str] = ()) -> str:
+    """A table of named columns. Those in `words` hold prose, and the others numbers."""
+    kinds = [' class="words"' * (name in words) for name in columns]
+    body = "".join(_row("td", cells, kinds) for cells in zip(*columns.values(), strict=True))
+    return f"{_TABLE}<thead>{_row('th', columns, kinds)}</thead><tbody>{body}</tbody></table>"
+
+
 def facts_table(title: str, facts: Mapping[str, object]) -> str:
     """A titled table of names and values."""
     left = ' style="text-align:left"'
@@ -50,18 +85,19 @@ def centers_table(
     sizes: Floats,
     names: Sequence[str],
     *,
+    total: float | None = None,
     max_rows: int | None = None,
     max_columns: int | None = None,
 ) -> str:
     """One row a cluster: its number, size, share and centre. A caption says what is left out."""
     shown = centers[:max_rows, :max_columns]
     columns = [_coordinates(column.tolist()) for column in shown.T]
-    total = sizes.sum() or 1
+    total = total or sizes.sum() or 1
     body = "".join(
-        _row("td", [str(cluster), f"{size:,.0f}", f"{size / total:.1%}", *center])
+        _row("td", [str(cluster), _size(size, total), share_text(size / total), *center])
         for cluster, (size, *center) in enumerate(zip(sizes, *columns, strict=False))
     )
-    head = _row("th", ["cluster", "rows", "share", *names[:max_columns]])
+    head = _row("th", ["cluster", "size", "share", *names[:max_columns]])
     cuts = [
         f"{some:,} of {every:,} {what}"
         for some, every, what in zip(
@@ -84,5 +120,13 @@ def _coordinates(values: list[float]) -> list[str]:
     return [f"{value:.{digits}e}" for value in values]
 
 
-def _row(tag: str, cells: Iterable[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+def _size(size: float, total: float) -> str:
+    """Whole, unless the weights are so small that it would hide them."""
+    return f"{size:,.0f}" if size >= 100 or (size >= 1 and total >= 1000) else f"{size:.3g}"
+
+
+def _row(tag: str, cells: Iterable[str], kinds: Iterable[str] = repeat("")) -> str:
+    tagged = (
+        f"<{tag}{kind}>{escape(cell)}</{tag}>" for cell, kind in zip(cells, kinds, strict=False)
+    )
+    return f"<tr>{''.join(tagged)}</tr>"

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from spark_coreset.display.projection import bulk, principal_plane
+from spark_coreset.display.html import degrees_text, short_text
+from spark_coreset.display.views import view_of
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.metrics import nearest
-from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.spaces.space import Space
+from spark_coreset.support.arrays import Floats, Ints, Rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,11 +26,17 @@ if TYPE_CHECKING:
 
 INK, FAINT_INK, RULE = "#1f2933", "#616e7c", "#cbd2d9"
 COLORS = (
-    *("#3b76c4", "#f08a24", "#2fa36b", "#d94f5c", "#8b68c8"),
-    *("#22aec2", "#d96fb4", "#b5a316", "#97654b", "#6b7f99"),
+    *("#3b76c4", "#f08a24", "#2fa36b", "#d9404e", "#9a5fd0"),
+    *("#22b8d0", "#f07cc0", "#b5a316", "#8a5a3c", "#17307f"),
+    *("#86d042", "#8c1240", "#0d6660", "#f5c81b", "#d013b6"),
+    *("#a9aef5", "#4d6612", "#f5a58f", "#6fe0bd", "#5a22dd"),
 )
-_MOST_NUMBERED = 30
-_LONGEST_LABEL = 50
+MOST_NUMBERED = 30
+_LONGEST_LABEL, _LONGEST_IN_A_BLEND = 50, 18
+#: Wide rows are drawn up to this many values. More would only take longer.
+_MOST_VALUES = 5_000_000
+#: The room that a cluster's number takes, in points.
+_BADGE = 17
 
 
 class Picture(Figure):
@@ -48,98 +56,172 @@ class Picture(Figure):
 
 
 def coreset_figure(
-    points: Floats, weights: Floats, names: Sequence[str], centers: Floats, metric: str | float
+    points: Rows, weights: Floats, labels: Ints, centers: Floats, names: Sequence[str], space: Space
 ) -> Picture:
-    """A coreset's points, sized by weight and coloured by cluster."""
+    """A coreset's points, sized by weight and coloured by label. Those labelled −1 are grey."""
     if not weights.any():
         raise CoresetError("Cannot plot: the table is empty. Insert rows first.")
-    dim = points.shape[1]
-    owners = nearest(points, centers, metric)[1] if len(centers) else np.zeros(len(points), int)
-    title = f"{len(points):,} points stand for {weights.sum():,.0f} rows"
-
-    view = bulk(points, weights)
+    title = f"{len(points):,} points, of total weight {short_text(round(weights.sum(), 3))}"
+    if points.size > _MOST_VALUES:
+        drawn = np.random.default_rng(0).permutation(len(points))[: _MOST_VALUES // len(names)]
+        points, weights, labels = points[drawn], weights[drawn], labels[drawn]
+        title += f" ({len(drawn):,} are drawn)"
+    longest = _LONGEST_LABEL if len(names) <= 2 else _LONGEST_IN_A_BLEND
+    clustered = weights * (labels >= 0)
+    view = view_of(
+        points, clustered if clustered.any() else weights, _drawable(names, longest), space
+    )
     shown, numbers = view.holds(points), view.holds(centers).nonzero()[0]
     far = {"point(s)": np.count_nonzero(~shown), "centre(s)": len(centers) - len(numbers)}
     if left_out := [f"{count:,} {what}" for what, count in far.items() if count]:
         title += f"\nToo far out to show: {' and '.join(left_out)}"
-    points, weights, owners, centers = (
-        points[shown],
-        weights[shown],
-        owners[shown],
-        centers[numbers],
-    )
+    weights, labels = weights[shown], labels[shown]
+    dots, crosses = view.place(points[shown]), view.place(centers[numbers])
+    if space.name == "cosine" and len(names) > 2:
+        # Flattening shortens a cluster's rows far more than its centre, which would float off.
+        for cross, number in zip(crosses, numbers, strict=True):
+            if (own := (labels == number) & (weights > 0)).any():
+                cross[:] = np.average(dots[own], axis=0, weights=weights[own])
+    if len(names) == 1:
+        dots = np.column_stack([dots, weights])
+        crosses = np.column_stack([crosses, np.zeros(len(crosses))])
 
-    labels = [_drawable(name, f"column {index + 1}") for index, name in enumerate(names[:2])]
-    if dim == 1:
-        points = np.column_stack([points, weights])
-        centers = np.column_stack([centers, np.zeros(len(centers))])
-        labels.append("weight")
-    elif dim > 2:
-        plane = principal_plane(points, weights)
-        points, centers = plane.project(points), plane.project(centers)
-        labels = [
-            f"principal component {index + 1} ({share:.0%} of the variance)"
-            for index, share in enumerate(plane.shares)
-        ]
-    figure = Picture(7.5, 5.5)
-    axes = _plain(figure.subplots(), title, *labels)
-    _draw_points(axes, points, weights, owners)
-    _draw_centers(axes, centers, numbers.tolist())
+    height = 6.0
+    if view.aspect:
+        across, up = np.ptp(dots, axis=0)
+        height = float(np.clip(1 + 7.6 * view.aspect * up / (across or 1), 4, 7))
+    figure = Picture(8.4, height)
+    axes = _plain(figure.subplots(), title, view.across, view.up)
+    _draw_points(axes, dots, weights, labels)
+    if view.aspect:
+        _as_map(axes, view.aspect)
+    _draw_centers(axes, crosses, numbers.tolist())
     return figure
 
 
-def comparison_figure(panels: Mapping[str, tuple[Floats, Floats, Floats]]) -> Picture:
+def quartiles_figure(quartiles: Floats, names: Sequence[str]) -> Picture:
+    """A panel a column, with a bar a cluster. `quartiles` is column × cluster × its three."""
+    across, k = min(len(names), 4), quartiles.shape[1]
+    down = math.ceil(len(names) / across)
+    figure = Picture(8.4, down * (0.9 + 0.17 * k))
+    panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    for axes in panels[len(names) :]:
+        axes.set_visible(False)
+    labels = _drawable(names, 90 // across)
+    for axes, name, (low, middle, high) in zip(
+        panels, labels, quartiles.swapaxes(1, 2), strict=False
+    ):
+        _plain(axes, "", name, "cluster" if axes in panels[::across] else "")
+        colors = _colors(np.arange(k))
+        axes.hlines(range(k), low, high, colors=colors.tolist(), linewidth=5)
+        axes.scatter(middle, range(k), 22, "white", edgecolors=colors, linewidths=1.4, zorder=3)
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.set_yticks(range(k))
+        axes.set_ylim(k - 0.4, -0.6)
+        axes.tick_params(labelsize=8)
+        axes.grid(axis="y", color=RULE, linewidth=0.4)
+        axes.set_axisbelow(True)
+    return figure
+
+
+def comparison_figure(panels: Mapping[str, tuple[Rows, Floats, Floats]]) -> Picture:
     """Titled points, weights and centres of two columns, side by side on the same scales."""
     figure = Picture(4.8 * len(panels), 4.4)
     row = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (title, (points, weights, centers)) in zip(row, panels.items(), strict=True):
         _plain(axes, f"{title}: a coreset of {len(points):,} points", "", "")
         _draw_points(axes, points, weights, nearest(points, centers)[1])
+    for axes, (_, _, centers) in zip(row, panels.values(), strict=True):
         _draw_centers(axes, centers, range(len(centers)))
     return figure
 
 
-def elbow_figure(elbow: pd.DataFrame, chosen: int | None = None) -> Picture:
-    """Cost against k, with a ring around `chosen`."""
-    figure = Picture(7.5, 4)
+def elbow_figure(elbow: pd.DataFrame) -> Picture:
+    """Cost against k."""
+    figure = Picture(8.4, 3.8)
     axes = _plain(figure.subplots(), "Cost by number of clusters", "k", "cost")
     axes.plot(elbow["k"], elbow["cost"], "o-", color=COLORS[0], ms=4 if len(elbow) <= 50 else 0)
-    for place in elbow[elbow["k"] == chosen].to_numpy():
-        axes.plot(*place, "o", ms=12, mfc="none", mec=INK)
-        _label(axes, f"k = {chosen}", place)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda cost, _: short_text(cost)))
     axes.set_ylim(0, 1.06 * elbow["cost"].max() or 1)
     axes.grid(axis="y", color=RULE, linewidth=0.5)
     return figure
 
 
-def _draw_points(axes: Axes, points: Floats, weights: Floats, owners: Ints) -> None:
-    """Draws points of two columns, hollow if their weight is negative."""
-    colors, sizes = np.array(COLORS)[owners % len(COLORS)], np.abs(weights)
+def _colors(labels: Ints) -> np.ndarray:
+    return np.where(labels < 0, FAINT_INK, np.array(COLORS)[labels % len(COLORS)])
+
+
+def _draw_points(axes: Axes, points: Rows, weights: Floats, labels: Ints) -> None:
+    """Draws points of two columns: hollow if their weight is negative, and outliers as a plus."""
+    colors, sizes = _colors(labels), np.abs(weights)
     typical_area = np.clip(30_000 / len(points), 5, 40)
     areas = np.clip(typical_area * sizes / sizes.mean(), typical_area / 2, 300)
-    solid, hollow = weights > 0, weights < 0
+    solid, hollow, stray = (weights > 0) & (labels >= 0), weights < 0, (weights > 0) & (labels < 0)
     x, y = points.T
-    axes.scatter(x[solid], y[solid], areas[solid], colors[solid], alpha=0.55, linewidths=0)
+    axes.scatter(x[solid], y[solid], areas[solid], colors[solid], alpha=0.65, linewidths=0)
     if hollow.any():
         axes.scatter(x[hollow], y[hollow], areas[hollow], "none", edgecolors=INK, linewidths=0.4)
+    if stray.any():
+        axes.scatter(x[stray], y[stray], 12, FAINT_INK, marker="+", alpha=0.6, linewidths=0.5)
 
 
 def _draw_centers(axes: Axes, centers: Floats, numbers: Sequence[int]) -> None:
-    few = len(centers) <= _MOST_NUMBERED
-    if len(centers):
-        x, y = centers.T
-        axes.scatter(x, y, 110 if few else 50, INK, marker="X", edgecolors="white", zorder=3)
-    if few:  # where labels overlap, the largest cluster's goes on top
-        for number, center in zip(reversed(numbers), centers[::-1], strict=True):
-            _label(axes, str(number), center)
+    if not len(centers):
+        return
+    few, (x, y) = len(centers) <= MOST_NUMBERED, centers.T
+    axes.scatter(x, y, 70 if few else 30, INK, marker="X", edgecolors="white", lw=0.7, zorder=3)
+    if not few:
+        return
+    for number, center, offset in zip(numbers, centers, _free_offsets(axes, centers), strict=True):
+        color = COLORS[number % len(COLORS)]
+        axes.annotate(
+            str(number),
+            (center[0], center[1]),
+            (offset[0], offset[1]),
+            textcoords="offset points",
+            color=INK,
+            fontsize=8,
+            ha="center",
+            va="center",
+            bbox={"boxstyle": "circle,pad=0.22", "fc": "white", "ec": color, "lw": 1.8},
+            arrowprops={"arrowstyle": "-", "color": INK, "lw": 0.6, "shrinkA": 0, "shrinkB": 3},
+        ).set_in_layout(False)
 
 
-def _label(axes: Axes, text: str, place: Floats) -> None:
-    halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-    axes.annotate(
-        text, (place[0], place[1]), (6, 6), textcoords="offset points", color=INK, path_effects=halo
-    )
+def _free_offsets(axes: Axes, centers: Floats) -> list[Floats]:
+    """For each centre, the nearest spot in the frame that covers no centre and no other number."""
+    figure = axes.figure
+    assert isinstance(figure, Figure)
+    figure.draw_without_rendering()  # settles the layout, so that places on the page are known
+    places = axes.transData.transform(centers) * 72 / figure.dpi
+    low, high = axes.bbox.get_points() * 72 / figure.dpi
+    turns = np.pi / 4 + np.arange(16) * np.pi / 8
+    ring = np.column_stack([np.cos(turns), np.sin(turns)])
+    options = np.concatenate([ring * _BADGE * reach for reach in np.arange(0.95, 8, 0.5)])
+    taken, rooms, offsets = list(places), [0.75 * _BADGE] * len(places), []
+    for place in places:
+        spots = place + options
+        gaps = np.linalg.norm(spots[:, None] - np.array(taken), axis=2)
+        inside = ((spots > low + _BADGE / 2) & (spots < high - _BADGE / 2)).all(axis=1)
+        best = int(((gaps >= rooms).all(axis=1) & inside).argmax())
+        offsets.append(options[best])
+        taken.append(spots[best])
+        rooms.append(1.05 * _BADGE)
+    return offsets
+
+
+def _as_map(axes: Axes, aspect: float) -> None:
+    def latitude(value: float, _: object) -> str:
+        return degrees_text(value, "NS") if abs(value) <= 90 else ""
+
+    axes.set_aspect(aspect, adjustable="datalim")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees_text(value, "EW")))
+    axes.yaxis.set_major_formatter(FuncFormatter(latitude))
+    axes.grid(color=RULE, linewidth=0.4)
+    axes.set_axisbelow(True)
 
 
 def _plain(axes: Axes, title: str, across: str, up: str) -> Axes:
@@ -147,18 +229,22 @@ def _plain(axes: Axes, title: str, across: str, up: str) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(RULE)
     axes.tick_params(color=RULE, labelcolor=FAINT_INK)
-    axes.set_xlabel(across, color=INK, parse_math=False, usetex=False)
-    axes.set_ylabel(up, color=INK, parse_math=False, usetex=False)
+    size = 9 if "\n" in across else 10
+    axes.set_xlabel(across, color=INK, fontsize=size, parse_math=False, usetex=False)
+    axes.set_ylabel(up, color=INK, fontsize=size, parse_math=False, usetex=False)
     return axes
 
 
-def _drawable(name: str, fallback: str) -> str:
-    """A column's name, shortened, unless the font would draw it as empty boxes."""
-    text = " ".join(name.split())
-    text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
+def _drawable(names: Sequence[str], longest: int) -> list[str]:
+    """Columns' names, shortened, but for those that the font would draw as empty boxes."""
     fonts = [
         get_font(findfont(FontProperties(family=[family])))
         for family in FontProperties().get_family()
     ]
-    known = all(any(font.get_char_index(ord(letter)) for font in fonts) for letter in text)
-    return text if known else fallback
+    texts = [" ".join(name.split()) for name in names]
+    texts = [text if len(text) <= longest else text[: longest - 3] + "..." for text in texts]
+    known = {c for c in set("".join(texts)) if any(font.get_char_index(ord(c)) for font in fonts)}
+    return [
+        text if known.issuperset(text) else f"column {index + 1}"
+        for index, text in enumerate(texts)
+    ]

@@ -119,4 +119,13 @@ def _proved_rate(spec: SketchSpec, depth: int, cost: float) -> float:
 
 def _coreset(spec: SketchSpec, name: str, points: Floats, weights: Floats) -> Coreset:
     noise = UnknownNoise(name)
-    return Coreset(points, weights, k=spec.k, columns=spec.columns, seed=spec.seed, noise=noise)
+    return Coreset(
+        points,
+        weights,
+        k=spec.k,
+        columns=spec.columns,
+        seed=spec.seed,
+        space=spec.space,
+        scale=spec.scale,
+        noise=noise,
+    )

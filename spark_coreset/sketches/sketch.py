@@ -110,7 +110,10 @@ class Sketch:
             k=spec.k,
             columns=spec.columns,
             seed=spec.seed,
+            space=spec.space,
+            scale=spec.scale,
             noise=noise,
+            blur=summary.blur,
         )
         return coreset if size is None else coreset.reduce(size)
 

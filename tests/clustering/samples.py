@@ -27,3 +27,10 @@ def plain_distances(points, centers, metric="euclidean"):
 
 def plain_cost(points, centers, metric="euclidean", weights=1):
     return float((weights * plain_distances(points, centers, metric).min(axis=1)).sum())
+
+
+def kilometres(places, centers):
+    """By the haversine formula: one row a place, one column a centre."""
+    (lat, lon), (to_lat, to_lon) = np.radians(places).T[:, :, None], np.radians(centers).T
+    across = np.cos(lat) * np.cos(to_lat) * np.sin((to_lon - lon) / 2) ** 2
+    return 2 * 6371.0088 * np.arcsin(np.sqrt(np.sin((to_lat - lat) / 2) ** 2 + across))

@@ -174,16 +174,16 @@ class TestNegativeWeights:
     def test_they_count_in_a_cost(self):
         assert self.coreset.cost([[0]]) == 3 - 10 + 600 - 101
 
-    def test_solve_says_that_it_rectified_them(self):
-        with pytest.warns(CoresetWarning, match="2 of the coreset's 5 weights .* rectified first"):
+    def test_solve_says_that_it_moved_them(self):
+        with pytest.warns(CoresetWarning, match="2 of the coreset's 5 weights .* first moved"):
             solution = self.coreset.solve(2)
         assert (solution.centers.tolist(), solution.sizes.tolist()) == ([[100], [0]], [5, 2])
         assert solution.cost == self.coreset.cost(solution.centers)
 
-    def test_rectifying_keeps_the_total(self):
+    def test_moving_them_keeps_the_total(self):
         rng = np.random.default_rng(0)
         coreset = Coreset(rng.normal(size=(300, 3)), rng.normal(0.2, 1, 300))
-        with pytest.warns(CoresetWarning, match="rectified"):
+        with pytest.warns(CoresetWarning, match="first moved"):
             smaller = coreset.reduce(200)
         assert smaller.weights.min() > 0
         assert smaller.weights.sum() == pytest.approx(coreset.weights.sum())

@@ -14,7 +14,7 @@ def test_the_page_is_self_contained_and_keeps_names_as_text():
     assert not page.tags & {"script", "link", "iframe"}
     assert page.texts.count(title) == 2
     assert {*AWKWARD_NAMES, "7,000", "5,000", "4,000", "57.1%", "6.000"} <= set(page.texts)
-    assert len(page.links) == 2
+    assert len(page.links) == 3
     for link in page.links:
         assert base64.b64decode(link.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
 

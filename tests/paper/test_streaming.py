@@ -93,7 +93,7 @@ def test_any_lp_metric_and_centres_off_the_grid(method):
 def test_solving_is_as_good_as_on_the_rows(method, metric):
     coreset = sketch_of(MIXTURE, paper_spec(method, k=2, epsilon=0.2)).coreset()
     if method == "signed":
-        with pytest.warns(CoresetWarning, match="rectified"):
+        with pytest.warns(CoresetWarning, match="first moved"):
             centers = coreset.solve(metric=metric).centers
     else:
         centers = coreset.solve(metric=metric).centers

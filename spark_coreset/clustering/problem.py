@@ -1,0 +1,158 @@
+"""Clusters a coreset's points as asked: freely or on given sites, with or without outliers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spark_coreset.clustering import silhouette, solver
+from spark_coreset.clustering.dominance import warn_if_one_column_decides
+from spark_coreset.clustering.matching import stable_order
+from spark_coreset.clustering.outliers import outlier_radius, solve_trimmed, trimmed
+from spark_coreset.clustering.sites import chosen_sites
+from spark_coreset.clustering.solution import Solution, reordered
+from spark_coreset.errors import warn
+from spark_coreset.spaces.blur import Blur
+from spark_coreset.spaces.metrics import Metric, nearest
+from spark_coreset.spaces.space import PLAIN, Space
+from spark_coreset.support.arrays import Floats, Ints, Rows
+from spark_coreset.tables.names import column_names
+
+_MOST_TRIMS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Weighted rows and their distance. Rows and centres come and go in the user's units.
+
+    All but `nearest` need weights that are not negative.
+    """
+
+    rows: Rows
+    weights: Floats
+    columns: tuple[str, ...] | None
+    space: Space
+    metric: Metric
+    seed: int
+    blur: Blur | None
+    outliers: float
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        if self.columns is None and self.space.name == "haversine":
+            return "latitude", "longitude"
+        return column_names(self.columns, self.rows.shape[1])
+
+    def nearest(self, centers: Floats, radius: float | None = None) -> tuple[Floats, Ints]:
+        """Each row's distance, free of any code's bias, and its cluster: −1 beyond `radius`."""
+        distances, labels = self.space.nearest(self.rows, centers, self.metric.name)
+        if self.blur is not None:
+            distances = self.blur.corrected(self.rows, distances, self.metric)
+        if radius is not None:
+            labels[distances > radius] = -1
+        return distances, labels
+
+    def solved(
+        self,
+        k: int,
+        start: Floats | None,
+        sites: Floats | None,
+        medoids: bool,
+        stopping: solver.Stopping,
+    ) -> Solution:
+        """The arguments are those of `Coreset.solve`, checked."""
+        earlier = None if start is None else self.space.embed(start)
+        points, chosen = self._points(), None
+        free = self._free(points, k, earlier, stopping)
+        if medoids or sites is not None:
+            chosen = self._on_sites(points, sites, free, earlier)
+            centers = np.array((self.rows if sites is None else sites)[chosen], np.float64)
+        else:
+            centers = self.space.restore(free)
+        if len(centers) < k:
+            warn(
+                f"There are only {len(centers)} distinct points, fewer than k={k}, so the "
+                f"solution has {len(centers)} centres. Lower k to silence this."
+            )
+
+        distances, labels = self.nearest(centers)
+        paying = trimmed(distances, self.weights, self.outliers)
+        radius = outlier_radius(distances, paying) if self.outliers else None
+        inside = self.weights if radius is None else self.weights * (distances <= radius)
+        if self.space == PLAIN:
+            warn_if_one_column_decides(self.rows, inside, centers, labels, self.names)
+        solution = Solution(
+            centers,
+            float((paying * distances).sum()),
+            np.bincount(labels, inside, len(centers)).astype(np.float64),
+            self.metric.name,
+            self.columns,
+            space=self.space.name,
+            scale=self.space.scale,
+            outlier_radius=radius,
+            sites=None if sites is None else chosen,
+            medoids=bool(medoids),
+            iterations=stopping.taken,
+        )
+        if start is None:
+            return reordered(solution, np.argsort(-solution.sizes, kind="stable"))
+        return reordered(solution, stable_order(centers, start, self.space)[0])
+
+    def best_k(self, max_k: int, sites: Floats | None = None) -> int:
+        """`Coreset.choose_k`, with no more clusters than there are `sites`."""
+        if sites is not None:
+            max_k = min(max_k, len(self._distinct(self.space.embed(sites))))
+        points = self._points()
+        most = self._free(points, max_k, None, solver.Stopping())
+        if len(most) == 1:
+            return 1
+        kept, weights = solver.distinct_rows(points, self._paying(points, most))
+        best = silhouette.best_k(points[kept], weights, most, self.metric, self.seed)
+        if not best.clear:
+            warn(
+                f"The table shows no clear clusters for k from 2 to {len(most)}. The best, "
+                f"k={best.k}, has a silhouette of {best.silhouette:.2f}, and its clusters run into "
+                "each other. Choose k by what the clusters are for, or allow a larger one."
+            )
+        return best.k
+
+    def costs_by_k(self, max_k: int) -> Floats:
+        return solver.costs_by_k(self._points(), self.weights, max_k, self.metric, self.seed)
+
+    def _points(self) -> Rows:
+        return self.space.embed(self.rows, self.rows.dtype)
+
+    def _free(
+        self, points: Rows, k: int, start: Floats | None, stopping: solver.Stopping
+    ) -> Floats:
+        problem = points, self.weights, k, self.metric, self.seed
+        if self.outliers:
+            return solve_trimmed(*problem, self.outliers, start, stopping)
+        return solver.solve(*problem, start, stopping)
+
+    def _on_sites(
+        self, points: Rows, sites: Floats | None, free: Floats, earlier: Floats | None
+    ) -> Ints:
+        """Positions among `sites`, or among the rows if there are none. It trims between tries."""
+        vectors = np.asarray(points if sites is None else self.space.embed(sites), np.float64)
+        weights = self._paying(points, free)
+        for _ in range(_MOST_TRIMS):
+            paying, merged = solver.distinct_rows(points, weights)
+            offered = paying if sites is None else self._distinct(vectors)
+            problem = np.asarray(points[paying], np.float64), merged, vectors[offered], self.metric
+            chosen = offered[chosen_sites(*problem, self.seed, free[: len(offered)], earlier)]
+            earlier, before = vectors[chosen], weights
+            weights = self._paying(points, earlier)
+            if np.allclose(weights, before, atol=0):
+                break
+        return chosen
+
+    def _paying(self, points: Rows, centers: Floats) -> Floats:
+        if not self.outliers:
+            return self.weights
+        return trimmed(nearest(points, centers, self.metric)[0], self.weights, self.outliers)
+
+    @staticmethod
+    def _distinct(vectors: Floats) -> Ints:
+        return solver.distinct_rows(vectors, np.ones(len(vectors)))[0]
