@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 HAS_JAVA := $(shell "$${JAVA_HOME:+$$JAVA_HOME/bin/}java" -version >/dev/null 2>&1 && echo yes)
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-debezium lint clean
 
 demo: .venv/demo-installed
 	$(BIN)/spark-coreset demo
@@ -12,6 +12,11 @@ demo: .venv/demo-installed
 test: .venv/dev-installed
 	$(if $(HAS_JAVA),,@echo "No Java found, so the Spark tests are left out. Install Java 17 or 21 to run them.")
 	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow and not delta$(if $(HAS_JAVA),, and not spark)"
+
+# Installs a real PostgreSQL and Debezium, and starts both on loopback.
+test-debezium: .venv/dev-installed
+	bash .ci/debezium/install
+	$(BIN)/pytest -q tests/store/test_debezium.py
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

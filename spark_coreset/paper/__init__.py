@@ -21,9 +21,10 @@ from spark_coreset.primitives.grid import NestedGrid
 from spark_coreset.primitives.heavy_hitters import HeavyHitters
 from spark_coreset.primitives.kset import KSet
 from spark_coreset.primitives.sparse_cells import SparseCells, SparseCellsSingle
-from spark_coreset.sketches.sketch import Sketch, settled_form
-from spark_coreset.sketches.spec import SketchSpec, checked_spec, layout_of, rules_of
+from spark_coreset.sketches.sketch import Sketch, settled_form, units_of
+from spark_coreset.sketches.spec import SketchSpec, checked_spec, layout_of, rules_of, space_of
 from spark_coreset.spaces.metrics import EUCLIDEAN
+from spark_coreset.spaces.space import PLAIN
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats
 from spark_coreset.tables.checker import RowRules
@@ -53,14 +54,26 @@ def offline_coreset(
     """The construction of section 3.2: weights of either sign on the centres of grid cells.
 
     Args:
-        points: The whole table, as an array or a pandas frame.
+        points: The whole table, of any kind that `Sketch.update` takes.
         spec: Gives the bounds, resolution, k and seed. Its method plays no part.
         size: At most this many points. Without it, points are sampled with equation 5's chances for
             the spec's epsilon, which keeps every point of all but enormous tables.
         centers: The bi-criterion solution Z′. The default is the solver's k centres.
+
+    Returns:
+        The coreset, some of whose weights may be negative.
+
+    Raises:
+        CoresetError: If the table is empty, a row is invalid or outside the bounds, the spec has
+            a scale or another space, or `size` is too small for the cells near the centres.
     """
     size = None if size is None else as_count(size, "size")
-    rows = all_rows(points, rules_of(checked_spec(spec)), "The table")
+    if space_of(checked_spec(spec)) != PLAIN:
+        raise CoresetError(
+            "The offline construction works in the plain Euclidean space. Leave out the spec's "
+            "space and scale, and divide the columns yourself."
+        )
+    rows = all_rows(points, rules_of(spec), "The table")
     check_inside(layout_of(spec), rows)
     if not len(rows):
         raise CoresetError("There are no points. Pass at least one.")
@@ -86,6 +99,15 @@ def heavy_cell_coreset(sketch: Sketch) -> Coreset:
 
     Each row counts at the centre of the last heavy cell that holds it, and no weight is negative.
     A table small enough to be stored as plain rows comes back as it is.
+
+    Args:
+        sketch: One built with method="signed" or "positive".
+
+    Returns:
+        The coreset.
+
+    Raises:
+        CoresetError: If the sketch has the default method, or more deletes than inserts.
     """
     if not isinstance(sketch, Sketch) or sketch.spec.method == "stratified":
         raise CoresetError(
@@ -95,10 +117,12 @@ def heavy_cell_coreset(sketch: Sketch) -> Coreset:
     tables = settled_form(sketch)
     if not isinstance(tables, Guessing) or sketch.count <= 0:
         return sketch.coreset()
-    summary = tables.heavy_centers(sketch.count)
+    summary = tables.heavy_centers(units_of(sketch))
     if summary.strays:
         summary.strays.report()
-    return _coreset(sketch.spec, "heavy cell", summary.points, summary.weights)
+    return _coreset(
+        sketch.spec, "heavy cell", summary.points, summary.weights * sketch.spec.weight_unit
+    )
 
 
 def _check_rounding(spec: SketchSpec, table: Coreset, rounded: Floats, centers: Floats) -> None:

@@ -31,7 +31,14 @@ class Sketch:
     """A linear summary of a table, from which a coreset can be drawn at any time.
 
     It depends only on its spec and the table's net rows: not on their order, on how they were
-    split, or on rows that came and went. Use a sketch from one thread at a time.
+    split, or on rows that came and went. Sketches of one spec add, subtract and compare with the
+    usual operators. Use a sketch from one thread at a time.
+
+    Args:
+        spec: Its settings. A new sketch holds no rows.
+
+    Raises:
+        CoresetError: If `spec` is not a `SketchSpec`.
     """
 
     def __init__(self, spec: SketchSpec) -> None:
@@ -40,6 +47,7 @@ class Sketch:
 
     @property
     def spec(self) -> SketchSpec:
+        """The settings that it was made with."""
         return self._contents.spec
 
     @property
@@ -50,13 +58,31 @@ class Sketch:
     def insert(
         self, points: Any, *, features: Features = None, handle_invalid: str = "error"
     ) -> None:
-        """Adds a table's rows. It is `update` with a count of 1."""
+        """Adds a table's rows.
+
+        Args:
+            points: Any table that `update` takes.
+            features: The columns to use. By default the spec's, or else all the others.
+            handle_invalid: "error", or "skip" to leave out invalid rows and warn of their number.
+
+        Raises:
+            CoresetError: As `update` does.
+        """
         self.update(points, 1, features=features, handle_invalid=handle_invalid)
 
     def delete(
         self, points: Any, *, features: Features = None, handle_invalid: str = "error"
     ) -> None:
-        """Takes rows away. They must have the very values that were inserted."""
+        """Takes rows away. They must have the very values that were inserted.
+
+        Args:
+            points: Any table that `update` takes.
+            features: The columns to use. By default the spec's, or else all the others.
+            handle_invalid: "error", or "skip" to leave out invalid rows and warn of their number.
+
+        Raises:
+            CoresetError: As `update` does.
+        """
         self.update(points, -1, features=features, handle_invalid=handle_invalid)
 
     def update(
@@ -69,7 +95,22 @@ class Sketch:
         weight: str | None = None,
         handle_invalid: str = "error",
     ) -> None:
-        """Adds each row a whole number of times. A negative count deletes."""
+        """Inserts and deletes rows, each with a weight.
+
+        Args:
+            points: An array (masked or sparse too), a pandas frame, one or more labelled rows, or
+                anything with Arrow's stream protocol, which is read in bounded memory.
+            counts: One weight for each row, or one for all. A negative one deletes. Fractions
+                need a spec with a `weight_unit`.
+            op: A column that says insert or delete.
+            weight: A column to use in place of `counts`.
+            features: The columns to use. By default the spec's, or else all the others.
+            handle_invalid: "error", or "skip" to leave out invalid rows and warn of their number.
+
+        Raises:
+            CoresetError: If a column is missing, a row or a weight is invalid, or the table is a
+                change feed with deletes and `op` is not given. The sketch is then as it was.
+        """
         reading = Reading(
             points,
             rules_of(self.spec),
@@ -87,6 +128,15 @@ class Sketch:
         Args:
             size: At most this many points.
             strict: Makes deletes of rows that were never inserted an error, not a warning.
+
+        Returns:
+            The coreset. That of a small table is the table itself.
+
+        Raises:
+            CoresetError: If more rows were deleted than inserted.
+
+        Warns:
+            CoresetWarning: Of stray deletes, or if the spec does not suit the rows.
         """
         if self.count < 0:
             raise CoresetError(
@@ -118,6 +168,7 @@ class Sketch:
         return coreset if size is None else coreset.reduce(size)
 
     def copy(self) -> Sketch:
+        """An equal sketch that shares no state with this one."""
         copy = Sketch(self.spec)
         copy._contents.add(self._whole())
         return copy
@@ -128,17 +179,47 @@ class Sketch:
 
     @classmethod
     def from_bytes(cls, data: bytes | bytearray | memoryview) -> Sketch:
+        """Reads the stored form.
+
+        Args:
+            data: What `to_bytes` gave, in this release or an earlier one.
+
+        Returns:
+            The sketch.
+
+        Raises:
+            CoresetError: If the bytes are damaged, are no sketch, or come from a newer release.
+        """
         if not isinstance(data, bytes | bytearray | memoryview):
             raise CoresetError(f"data is {data!r:.60}. Pass the bytes that Sketch.to_bytes gave.")
         return cls._of(container.decode(io.BytesIO(data), "The data"))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Writes `to_bytes` to a file, whole or not at all."""
+        """Writes `to_bytes` to a file, whole or not at all.
+
+        Args:
+            path: A local or mounted path.
+            overwrite: Whether to replace a file that is there.
+
+        Raises:
+            CoresetError: If the file exists or cannot be written.
+        """
         with atomic_write(path, overwrite=overwrite) as file:
             file.writelines(self._encoded())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Sketch:
+        """Reads a file that `save` or a command wrote.
+
+        Args:
+            path: A local or mounted path.
+
+        Returns:
+            The sketch.
+
+        Raises:
+            CoresetError: If the file cannot be read, or for `from_bytes`'s reasons.
+        """
         try:
             with as_path(path).open("rb") as file:
                 return cls._of(container.decode(file, os.fspath(path)))

@@ -43,11 +43,25 @@ class SketchSpec:
         seed: The source of all randomness.
         epsilon: The relative cost error to aim for. It sizes the tables.
         method: "stratified", or the paper's "signed" or "positive".
-        bounds: `(low, high)`, each a number or one number a column. The paper's methods need
-            them. The default method only gets smaller and faster, and still counts rows outside.
-        resolution: The smallest distance that matters.
+        bounds: `(low, high)`, each a number or one number a column, in the table's own units. The
+            paper's methods need them. The default method only gets smaller and faster, and still
+            counts rows outside.
+        resolution: The smallest distance that matters, in the table's own units.
         columns: The columns' names. Frames are then matched by name, and outputs are labelled.
-        dtype: "float64" or "float32": how rows are stored.
+        dtype: How rows are stored: "float64", "float32", or as a code of a few bits a column with
+            "int8" or "int4". A code's coreset has points near the rows, and not the rows.
+        space: "euclidean"; "cosine", where a row pays 1 − cos to its centre; or "haversine", where
+            rows are latitude and longitude in degrees, and pay kilometres.
+        scale: One positive number a column. Distances are taken on row ÷ scale. `propose_scale`
+            measures one.
+        weight_unit: Weights are rounded to multiples of this, so that fractions cancel exactly.
+            With the default of 1, a fraction is refused.
+        min_rows: The table is expected to keep at least this many distinct rows, so the parts that
+            only a smaller one needs are left out. Below it, the coreset shrinks, with a warning.
+
+    Raises:
+        CoresetError: If a field is out of range, fields contradict each other, or the sketch would
+            not fit in memory.
     """
 
     dim: int
@@ -90,7 +104,14 @@ class SketchSpec:
         self._check_size()
 
     def estimated_bytes(self, rows: int = _SIZING_ROWS) -> int:
-        """Roughly the memory that a sketch of this many distinct rows takes."""
+        """Roughly the memory that a sketch of this many distinct rows takes.
+
+        Args:
+            rows: The number of distinct rows.
+
+        Returns:
+            A number of bytes.
+        """
         return METHODS[self.method].estimated_bytes(layout_of(self), abs(rows))
 
     def to_dict(self) -> dict[str, Any]:
@@ -104,13 +125,31 @@ class SketchSpec:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> SketchSpec:
+        """Makes a spec from its fields.
+
+        Args:
+            values: What `to_dict` gave.
+
+        Returns:
+            The spec.
+
+        Raises:
+            CoresetError: If a field is unknown, missing or invalid.
+        """
         try:
             return cls(**values)
         except TypeError as error:
             raise CoresetError(f"These are not the fields of a SketchSpec: {error}.") from None
 
     def require_same(self, other: SketchSpec) -> None:
-        """Raises a `CoresetError` that names each field in which the specs differ."""
+        """Checks that sketches of the two specs would add.
+
+        Args:
+            other: Another spec.
+
+        Raises:
+            CoresetError: If they would not. It names each field that differs.
+        """
         found = [] if self == other else differences(self, other)
         if found:
             listed = (f"{name} differs ({_brief(a)} and {_brief(b)})" for name, a, b in found)

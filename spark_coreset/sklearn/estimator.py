@@ -1,0 +1,346 @@
+"""The estimator: scikit-learn's conventions, laid over a sketch."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils import check_array, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from spark_coreset.clustering.request import check_request, is_auto
+from spark_coreset.clustering.solution import Solution, rules_for, space_for
+from spark_coreset.errors import CoresetError
+from spark_coreset.sketches.defaults import dtype_for, space_for_metric
+from spark_coreset.sketches.sketch import Sketch
+from spark_coreset.sketches.spec import SketchSpec, space_of
+from spark_coreset.sketches.units import in_finer_unit
+from spark_coreset.sklearn.fitted import Fitted, measured
+from spark_coreset.spaces.metrics import Ruler
+from spark_coreset.spaces.scale import ScaleSurvey
+from spark_coreset.support.arguments import as_count
+from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.tables.checker import RowRules
+from spark_coreset.tables.read import Reading, all_rows
+from spark_coreset.tables.sources import as_numbers
+from spark_coreset.tables.weights import with_weight_unit
+
+_USUAL_MAX_CLUSTERS = 20
+
+
+class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
+    """k-median clustering in one pass, which can also forget rows.
+
+    Args:
+        n_clusters: The number of clusters, or "auto" to choose it by the silhouette.
+        metric: "euclidean", "cosine", "haversine" (latitude and longitude in degrees),
+            "manhattan", "sqeuclidean" (k-means) or a number p >= 1.
+        scale: "standard" or "robust", measured on the first batch and then frozen, or one number
+            a column. Distances are taken on row ÷ scale, and centres are in the table's units.
+        medoids: Makes every centre a row of the table.
+        candidates: Sites, among which the centres are chosen.
+        outliers: The share of the weight, the costliest, that pays nothing and gets the label −1.
+        max_clusters: The most clusters that the sketch is sized for. By default `n_clusters`, or
+            20 under "auto". `n_clusters` can be changed up to it between calls of `partial_fit`.
+        epsilon: The relative cost error to aim for.
+        dtype: How the sketch stores rows. By default "float64", or a code for wide cosine rows.
+        min_rows: The fewest distinct rows that the table is expected to keep.
+        weight_unit: Weights are rounded to multiples of this. By default it is chosen when
+            fractions are first met.
+        init: An array of centres to start from. KMeans's names of strategies are accepted, and
+            all mean the solver's own seeding.
+        max_iter: The most steps of descent. By default the solver decides.
+        tol: Descent stops once no centre moves farther than this.
+        random_state: A number gives the same sketch and centres every time.
+        n_init: Accepted as in KMeans, with no effect. The solver swaps centres in place of
+            starting again.
+        verbose: Likewise. Long solves report to the logger `spark_coreset`.
+        copy_x: Likewise. The rows are never changed.
+        algorithm: Likewise.
+
+    Attributes:
+        n_features_in_: The number of columns.
+        feature_names_in_: Their names, if the first batch had any.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | str = 8,
+        *,
+        metric: str | float = "euclidean",
+        scale: Any = None,
+        medoids: bool = False,
+        candidates: Any = None,
+        outliers: float = 0.0,
+        max_clusters: int | None = None,
+        epsilon: float = SketchSpec.epsilon,
+        dtype: str | None = None,
+        min_rows: int | None = None,
+        weight_unit: float | None = None,
+        init: Any = "k-means++",
+        max_iter: int | None = None,
+        tol: float | None = None,
+        random_state: Any = None,
+        n_init: int | str = "auto",
+        verbose: int = 0,
+        copy_x: bool = True,
+        algorithm: str = "lloyd",
+    ) -> None:
+        self.n_clusters, self.max_clusters = n_clusters, max_clusters
+        self.metric, self.scale = metric, scale
+        self.medoids, self.candidates, self.outliers = medoids, candidates, outliers
+        self.epsilon, self.dtype, self.min_rows = epsilon, dtype, min_rows
+        self.weight_unit, self.random_state = weight_unit, random_state
+        self.init, self.max_iter, self.tol = init, max_iter, tol
+        self.n_init, self.verbose, self.copy_x, self.algorithm = n_init, verbose, copy_x, algorithm
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> KMedian:
+        """Clusters a table from scratch.
+
+        Args:
+            X: An array, a frame or a sparse matrix.
+            y: Ignored.
+            sample_weight: How much each row counts.
+
+        Returns:
+            The estimator.
+
+        Raises:
+            ValueError: If a parameter or a row is invalid, or there are fewer rows than clusters.
+        """
+        vars(self).pop("_fitted", None)
+        rows, weights = self._checked(X, sample_weight)
+        if not is_auto(self.n_clusters) and rows.shape[0] < as_count(self.n_clusters, "n_clusters"):
+            raise CoresetError(
+                f"n_samples={rows.shape[0]} should be >= n_clusters={self.n_clusters}. Give more "
+                "rows, or ask for fewer clusters."
+            )
+        fitted = self._changed(rows, weights, 1)
+        fitted.labels_and_cost()
+        self._fitted = fitted
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> KMedian:
+        """Adds a batch. The centres are those of one fit of all the rows, and keep their numbers.
+
+        Args:
+            X: An array, a frame or a sparse matrix.
+            y: Ignored.
+            sample_weight: How much each row counts.
+
+        Returns:
+            The estimator.
+
+        Raises:
+            ValueError: If a parameter or a row is invalid. The estimator is then as it was.
+        """
+        self._fitted = self._changed(*self._checked(X, sample_weight, copy=True), 1)
+        return self
+
+    def forget(self, X: Any, sample_weight: Any = None) -> KMedian:
+        """Takes rows out again, exactly. The centres are those of a fit that never saw them.
+
+        Args:
+            X: Rows with the very values that were fitted.
+            sample_weight: The weights that they were fitted with.
+
+        Returns:
+            The estimator.
+
+        Raises:
+            ValueError: If a row is invalid, or more is taken out than was put in. The estimator
+                is then as it was.
+        """
+        check_is_fitted(self)
+        self._fitted = self._changed(*self._checked(X, sample_weight, copy=True), -1)
+        return self
+
+    def predict(self, X: Any) -> Ints:
+        """Finds each row's cluster.
+
+        Args:
+            X: Rows with the fitted columns.
+
+        Returns:
+            The number of each row's nearest centre, or −1 for an outlier.
+
+        Raises:
+            ValueError: If a row is invalid.
+        """
+        return self.solution_.predict(self._checked(X)[0]).astype(np.int32)
+
+    def transform(self, X: Any) -> Floats:
+        """Measures rows against every centre.
+
+        Args:
+            X: Rows with the fitted columns.
+
+        Returns:
+            The distances by the estimator's metric, one column a centre.
+
+        Raises:
+            ValueError: If a row is invalid.
+        """
+        solution = self.solution_
+        space = space_for(solution)
+        centers, metric = space.embed(solution.centers), space.metric(solution.metric)
+        blocks = Reading(self._checked(X)[0], rules_for(solution))
+        rulers = (Ruler(space.embed(block.rows), metric, centers) for block in blocks)
+        return np.vstack([ruler.table(centers).T for ruler in rulers])
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Says how well the centres suit some rows. Higher is better.
+
+        Args:
+            X: Rows with the fitted columns.
+            y: Ignored.
+            sample_weight: How much each row counts.
+
+        Returns:
+            Minus the sum of each row's distance to its nearest centre. An outlier pays the
+            radius at which rows become outliers, so leaving rows out earns nothing.
+
+        Raises:
+            ValueError: If a row is invalid.
+        """
+        solution = self.solution_
+        rows, weights = self._checked(X, sample_weight)
+        labels, cost = measured(solution, rows, weights)
+        left_out = np.sum(labels < 0) if weights is None else weights[labels < 0].sum()
+        return -float(cost + left_out * (solution.outlier_radius or 0))
+
+    @property
+    def cluster_centers_(self) -> Floats:
+        """One row a cluster, in the table's own units."""
+        return self.solution_.centers
+
+    @property
+    def labels_(self) -> Ints:
+        """The cluster of each row of the last batch, or −1 for an outlier."""
+        return self._state().labels_and_cost()[0]
+
+    @property
+    def inertia_(self) -> float:
+        """The last batch's sum of distances to its centres. Unlike KMeans's, it is not squared."""
+        return self._state().labels_and_cost()[1]
+
+    @property
+    def n_iter_(self) -> int:
+        """The steps of descent that the solver took on the coreset."""
+        return max(self.solution_.iterations or 0, 1)
+
+    @property
+    def solution_(self) -> Solution:
+        """The centres as a `Solution`, which can be saved, refined and described."""
+        return self._state().solution
+
+    @property
+    def sketch_(self) -> Sketch:
+        """A copy of the sketch of all the rows that remain."""
+        return self._state().sketch.copy()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.cluster_centers_)
+
+    def _state(self) -> Fitted:
+        check_is_fitted(self)
+        return self._fitted
+
+    def _checked(self, X: Any, weights: Any = None, *, copy: bool = False) -> tuple[Any, Any]:
+        """scikit-learn's own check, which also records or compares the columns."""
+        if isinstance(X, np.ma.MaskedArray):
+            X = as_numbers(X, "X")  # or the values under the mask would be used
+        is_first = not self.__sklearn_is_fitted__()
+        floats = [np.float64, np.float32]
+        rows = validate_data(self, X, reset=is_first, accept_sparse="csr", dtype=floats, copy=copy)
+        if weights is None:
+            return rows, None
+        if np.isscalar(weights):
+            weights = np.full(rows.shape[0], weights)
+        weights = check_array(weights, dtype=np.float64, ensure_2d=False, copy=copy)
+        if weights.shape != rows.shape[:1] or weights.min() < 0 or (is_first and not weights.any()):
+            raise CoresetError(
+                f"sample_weight must have shape {rows.shape[:1]}, with no negative weight and "
+                "not only zero ones. To take rows out, use forget."
+            )
+        return rows, weights
+
+    def _changed(self, rows: Any, weights: Floats | None, sign: int) -> Fitted:
+        """The state once the rows are added or taken out. A refusal leaves the old state whole."""
+        old = vars(self).get("_fitted")
+        sketch = Sketch(self._new_spec(rows, weights)) if old is None else old.sketch
+        request = self._request(sketch.spec)
+        counts = sign if weights is None else sign * weights
+
+        def add(unit: float) -> Sketch:
+            target = sketch if unit == sketch.spec.weight_unit else in_finer_unit(sketch, unit)
+            target.update(rows, counts)
+            return target
+
+        is_settled = self.weight_unit is not None or sketch.spec.weight_unit != 1
+        sketch = with_weight_unit(add, sketch.spec.weight_unit if is_settled else None)
+        if sketch.count < 0:
+            sketch.update(rows, -counts)
+            raise CoresetError(
+                "That would forget more rows than were fitted. Pass only rows that were, with the "
+                "weights that they had."
+            )
+        return Fitted(sketch, request, (rows, weights), old and old.latest_centers)
+
+    def _new_spec(self, rows: Any, weights: Floats | None) -> SketchSpec:
+        dim, space, scale = rows.shape[1], space_for_metric(self.metric), self.scale
+        if isinstance(scale, str):
+            survey = ScaleSurvey(scale)
+            for block in Reading(rows, RowRules(weight_unit=None), counts=weights):
+                survey.add(block.rows, block.counts)
+            scale = survey.proposal()
+        most = _USUAL_MAX_CLUSTERS if is_auto(self.n_clusters) else self.n_clusters
+        seed = self.random_state
+        return SketchSpec(
+            dim,
+            as_count(most, "n_clusters") if self.max_clusters is None else self.max_clusters,
+            seed=int(
+                seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1)
+            ),
+            epsilon=self.epsilon,
+            columns=getattr(self, "feature_names_in_", None),
+            dtype=self.dtype or dtype_for(space, dim, medoids=self.medoids),
+            space=space,
+            scale=scale,
+            weight_unit=1 if self.weight_unit is None else self.weight_unit,
+            min_rows=self.min_rows,
+        )
+
+    def _request(self, spec: SketchSpec) -> dict[str, Any]:
+        """The arguments of `Coreset.solve`, checked before any row is added."""
+        rules = RowRules(spec.dim, spec.columns)
+        sites, start = (
+            None if given is None or isinstance(given, str) else all_rows(given, rules, name)
+            for name, given in [("candidates", self.candidates), ("init", self.init)]
+        )
+        options = {name: getattr(self, name) for name in ("medoids", "outliers", "max_iter", "tol")}
+        k, metric = self.n_clusters, self.metric
+        check_request(k, metric, space_of(spec), candidates=sites, dtype=spec.dtype, **options)
+        if not is_auto(k) and as_count(k, "n_clusters") > spec.k:
+            raise CoresetError(
+                f"n_clusters={k} is above the {spec.k} that the sketch is sized for. Raise "
+                "max_clusters, and fit again."
+            )
+        return {"k": k, "metric": metric, "candidates": sites, "initial_centers": start, **options}
