@@ -97,3 +97,19 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """In Markdown, as the docs show it."""
     for cells in chain([headers, ["---"] * len(headers)], rows):
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def in_turns(jobs: dict[str, Callable[[], object]], turns: int) -> dict[str, np.ndarray]:
+    """Each job's seconds in each turn. A first turn, which warms everything, is left out."""
+    seconds = [[timed(job)[0] for job in jobs.values()] for _ in range(1 + turns)]
+    return dict(zip(jobs, np.transpose(seconds[1:]), strict=True))
+
+
+def print_ratios(times: dict[str, np.ndarray], pairs: Sequence[tuple[str, str]], unit: str) -> None:
+    """Medians. A ratio is taken within each turn, so the machine's drift cancels."""
+    lines = []
+    for ours, theirs in pairs:
+        low, middle, high = np.quantile(times[ours] / times[theirs], [0, 0.5, 1])
+        both = f"{np.median(times[ours]):.2f} and {np.median(times[theirs]):.2f}"
+        lines.append([ours, theirs, both, f"{middle:.2f} ({low:.2f} to {high:.2f})"])
+    print_table(["What", "Against", unit, "Ratio, and its range"], lines)

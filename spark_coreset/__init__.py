@@ -10,6 +10,7 @@ from spark_coreset.errors import CoresetError, CoresetWarning
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset
     from spark_coreset.clustering.solution import Solution
+    from spark_coreset.engines.sketch_files import sketch_files
     from spark_coreset.sketches.sketch import Sketch
     from spark_coreset.sketches.spec import SketchSpec
     from spark_coreset.spark.aggregate.dataframe import sketch_dataframe
@@ -37,6 +38,7 @@ _HOMES = {
     "propose_scale": "spark.propose",
     "sketch_by_group": "spark.groups.functions",
     "sketch_dataframe": "spark.aggregate.dataframe",
+    "sketch_files": "engines.sketch_files",
     "solve_by_group": "spark.groups.functions",
 }
 
@@ -56,6 +58,7 @@ __all__ = [
     "propose_scale",
     "sketch_by_group",
     "sketch_dataframe",
+    "sketch_files",
     "solve_by_group",
 ]
 

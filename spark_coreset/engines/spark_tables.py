@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -45,24 +46,24 @@ class TablePlan:
 def plan_table(spark: SparkSession, inputs: Sequence[str], options: ReadOptions) -> TablePlan:
     """Columns are chosen, and numbers stored as text are read, by the same rules as for files."""
     name = inputs[0]
-    formats = [_table_format(spark, text) for text in inputs]
+    formats = [table_format(spark, text) for text in inputs]
     if len(inputs) > 1 and (any(formats) or not all(map(discovery.is_url, inputs))):
         raise CoresetError(
             "A table, or a remote path, cannot be read together with other kinds of INPUT. Sketch "
             "each alone, then `merge` the sketches."
         )
     if formats[0]:
-        return _plan_frame(_load(spark, name, formats[0]), options, name)
+        return _plan_frame(load_table(spark, name, formats[0]), options, name)
     files = list_files(spark, inputs)
     if all(discovery.suffix(file) in discovery.PARQUET_SUFFIXES for file in files):
         return _plan_frame(spark.read.option("mergeSchema", True).parquet(*inputs), options, name)
     return TablePlan(*plan_remote_files(spark, inputs, files, options))
 
 
-def _table_format(spark: SparkSession, text: str) -> str | None:
+def table_format(spark: SparkSession, text: str) -> str | None:
     if discovery.is_table_name(text):
         return "catalogue"
-    if path := discovery.local_path(text):
+    if (path := discovery.local_path(text)) and (path.exists() or glob.has_magic(text)):
         return discovery.log_format(path)
     for log, kind in _REMOTE_LOGS.items():
         try:
@@ -73,7 +74,7 @@ def _table_format(spark: SparkSession, text: str) -> str | None:
     return None
 
 
-def _load(spark: SparkSession, name: str, kind: str) -> DataFrame:
+def load_table(spark: SparkSession, name: str, kind: str) -> DataFrame:
     if kind == "catalogue":
         try:
             frame = spark.table(name)
@@ -85,7 +86,7 @@ def _load(spark: SparkSession, name: str, kind: str) -> DataFrame:
             ) from None
         return frame
     path = discovery.local_path(name)
-    location = name if path is None else f"file://{path.absolute()}"
+    location = f"file://{path.absolute()}" if path and path.exists() else name
     try:
         frame = spark.read.format("parquet" if kind == "streaming" else kind).load(location)
         _ = frame.columns

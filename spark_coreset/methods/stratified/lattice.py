@@ -69,7 +69,7 @@ def _count_steps(by_axis: Ints, values: Floats, scale: float) -> None:
     """
     for row in range(len(values)):
         for axis in range(values.shape[1]):
-            steps, offset = np.floor(values[row, axis] * scale), 0
+            steps, offset = np.floor(values[row, axis] * scale), np.int64(0)
             if abs(steps) >= _SLAB:  # the first slab's offset is 0
                 slab = np.trunc(steps / _SLAB)
                 steps -= slab * _SLAB

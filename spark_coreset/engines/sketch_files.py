@@ -1,0 +1,195 @@
+"""Sketches Parquet files on Spark. The executors read them, which spares the JVM's handover.
+
+Spark still decides which files count and what type each column has. Wherever reading directly
+might give other rows than its reader would, its reader is used.
+"""
+
+from __future__ import annotations
+
+import functools
+import glob
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pyspark.sql import DataFrame, SparkSession
+
+from spark_coreset.engines.spark import Share, sketch_shares
+from spark_coreset.engines.spark_parquet import (
+    NEEDS_SPARK,
+    SparkColumn,
+    needs_spark,
+    open_reader,
+    read_share,
+)
+from spark_coreset.engines.spark_tables import load_table, table_format
+from spark_coreset.errors import CoresetError
+from spark_coreset.readers.discovery import (
+    PARQUET_SUFFIXES,
+    local_path,
+    log_format,
+    partition_of,
+    suffix,
+)
+from spark_coreset.readers.source import InputFile
+from spark_coreset.sketches.sketch import Sketch
+from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.spark.aggregate.dataframe import build_sketch
+from spark_coreset.spark.columns import spec_roles
+from spark_coreset.tables.roles import ColumnRoles
+
+Location = str | os.PathLike[str]
+
+_SHARE_BYTES = 2**25
+
+
+def sketch_files(
+    spark: SparkSession,
+    path: Location | Sequence[Location],
+    spec: SketchSpec,
+    features: str | Sequence[str] | None = None,
+    op: str | None = None,
+    weight: str | None = None,
+    *,
+    handle_invalid: str = "error",
+) -> Sketch:
+    """Gives the sketch of `spark.read.parquet(path)`, sooner than `sketch_dataframe` does.
+
+    The executors read the files with pyarrow if they and the driver all see them at the same
+    local or mounted path. For other paths, and for files whose columns differ, Spark's own reader
+    is used, and the `spark_coreset` logger says why at the level INFO.
+
+    Args:
+        spark: A classic or Spark Connect session.
+        path: A Parquet file, folder or glob, or several. Folders such as `day=7` are columns. A
+            Delta, Iceberg, Hudi or streaming table's folder, or a catalogue table's name, is read
+            by Spark as that table.
+        spec: Sketches add only if their specs are equal.
+        features: Numeric columns, or an array or vector column. By default the spec's columns, or
+            else every column but `op` and `weight`.
+        op: A column that says insert or delete. Without it, every row is an insert.
+        weight: A column of weights. A negative one deletes.
+        handle_invalid: "skip" leaves out rows with a null, NaN or infinite value, and warns of
+            their number.
+
+    Returns:
+        The sketch of the files' net rows.
+
+    Raises:
+        CoresetError: If a path cannot be read or lies inside a table that has a log, if a column
+            is missing or of the wrong type, or if a row is invalid and not skipped.
+    """
+    paths = _checked_paths(spark, path)
+    table = _as_table(spark, paths)
+    df = _as_parquet(spark, paths) if table is None else table
+    roles = spec_roles(df, spec, features, op, weight, handle_invalid)
+    try:
+        if table is not None:
+            raise needs_spark(f"{paths[0]} is a table, which says itself which rows count.")
+        shares = _shares(df, paths, roles, spec.dim)
+        return sketch_shares(spark, shares, spec, roles, loudly=True).sketch
+    except CoresetError as error:
+        if not str(error).startswith(NEEDS_SPARK):
+            raise
+        logging.getLogger(__name__).info("%s", error)
+    return build_sketch(df, spec, roles, loudly=True).sketch
+
+
+def _checked_paths(spark: SparkSession, path: Location | Sequence[Location]) -> list[str]:
+    if not hasattr(type(spark), "createDataFrame"):
+        raise CoresetError(f"spark is {spark!r:.60}. Pass a SparkSession, then the path.")
+    given: Sequence[Any] = path if isinstance(path, list | tuple) else [path]
+    if not given or not all(isinstance(one, str | os.PathLike) and str(one) for one in given):
+        raise CoresetError(
+            f"path is {path!r:.60}. Pass a path or a list of paths. For a DataFrame, use "
+            "sketch_dataframe."
+        )
+    return [os.fspath(one) for one in given]
+
+
+def _as_table(spark: SparkSession, paths: list[str]) -> DataFrame | None:
+    """The table that the path names, unless it names plain files."""
+    for text in paths:
+        if len(paths) > 1 and suffix(text) in PARQUET_SUFFIXES:
+            continue  # in a long list of remote files, looking for each one's log would be slow
+        if kind := table_format(spark, text):
+            if len(paths) > 1:
+                raise CoresetError(
+                    f"{text} is not a plain file or folder, and a table cannot be read with other "
+                    "paths. Check the path, or sketch each alone and add the sketches."
+                )
+            return load_table(spark, text, kind)
+    return None
+
+
+def _as_parquet(spark: SparkSession, paths: list[str]) -> DataFrame:
+    try:
+        df = spark.read.parquet(*paths)
+        _ = df.columns  # Connect looks only now
+    except Exception as error:  # a damaged footer comes as a bare Java error
+        cause = str(getattr(error, "java_exception", error)).strip().partition("\n")[0]
+        raise CoresetError(
+            f"Spark cannot read {', '.join(paths):.300} as Parquet ({cause:.300}). Check the path. "
+            "For another format, pass Spark's DataFrame of it to sketch_dataframe."
+        ) from None
+    return df
+
+
+def _shares(df: DataFrame, paths: list[str], roles: ColumnRoles, dim: int) -> list[Share]:
+    files = _local_files(df)
+    if _may_overlap(paths):
+        raise needs_spark("the paths may name a file twice, which Spark would count twice.")
+    # Spark lists a file that lies beside the partitions' folders, and then does not read it.
+    keys, *others = {tuple(key for key, _ in file.partition) for file in files}
+    if others or len({key.lower() for key in keys}) < len(keys):
+        raise needs_spark("the files are not all under the same partition columns.")
+    kinds = {field.name: field.dataType.simpleString() for field in df.schema}
+    columns = [SparkColumn(name, kinds[name], name in keys) for name in roles.names]
+    if {key.lower() for key in keys} & {name.lower() for name in roles.names if name not in keys}:
+        raise needs_spark("a folder and a column differ only in the case of their names.")
+    try:
+        open_reader(files[0], columns, dim)  # to learn of most obstacles before any job
+        sizes = [file.path.stat().st_size for file in files]
+    except (CoresetError, OSError) as error:
+        raise needs_spark(str(error)) from None
+    return [
+        (size // shares, functools.partial(read_share, file, columns, dim, share, shares))
+        for file, size in zip(files, sizes, strict=True)
+        for shares in [1 + size // _SHARE_BYTES]
+        for share in range(shares)
+    ]
+
+
+def _local_files(df: DataFrame) -> list[InputFile]:
+    """The files that Spark found. It lists a folder's summary files too, and does not read them."""
+    paths = [local_path(url) for url in sorted(df.inputFiles())]
+    local = [path for path in paths if path and (path.name[0] != "_" or "=" in path.name)]
+    _refuse_logged({path.parent for path in local})
+    if not local or None in paths:
+        raise needs_spark("the files are not all at a plain local or mounted path.")
+    return [InputFile(path, str(path), partition_of(path.as_posix())) for path in local]
+
+
+def _refuse_logged(folders: set[Path]) -> None:
+    resolved = {folder.resolve() for folder in folders}
+    for folder in sorted(resolved.union(*(folder.parents for folder in resolved))):
+        if kind := log_format(folder):
+            raise CoresetError(
+                f"These files belong to the {kind.title()} table {folder}, and may hold rows that "
+                "it has since changed or deleted. Pass the table's own folder, or filter its "
+                "DataFrame and use sketch_dataframe."
+            )
+
+
+def _may_overlap(paths: list[str]) -> bool:
+    if len(paths) == 1:
+        return "{" in paths[0]
+    places = {Path(local_path(text) or text).resolve() for text in paths}
+    is_nested = any(parent in places for place in places for parent in place.parents)
+    return is_nested or len(places) < len(paths) or any(map(_is_pattern, paths))
+
+
+def _is_pattern(text: str) -> bool:
+    return glob.has_magic(text) or "{" in text
