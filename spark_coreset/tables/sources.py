@@ -45,6 +45,11 @@ def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: 
         return _arrow(*stream, what)
     if hasattr(type(table), "to_pandas"):
         return open_source(table.to_pandas(), dim, known, what)
+    if isinstance(table, Mapping) and len(table) > 1 and all(map(_is_list, table.values())):
+        columns = list(table.values())  # a dict of lists is a table, and a dict of numbers a row
+        if len(set(map(len, columns))) > 1:
+            raise CoresetError(f"{what} has columns of different lengths. Give each a value a row.")
+        return _held(table, columns.__getitem__, what)._replace(is_frame=True)
     if records := _records(table, known):
         return _held(records[0][0], lambda at: [values[at] for _, values in records], what)
     matrix = as_numbers(table, what)

@@ -66,6 +66,7 @@ KINDS = {
     "pandas rows": lambda rows: [row for _, row in frame(rows).iterrows()],
     "named tuples": lambda rows: [collections.namedtuple("P", "y x")(y, x) for x, y in rows],
     "dicts": lambda rows: frame(rows).to_dict("records"),
+    "dict of columns": lambda rows: frame(rows).to_dict("list"),
     "spark rows": spark_rows,
     "spark vectors": lambda rows: list(map(library("pyspark.ml.linalg").Vectors.dense, rows)),
     "arrow table": arrow,
