@@ -3,6 +3,6 @@
 Modules here import numpy, pyarrow and pyspark inside functions only, so that `--help` is instant.
 """
 
-from spark_coreset.cli.app import main
+from spark_coreset.cli.app import main, run
 
-__all__ = ["main"]
+__all__ = ["main", "run"]

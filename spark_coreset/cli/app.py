@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from spark_coreset import __version__
-from spark_coreset.cli import demo, fit, inspect, merge, solve, update
+from spark_coreset.cli import demo, fit, inspect, merge, predict, solve, update
 from spark_coreset.cli.console import messages_on_stderr, say
 from spark_coreset.cli.session import separate_stderr
 from spark_coreset.cli.signature import GroupedCommand, with_flag_groups
@@ -30,6 +30,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     fit.fit,
+    predict.predict,
     fit.sketch,
     merge.merge,
     update.update,
@@ -57,9 +58,18 @@ def _overview(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Runs a command, by default the one in `sys.argv`, and exits with its code."""
+    run(arguments)
+    sys.exit(0)
+
+
+def run(arguments: Sequence[str] | None = None) -> None:
+    """As `main`, but it returns on success. Databricks takes even `SystemExit(0)` for a failure."""
     with separate_stderr(), messages_on_stderr():
         try:
             app(None if arguments is None else list(arguments), prog_name="spark-coreset")
+        except SystemExit as stop:
+            if stop.code:
+                raise
         except Exception as error:
             if os.environ.get(DEBUG_VARIABLE):
                 raise
@@ -69,4 +79,3 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             cause = str(error).strip().partition("\n\tat ")[0][:2000]  # up to a Java stack trace
             say("Error", f"{type(error).__name__}: {cause} (Set {DEBUG_VARIABLE}=1 for the trace.)")
             sys.exit(FAILURE)
-    sys.exit(0)

@@ -16,8 +16,11 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-#: `sketch` passes over these, so that it can share a file with `fit`.
-_SOLVING_ONLY = ("metric", "strict", "report")
+#: Other commands pass over these settings of `fit`, so that they can share its file.
+_SOLVING = ("strict", "report", "medoids", "candidates", "outliers", "refine", "exemplars")
+_SIZING = ("k", "max_k", "epsilon", "min_rows", "dtype", "seed", "method")
+_MEASURING = ("metric", "scale", "weight_unit", "bounds", "resolution")
+_PASSED_OVER = {"sketch": _SOLVING, "predict": (*_SOLVING, *_SIZING, *_MEASURING)}
 
 
 def load_config(context: typer.Context, path: Path | None) -> Path | None:
@@ -31,7 +34,7 @@ def load_config(context: typer.Context, path: Path | None) -> Path | None:
         key = written.replace("-", "_")
         if key == "spark" and isinstance(value, dict):
             continue
-        if key not in parameters and key in _SOLVING_ONLY:
+        if key not in parameters and key in _PASSED_OVER.get(str(context.info_name), ()):
             continue
         if key not in parameters:
             close = difflib.get_close_matches(key, parameters, n=1)
@@ -76,8 +79,12 @@ def _key(parameter: Any) -> str:
 
 def _text(value: Any) -> str:
     if isinstance(value, list):
-        return ",".join('"' + str(item).replace('"', '""') + '"' for item in value)
+        return ",".join(_quoted(item) if isinstance(item, str) else str(item) for item in value)
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
 
 
 def _bounds_text(value: Any) -> str:

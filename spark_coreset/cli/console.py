@@ -10,6 +10,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from typing import Any, TextIO
 
 from spark_coreset.errors import CoresetWarning
@@ -40,15 +41,18 @@ def print_json(summary: Mapping[str, Any]) -> None:
     print(json.dumps(summary, allow_nan=False))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Prints right-aligned columns. No cell is ever cut short to fit the terminal."""
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], remarks: Sequence[str] = ()
+) -> None:
+    """Prints right-aligned columns, and each row's remark. No cell is cut to fit the terminal."""
     from rich.cells import cell_len
 
     lines = [[plain(cell) for cell in line] for line in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
+    for line, remark in zip_longest(lines, ["", *remarks]):
         cells = zip(line, widths, strict=True)
-        print_line("  ".join(" " * (width - cell_len(cell)) + cell for cell, width in cells))
+        text = "  ".join(" " * (width - cell_len(cell)) + cell for cell, width in cells)
+        print_line(f"{text}   {remark}" if remark else text)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import typer
 
 from spark_coreset.cli.console import note, print_line, progress_bar
 from spark_coreset.cli.flags import Engine, Overwrite
-from spark_coreset.cli.results import check_writable
+from spark_coreset.cli.paths import check_writable
 from spark_coreset.cli.session import redirected, spark_session, why_no_spark
 from spark_coreset.support.atomic import atomic_write
 from spark_coreset.support.sealed import digest

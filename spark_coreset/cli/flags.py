@@ -16,6 +16,9 @@ from spark_coreset.cli.config import load_config
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.options import ReadOptions
 
+#: How many clusters `--k auto` tries on a new sketch, unless `--max-k` says.
+USUAL_MAX_K = 20
+
 
 def _panel(title: str) -> Any:
     def option(*names: str, **settings: Any) -> Any:
@@ -54,11 +57,44 @@ Stored = Annotated[
         metavar="FILE_OR_STORE", show_default=False, help="A sketch file, or a store folder or URL."
     ),
 ]
-K = Annotated[
-    int,
+#: A number of clusters, or "auto". typer cannot take the union.
+Clusters = Any
+
+
+def k_option(help: str) -> Any:
+    return typer.Option("--k", "-k", parser=_parse_k, metavar="K", show_default=False, help=help)
+
+
+def _parse_k(text: str) -> int | str:
+    if text.lower() == "auto":
+        return "auto"
+    if not text.strip().isdecimal() or not int(text):
+        raise typer.BadParameter(f"{text!r} is neither a whole number from 1 up nor 'auto'.")
+    return int(text)
+
+
+K = Annotated[Clusters, k_option("The number of clusters, or auto to choose it.")]
+MaxK = Annotated[
+    int | None,
     typer.Option(
-        "--k", "-k", min=1, metavar="K", show_default=False, help="The number of clusters."
+        min=1,
+        metavar="K",
+        show_default=False,
+        help=f"The most clusters that --k auto tries, and that a new sketch can serve. Default: "
+        f"--k, or {USUAL_MAX_K} with auto.",
     ),
+]
+MetricName = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        show_default=False,
+        help="euclidean, cosine, haversine (latitude and longitude), manhattan, sqeuclidean "
+        "(k-means), or a number p >= 1. Default: a stored sketch's own, or euclidean.",
+    ),
+]
+Medoids = Annotated[
+    bool, _result("--medoids", help="Make every centre a row of the table. Rows are kept exactly.")
 ]
 Json = Annotated[bool, _result("--json", help="Print one JSON object and nothing else.")]
 Overwrite = Annotated[bool, _result("--overwrite", help="Replace outputs that exist.")]
@@ -88,7 +124,7 @@ class TableFlags:
         str | None, _table(metavar="NAME", help="A column that says insert or delete.")
     ] = None
     weight_col: Annotated[
-        str | None, _table(metavar="NAME", help="A column of whole counts; negative ones delete.")
+        str | None, _table(metavar="NAME", help="A column of weights; negative ones delete.")
     ] = None
     handle_invalid: Annotated[
         HandleInvalid,
@@ -135,6 +171,16 @@ class TableFlags:
 class SpecFlags:
     """The fields of a `SketchSpec`. None means "not given", so that a stored spec can decide."""
 
+    metric: MetricName = None
+    max_k: MaxK = None
+    medoids: Medoids = False
+    scale: Annotated[
+        str | None,
+        _sketch(
+            metavar="KIND",
+            help="Put columns on one footing: standard, robust, or one number a column.",
+        ),
+    ] = None
     seed: Annotated[
         int | None, _sketch(metavar="N", help="The source of all randomness. Default: 0.")
     ] = None
@@ -152,28 +198,58 @@ class SpecFlags:
         float | None, _sketch(metavar="X", help="The smallest distance that matters.")
     ] = None
     dtype: Annotated[
-        str | None, _sketch(metavar="NAME", help="Rows are kept as float64 (default) or float32.")
+        str | None,
+        _sketch(
+            metavar="NAME",
+            help="How rows are kept: float64, float32, int8 or int4. Default: float64, or a code "
+            "for wide rows under cosine.",
+        ),
+    ] = None
+    weight_unit: Annotated[
+        float | None,
+        _sketch(metavar="X", help="Weights are rounded to multiples of this. Default: chosen."),
+    ] = None
+    min_rows: Annotated[
+        int | None,
+        _sketch(min=1, metavar="N", help="Distinct rows that will always remain. Saves memory."),
     ] = None
 
     def given(self) -> dict[str, Any]:
-        """The flags that were given, as arguments for `SketchSpec`."""
+        """The fields that flags give outright, as arguments for `SketchSpec`."""
+        from spark_coreset.sketches.defaults import space_for_metric
+
         given = {name: value for name, value in vars(self).items() if value is not None}
+        for name in ("metric", "max_k", "medoids", "scale"):
+            given.pop(name, None)
         if self.bounds is not None:
             given["bounds"] = _parse_bounds(self.bounds)
+        if self.scale is not None and self.scale_kind is None:
+            given["scale"] = _parse_scale(self.scale)
+        if (space := space_for_metric(self.metric)) != "euclidean":
+            given["space"] = space
         return given
+
+    @property
+    def scale_kind(self) -> str | None:
+        """The kind of scale to measure, if any."""
+        kind = (self.scale or "").lower()
+        return kind if kind in ("standard", "robust") else None
 
 
 @dataclass(frozen=True)
 class ResultFlags:
     """How to solve, and where the answer goes."""
 
-    metric: Annotated[
-        str,
-        _result(
-            metavar="NAME",
-            help="euclidean (default), manhattan, sqeuclidean (k-means), or a number p >= 1.",
-        ),
-    ] = "euclidean"
+    metric: MetricName = None
+    max_k: MaxK = None
+    medoids: Medoids = False
+    candidates: Annotated[
+        str | None, _result(metavar="FILE", help="Choose the centres among this file's rows.")
+    ] = None
+    outliers: Annotated[
+        float,
+        _result(min=0, max=1, metavar="SHARE", help="Leave out the farthest share, such as 0.01."),
+    ] = 0.0
     strict: Annotated[
         bool, _result("--strict", help="Fail on deletes of rows that were never inserted.")
     ] = False
@@ -187,11 +263,35 @@ class ResultFlags:
     overwrite: Overwrite = False
     as_json: Json = False
 
-    def parsed_metric(self) -> str | float:
+    def parsed_metric(self) -> str | float | None:
         try:
-            return float(self.metric)
+            return None if self.metric is None else float(self.metric)
         except ValueError:
-            return self.metric.lower()
+            return str(self.metric).lower()
+
+
+@dataclass(frozen=True)
+class PassFlags:
+    """What `fit` can add by reading INPUT again."""
+
+    refine: Annotated[
+        int | None,
+        _result(min=0, metavar="N", help="Move the centres N times on the whole table."),
+    ] = None
+    exemplars: Annotated[
+        int | None, _result(min=1, metavar="N", help="Show each cluster's N nearest rows, whole.")
+    ] = None
+
+
+def _parse_scale(text: str) -> float | tuple[float, ...]:
+    try:
+        numbers = tuple(map(float, text.split(",")))
+    except ValueError:
+        raise CoresetError(
+            f"--scale {text!r} is not a scale. Give standard, robust, or one number a column, as "
+            "in 10,0.5."
+        ) from None
+    return numbers[0] if len(numbers) == 1 else numbers
 
 
 def _parse_names(text: str) -> tuple[str, ...]:

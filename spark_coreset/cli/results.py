@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import math
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,54 +10,59 @@ from typing import TYPE_CHECKING, Any
 
 from spark_coreset.cli.console import note, print_json, print_line, print_table
 from spark_coreset.cli.flags import ResultFlags
+from spark_coreset.cli.folder import TABLES, USUAL_FILES, Writer, folder_files, outdated_files
+from spark_coreset.cli.paths import check_writable
 from spark_coreset.errors import CoresetError
-from spark_coreset.support.atomic import atomic_write, refuse_existing
+from spark_coreset.support.atomic import atomic_write
 
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset
     from spark_coreset.clustering.solution import Solution
     from spark_coreset.sketches.sketch import Sketch
+    from spark_coreset.sketches.spec import SketchSpec
 
-CENTERS, CORESET, SUMMARY = "centers.csv", "coreset.parquet", "summary.json"
-_COLUMNS_SHOWN = 8
-
-
-def check_writable(path: Path, *, overwrite: bool, inputs: Sequence[str] = ()) -> None:
-    """Refuses now what writing `path` would refuse after all the work."""
-    if os.path.realpath(path) in map(os.path.realpath, inputs):
-        raise CoresetError(f"{path} is also INPUT, and would be lost. Choose another output.")
-    if len(path.parts) > 1 and path.parts[0].endswith(":") and not path.drive:
-        raise CoresetError(
-            f"Cannot write to {path.parts[0]}//...: outputs go to a local or mounted path."
-        )
-    if path.is_dir():
-        raise CoresetError(f"{path} is a folder. Give the name of a file.")
-    if not overwrite:
-        refuse_existing(path)
-    folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
-    if not folder.is_dir():
-        raise CoresetError(f"Cannot write {path}: {folder} already exists and is not a folder.")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise CoresetError(f"Cannot write {path}: no permission to write in {folder}.")
+_COLUMNS_SHOWN, _COLUMNS_DESCRIBED = 8, 20
+_NAME_PARTS, _LONGEST_CELL = 2, 80
 
 
-def check_result_flags(flags: ResultFlags, inputs: Sequence[str] = ()) -> None:
+def check_result_flags(
+    flags: ResultFlags, inputs: Sequence[str] = (), *, exemplars: bool = False
+) -> None:
     """Call before any work: refuses an unknown metric and outputs that cannot be written."""
     from spark_coreset.spaces.metrics import Metric
 
-    paths = [flags.output / name for name in (CENTERS, CORESET, SUMMARY)] if flags.output else []
+    asked = {"sites": flags.candidates, "exemplars": exemplars}
+    names = [*USUAL_FILES, *(TABLES[key] for key in asked if asked[key])]
+    paths = [flags.output / name for name in names] if flags.output else []
     if flags.report in (*paths, flags.output) and flags.report:
         raise CoresetError(f"--report {flags.report} clashes with --output. Choose another name.")
+    inputs = [*inputs, flags.candidates] if flags.candidates else inputs
     for path in [*paths, flags.report] if flags.report else paths:
         check_writable(path, overwrite=flags.overwrite, inputs=inputs)
-    Metric.parse(flags.parsed_metric())
+    if flags.metric is not None:
+        Metric.parse(flags.metric)
 
 
 def summarise(sketch: Sketch, coreset: Coreset, solution: Solution) -> dict[str, Any]:
     """The keys that every solving command prints under --json."""
+    return summary_of(sketch.spec, sketch.count, coreset, solution)
+
+
+def summary_of(
+    spec: SketchSpec, rows: float, coreset: Coreset, solution: Solution
+) -> dict[str, Any]:
+    import warnings
+
+    from spark_coreset.cli.output.records import json_ready
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # solving has already given them
+        described = coreset.describe(solution, max_columns=_COLUMNS_DESCRIBED)
+    # The solution's sizes are the coreset's too, unless refining has made them exact.
+    described = described.assign(size=solution.sizes, share=solution.sizes / coreset.weights.sum())
     return {
-        "rows": int(sketch.count),
-        "columns": None if sketch.spec.columns is None else list(sketch.spec.columns),
+        "rows": rows,
+        "columns": None if spec.columns is None else list(spec.columns),
         "k": len(solution.centers),
         # JSON has no infinity. "inf" is also how --metric takes it.
         "metric": "inf" if solution.metric == math.inf else solution.metric,
@@ -67,6 +70,9 @@ def summarise(sketch: Sketch, coreset: Coreset, solution: Solution) -> dict[str,
         "centers": solution.centers.tolist(),
         "sizes": solution.sizes.tolist(),
         "coreset_size": len(coreset.points),
+        "outlier_radius": solution.outlier_radius,
+        "clusters": json_ready(described.reset_index().to_dict("records")),
+        "spec": json_ready(spec.to_dict()),
     }
 
 
@@ -74,50 +80,92 @@ def write_results(
     coreset: Coreset, solution: Solution, summary: Mapping[str, Any], flags: ResultFlags, title: str
 ) -> None:
     """Writes --output and --report. No file takes its name until all of them are written."""
-    contents: dict[Path, bytes] = {}
+    writers: dict[Path, Writer] = {}
+    outdated = outdated_files(flags.output, summary) if flags.output else []
     if flags.output:
-        from spark_coreset.cli.output import centers_csv, coreset_parquet
-
-        names = _names(summary)
         # Files are renamed in reverse order, so a summary marks a complete folder.
-        contents[flags.output / SUMMARY] = json.dumps(summary, indent=2).encode() + b"\n"
-        contents[flags.output / CENTERS] = centers_csv(names, solution.centers, solution.sizes)
-        contents[flags.output / CORESET] = coreset_parquet(names, coreset.points, coreset.weights)
+        for name, write in folder_files(coreset, solution, summary).items():
+            writers[flags.output / name] = write
     if flags.report:
         from spark_coreset.clustering.report import render_report
 
-        page = render_report(coreset, solution, title=title)
-        contents[flags.report] = page.encode(errors="replace")
+        skipped, names = summary.get("skipped", 0), _site_names(summary)
+        page = render_report(coreset, solution, title=title, skipped=skipped, names=names)
+        writers[flags.report] = lambda file: file.write(page.encode(errors="replace"))
     with ExitStack() as drafts:
-        for path, content in contents.items():
+        for path, write in writers.items():
             file = drafts.enter_context(atomic_write(path, overwrite=flags.overwrite))
-            file.write(content)
+            write(file)
             file.flush()
-    if contents:
-        note(f"Wrote {', '.join(sorted(map(str, contents)))}.")
+    for path in outdated:
+        path.unlink(missing_ok=True)
+    if writers:
+        note(f"Wrote {', '.join(sorted(map(str, writers)))}.")
 
 
 def print_results(summary: Mapping[str, Any], flags: ResultFlags) -> None:
+    from spark_coreset.tables.names import column_names
+
     if flags.as_json:
         print_json(summary)
         return
-    print_line(
-        f"{summary['rows']:,} rows, {summary['k']} clusters, {summary['metric']} cost "
-        f"{summary['cost']:,.7g}, from a coreset of {summary['coreset_size']:,} points"
-    )
+    print_line(_headline(summary))
     print_line()
-    names = _names(summary)
+    names = column_names(summary["columns"], len(summary["centers"][0]))
     clusters = enumerate(zip(summary["sizes"], summary["centers"], strict=True))
     print_table(
         ["cluster", "size", *names[:_COLUMNS_SHOWN]],
         (
-            [str(number), f"{size:,.0f}", *(f"{value:.7g}" for value in center[:_COLUMNS_SHOWN])]
+            [str(number), _amount(size), *(f"{value:.7g}" for value in center[:_COLUMNS_SHOWN])]
             for number, (size, center) in clusters
         ),
+        remarks=_site_names(summary) or [cluster["differs"] for cluster in summary["clusters"]],
     )
     if len(names) > _COLUMNS_SHOWN:
         print_line(f"and {len(names) - _COLUMNS_SHOWN:,} more column(s): see --json or --output.")
+    if exemplars := summary.get("exemplars"):
+        print_line()
+        _print_exemplars(exemplars)
 
 
-def _names(summary: Mapping[str, Any]) -> list[str]:
-    return summary["columns"] or [f"x{index}" for index in range(len(summary["centers"][0]))]
+def _headline(summary: Mapping[str, Any]) -> str:
+    unit = " km" * (summary["metric"] == "haversine")
+    source = (
+        "exact" if "refined" in summary else f"from a coreset of {summary['coreset_size']:,} points"
+    )
+    line = (
+        f"{_amount(summary['rows'])} rows, {summary['k']} clusters, {summary['metric']} cost "
+        f"{summary['cost']:,.7g}{unit}, {source}"
+    )
+    if (radius := summary["outlier_radius"]) is None:
+        return line
+    share = max(1 - sum(cluster["share"] for cluster in summary["clusters"]), 0)
+    return f"{line}; {share:.1%} are outliers, farther than {radius:,.4g}{unit}"
+
+
+def _amount(weight: float) -> str:
+    return f"{weight:,.0f}" if weight >= 100 or weight == round(weight) else f"{weight:.3g}"
+
+
+def _site_names(summary: Mapping[str, Any]) -> list[str] | None:
+    """Each chosen site's first cells of text, or else its first cell."""
+    return [
+        ", ".join([cell for cell in site.values() if isinstance(cell, str) and cell][:_NAME_PARTS])
+        or "{} {}".format(*[*site.items()][2])
+        for site in summary.get("sites", ())
+    ] or None
+
+
+def _print_exemplars(exemplars: list[dict[str, Any]]) -> None:
+    """Lists are left out, and text comes before numbers, since that is what names a row."""
+    *own, cluster, distance = exemplars[0]
+    kinds = {name: {type(row[name]) for row in exemplars} for name in own}
+    flat = [name for name in own if not kinds[name] & {list, dict}]
+    chosen = sorted(flat, key=lambda name: str not in kinds[name])[:_COLUMNS_SHOWN]
+    names = [cluster, distance, *(name for name in own if name in chosen)]
+    print_table(names, ([_cell(row[name]) for name in names] for row in exemplars))
+
+
+def _cell(value: Any) -> str:
+    text = "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= _LONGEST_CELL else f"{text[: _LONGEST_CELL - 3]}..."

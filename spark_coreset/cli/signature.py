@@ -27,28 +27,28 @@ class GroupedCommand(TyperCommand):
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows typer the fields of each dataclass parameter in place of that parameter."""
+    """Shows typer the fields of each dataclass parameter in place of that parameter.
+
+    A field that two groups have is one flag, whose value both get.
+    """
     declared = signature(command, eval_str=True).parameters
     groups: dict[str, Any] = {
         name: parameter.annotation
         for name, parameter in declared.items()
         if dataclasses.is_dataclass(parameter.annotation)
     }
-    flat: list[Parameter] = []
+    flat: dict[str, Parameter] = {}
     for name, parameter in declared.items():
-        if name in groups:
-            flat += signature(groups[name]).parameters.values()
-        else:
-            flat.append(parameter)
+        flat.update(signature(groups[name]).parameters if name in groups else {name: parameter})
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
         for name, group in groups.items():
             fields = dataclasses.fields(group)
-            values[name] = group(**{field.name: values.pop(field.name) for field in fields})
-        command(**values)
+            values[name] = group(**{field.name: values[field.name] for field in fields})
+        command(**{name: values[name] for name in declared})
 
-    shown = Signature([parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in flat])
-    run.__dict__["__signature__"] = shown
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    shown = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in flat.values()]
+    run.__dict__["__signature__"] = Signature(shown)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
     return run

@@ -6,28 +6,39 @@ from typing import Annotated
 
 import typer
 
-from spark_coreset.cli.flags import ResultFlags, Stored
-from spark_coreset.cli.results import check_result_flags, print_results, summarise, write_results
+from spark_coreset.cli.flags import Clusters, ResultFlags, k_option
+from spark_coreset.cli.folder import ResultsFolder, is_results
+from spark_coreset.cli.results import check_result_flags, print_results, summary_of, write_results
+from spark_coreset.cli.solving import Request
 from spark_coreset.cli.stored import open_sketch
 
 
 def solve(
-    source: Stored,
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SKETCH_STORE_OR_RESULTS",
+            show_default=False,
+            help="A sketch file, a store's folder or URL, or a folder that --output wrote.",
+        ),
+    ],
     result: ResultFlags,
     k: Annotated[
-        int | None,
-        typer.Option(
-            "--k", "-k", min=1, metavar="K", help="The number of clusters. Default: the sketch's k."
-        ),
+        Clusters, k_option("The number of clusters, or auto. Default: the sketch's k.")
     ] = None,
 ) -> None:
-    """Cluster a saved sketch, without reading its table again."""
+    """Cluster a saved sketch or coreset, without reading its table again."""
     check_result_flags(result, [source])
-    sketch, store = open_sketch(source)
-    coreset = sketch.coreset(strict=result.strict)
-    solution = coreset.solve(k, result.parsed_metric())
+    if is_results(source):
+        folder, store = ResultsFolder(source), None
+        spec, rows, coreset = folder.spec, folder.rows, folder.coreset()
+    else:
+        sketch, store = open_sketch(source)
+        spec, rows, coreset = sketch.spec, sketch.count, sketch.coreset(strict=result.strict)
+    request = Request(result, k, spec)
+    solution = request.solve(coreset)
     if store is not None:
         solution = store.renumber(solution)
-    summary = summarise(sketch, coreset, solution)
+    summary = summary_of(spec, rows, coreset, solution) | request.facts(solution)
     write_results(coreset, solution, summary, result, title=source)
     print_results(summary, result)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.cli.console import print_json, print_line
+from spark_coreset.cli.folder import ResultsFolder, is_results
 from spark_coreset.errors import CoresetError
 
 if TYPE_CHECKING:
+    from spark_coreset.clustering.solution import Solution
     from spark_coreset.sketches.sketch import Sketch
     from spark_coreset.store.store import SketchStore
 
@@ -29,6 +31,29 @@ def open_sketch(location: str) -> tuple[Sketch, SketchStore | None]:
     return Sketch.load(location), None
 
 
+def open_solution(location: str) -> tuple[Solution, Sequence[str] | None]:
+    """The centres in an output folder, a store or a saved solution, and the columns to read."""
+    from spark_coreset.clustering.solution import Solution
+
+    if is_results(location):
+        solution = ResultsFolder(location).solution()
+    elif "://" in location or Path(location).is_dir():
+        from spark_coreset.store.store import SketchStore
+
+        store = SketchStore(location)
+        solution = store.solution()
+        return solution, solution.columns or store.features
+    elif location.lower().endswith(".json"):
+        solution = Solution.load(location)
+    else:
+        problem = "is a file" if Path(location).exists() else "does not exist"
+        raise CoresetError(
+            f"{location} {problem}. The first argument is the folder that --output wrote, or a "
+            "store. For a sketch, run `solve` with --output first."
+        )
+    return solution, solution.columns
+
+
 def save_sketch(
     sketch: Sketch, path: Path, facts: Mapping[str, Any], *, overwrite: bool, as_json: bool
 ) -> None:
@@ -43,7 +68,7 @@ def save_sketch(
 def describe(sketch: Sketch) -> dict[str, Any]:
     columns = sketch.spec.columns
     return {
-        "rows": int(sketch.count),
+        "rows": sketch.count,
         "columns": None if columns is None else list(columns),
         "spec": sketch.spec.to_dict(),
     }

@@ -11,8 +11,8 @@ import typer
 
 from spark_coreset.cli.console import note, print_json, print_line, say
 from spark_coreset.cli.flags import Inputs, ResultFlags, SpecFlags, TableFlags
+from spark_coreset.cli.folder import SUMMARY
 from spark_coreset.cli.results import (
-    SUMMARY,
     check_result_flags,
     print_results,
     summarise,

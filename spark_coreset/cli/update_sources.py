@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spark_coreset.cli.console import progress_bar
-from spark_coreset.cli.engines import make_spec, read_options, session_for, sketch_table
+from spark_coreset.cli.engines import read_options, session_for, sketch_table
 from spark_coreset.cli.flags import SpecFlags, TableFlags
+from spark_coreset.cli.specs import make_spec
 from spark_coreset.cli.update_flags import StoreFlags
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store.batch import Batch, require_same_columns

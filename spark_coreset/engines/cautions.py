@@ -72,7 +72,7 @@ def warn_of_scale(features: Sequence[Column]) -> None:
         warn(
             f"The scale of column {brief(judged[widest].name)} drowns the rest: in the first rows "
             f"it varies {spreads[widest] / rest:,.0f} times as much as all the others, so it alone "
-            "decides the clusters. Rescale it, or leave it out with --columns."
+            "decides the clusters. Pass --scale standard, or leave it out with --columns."
         )
 
 

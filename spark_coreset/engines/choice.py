@@ -19,6 +19,7 @@ from spark_coreset.engines.cautions import (
     warn_of_operations,
     warn_of_scale,
 )
+from spark_coreset.engines.places import place_columns
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind
@@ -71,6 +72,8 @@ class Choice:
 def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str) -> Choice:
     names = Names((column.name for column in columns), source)
     reserved = [names.position(name) for name in (options.op, options.weight) if name]
+    if options.is_places:
+        options = replace(options, columns=place_columns(names.labels, options.columns, source))
     if options.columns is None:
         free = [column for at, column in enumerate(columns) if at not in reserved]
         numeric = [columns[at] for at in numeric_positions(columns) if at not in reserved]

@@ -7,19 +7,22 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
-from spark_coreset.engines.choice import Choice, choose_columns
-from spark_coreset.engines.plan import reader_for, sample_with_partition
+from spark_coreset.engines.choice import choose_columns
+from spark_coreset.engines.plan import Reader, reader_for, sample_with_partition
+from spark_coreset.engines.spark_passes import SparkTable, Tasks
 from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.readers.discovery import partition_of, tables_among
 from spark_coreset.readers.formats import open_source
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column
-from spark_coreset.readers.source import InputFile
+from spark_coreset.readers.source import InputFile, Part
 from spark_coreset.readers.streams import plain_read_errors
 from spark_coreset.spark.transport import gather
 from spark_coreset.tables.roles import Batches
@@ -46,14 +49,13 @@ def list_files(spark: SparkSession, urls: Sequence[str]) -> list[str]:
 
 def plan_remote_files(
     spark: SparkSession, urls: Sequence[str], files: Sequence[str], options: ReadOptions
-) -> tuple[Choice, DataFrame, Callable[[Batches], Batches]]:
-    """The choice of columns, a frame of files, and what turns those into batches of rows."""
+) -> SparkTable:
     contents = _contents(spark, urls).select("path", "content")
     choice = choose_columns(_sample(contents, urls, files, options), options, files[0])
     hints = dataclasses.replace(options, columns=choice.roles.features)
     wanted = frozenset(files)
 
-    def read(batches: Batches) -> Batches:
+    def expand(read: Callable[[Reader, Part], Iterator[Any]], batches: Batches) -> Iterator[Any]:
         for file in _saved(batches, urls):
             if file.name not in wanted:
                 continue
@@ -63,9 +65,10 @@ def plan_remote_files(
                     continue
                 reader = reader_for(source, choice, options)
             for part in reader.parts():
-                yield from reader.read(part)
+                yield from read(reader, part)
 
-    return choice, contents, read
+    reads = (Reader.read, Reader.read_whole)
+    return SparkTable(choice, *(Tasks(contents, partial(expand, read)) for read in reads))
 
 
 def _contents(spark: SparkSession, urls: Sequence[str]) -> DataFrame:

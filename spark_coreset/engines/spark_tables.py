@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import glob
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -15,35 +14,20 @@ from pyspark.sql import DataFrame, SparkSession, types
 
 from spark_coreset.engines.choice import Choice, choose_columns
 from spark_coreset.engines.remote_files import list_files, plan_remote_files
+from spark_coreset.engines.spark_passes import SparkTable, Tasks
+from spark_coreset.engines.table import WholeBatches
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers import discovery
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, sample_rows
 from spark_coreset.readers.typed import typed_columns
-from spark_coreset.sketches.builder import Built
-from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.columns import column_roles, quoted
 from spark_coreset.tables.roles import Batches
 
 _REMOTE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata/*.metadata.json": "iceberg"}
 
 
-@dataclass(frozen=True)
-class TablePlan:
-    choice: Choice
-    frame: DataFrame
-    expand: Callable[[Batches], Batches]
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return self.choice.labels
-
-    def sketch(self, spec: SketchSpec) -> Built:
-        return build_sketch(self.frame, spec, self.choice.roles, expand=self.expand)
-
-
-def plan_table(spark: SparkSession, inputs: Sequence[str], options: ReadOptions) -> TablePlan:
+def plan_table(spark: SparkSession, inputs: Sequence[str], options: ReadOptions) -> SparkTable:
     """Columns are chosen, and numbers stored as text are read, by the same rules as for files."""
     name = inputs[0]
     formats = [table_format(spark, text) for text in inputs]
@@ -57,7 +41,7 @@ def plan_table(spark: SparkSession, inputs: Sequence[str], options: ReadOptions)
     files = list_files(spark, inputs)
     if all(discovery.suffix(file) in discovery.PARQUET_SUFFIXES for file in files):
         return _plan_frame(spark.read.option("mergeSchema", True).parquet(*inputs), options, name)
-    return TablePlan(*plan_remote_files(spark, inputs, files, options))
+    return plan_remote_files(spark, inputs, files, options)
 
 
 def table_format(spark: SparkSession, text: str) -> str | None:
@@ -99,19 +83,29 @@ def load_table(spark: SparkSession, name: str, kind: str) -> DataFrame:
     return frame
 
 
-def _plan_frame(frame: DataFrame, options: ReadOptions, name: str) -> TablePlan:
+def _plan_frame(frame: DataFrame, options: ReadOptions, name: str) -> SparkTable:
     leaves = [leaf for field in frame.schema for leaf in _leaves(field, quoted(field.name))]
     choice = choose_columns(_sample(frame, leaves), options, name)
     fields = choice.fields([field.name for field, _ in leaves], name)
     _check_types(frame, choice, [leaves[field.position] for field in fields])
     chosen = [leaves[field.position][1].alias(f"c{at}") for at, field in enumerate(fields)]
 
-    def parse(batches: Batches) -> Batches:
-        for batch in batches:
-            columns = typed_columns(batch.columns, fields, options, f"{name}, a batch's row", 1)
-            yield pa.RecordBatch.from_arrays(columns, batch.schema.names)
+    names, count = frame.columns, len(fields)
+    others = [quoted(column).alias(f"w{at}") for at, column in enumerate(names)]
 
-    return TablePlan(choice, frame.select(chosen), parse)
+    def parsed(batch: pa.RecordBatch) -> pa.RecordBatch:
+        columns = typed_columns(batch.columns[:count], fields, options, f"{name}, a batch's row", 1)
+        return pa.RecordBatch.from_arrays(columns, batch.schema.names[:count])
+
+    def split(batches: Batches) -> WholeBatches:
+        for batch in batches:
+            yield parsed(batch), pa.RecordBatch.from_arrays(batch.columns[count:], names)
+
+    return SparkTable(
+        choice,
+        Tasks(frame.select(chosen), lambda batches: map(parsed, batches)),
+        Tasks(frame.select(*chosen, *others), split),
+    )
 
 
 def _check_types(

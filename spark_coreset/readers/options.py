@@ -19,6 +19,8 @@ class ReadOptions:
     weight: str | None = None
     skip_invalid: bool = False
     check_scale: bool = True
+    #: Whether the features are latitude and longitude.
+    is_places: bool = False
     #: Whether the other columns' text will be written out again, and so must be read rightly too.
     keeps_text: bool = False
     #: How the sketch will store rows.

@@ -76,7 +76,7 @@ class TestFit:
             (["--epsilon", "0.0001", "--k", "10000"], "GB"),
             (["--encoding", "rot13"], "not a text encoding"),
             (["--delimiter", "ab"], "cannot separate"),
-            (["--weight-col", "lat"], "whole"),
+            (["--weight-col", "lat", "--weight-unit", "1"], "whole"),
             (["--output", "s3://bucket/out"], "local or mounted"),
         ],
     )

@@ -1,0 +1,83 @@
+"""The `predict` command. Annotations are not postponed, because typer reads them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spark_coreset.cli.console import note, print_json, print_line, progress_bar
+from spark_coreset.cli.engines import open_table, with_columns
+from spark_coreset.cli.flags import Inputs, Json, Overwrite, TableFlags
+from spark_coreset.cli.paths import check_outside, check_writable
+from spark_coreset.cli.stored import open_solution
+from spark_coreset.errors import CoresetError
+
+
+def predict(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="RESULTS_OR_STORE",
+            show_default=False,
+            help="The output folder of `fit`, `solve` or `update`, or a store's folder or URL.",
+        ),
+    ],
+    inputs: Inputs,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            show_default=False,
+            rich_help_panel="The result",
+            help="Where to write the rows: a .csv, .csv.gz or .parquet file.",
+        ),
+    ],
+    flags: TableFlags,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Write a table again, with each row's cluster and its distance to the centre."""
+    from spark_coreset.cli.output.rows import is_parquet, write_rows
+    from spark_coreset.engines.labels import LABELS, labelled_rows
+
+    is_parquet(output)
+    check_outside(output, inputs)
+    check_writable(output, overwrite=overwrite, inputs=inputs)
+    solution, columns = open_solution(source)
+    options = replace(flags.read_options(), op=None, weight=None, keeps_text=True)
+    options = replace(options, is_places=solution.space == "haversine", check_scale=False)
+    seen = Counter(rows=0, skipped=0, outliers=0)
+    with (
+        open_table(inputs, flags, with_columns(options, columns, source)) as table,
+        progress_bar("Labelling") as advance,
+    ):
+        if (found := len(table.choice.labels)) != solution.centers.shape[1]:
+            raise CoresetError(
+                f"The input has {found} feature values a row, and the centres in {source} have "
+                f"{solution.centers.shape[1]}. Name the same features with --columns."
+            )
+        pieces = _counted(labelled_rows(table, solution, advance), seen)
+        names = write_rows(pieces, LABELS, output, overwrite=overwrite)
+
+    for usual, name in zip(LABELS.names, names, strict=True):
+        if name != usual:
+            note(f"The input has a column {usual!r} of its own, so the new one is {name!r}.")
+    if as_json:
+        print_json({**seen, "added_columns": names, "output": str(output), "engine": table.engine})
+        return
+    remarks = {"skipped": "invalid, with no label", "outliers": "outliers, labelled -1"}
+    others = "".join(f"; {seen[key]:,} {remark}" for key, remark in remarks.items() if seen[key])
+    print_line(f"Wrote {output}: {seen['rows']:,} rows{others}")
+
+
+def _counted(pieces: Iterator[tuple[Any, Any]], seen: Counter[str]) -> Iterator[tuple[Any, Any]]:
+    for place, batch in pieces:
+        labels = batch.columns[-2]
+        outliers = int((labels.drop_null().to_numpy() < 0).sum())
+        seen.update(rows=len(labels), skipped=labels.null_count, outliers=outliers)
+        yield place, batch
