@@ -11,9 +11,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.cli.config import spark_settings
+from spark_coreset.cli.console import note
 from spark_coreset.cli.flags import Engine, TableFlags
 from spark_coreset.errors import CoresetError
 
@@ -70,12 +72,17 @@ def _spark_has_delta(settings: Mapping[str, str]) -> bool:
 
 @contextmanager
 def spark_session(
-    settings: Mapping[str, str] | None = None, *, threads: int | None = None, delta: bool = False
+    settings: Mapping[str, str] | None = None,
+    *,
+    threads: int | None = None,
+    delta: bool = False,
+    catalogue: bool = False,
 ) -> Iterator[SparkSession]:
     """Yields the active session, or a new one that ends with the block.
 
     A new one belongs to spark-submit or to SPARK_REMOTE if either is in use, and is otherwise
     local, on `threads` cores. `delta` loads an installed delta-spark into a local one.
+    `catalogue` opens the metastore that spark-sql would open, if there is one.
     """
     active = _active_session()
     if active is not None:
@@ -83,12 +90,24 @@ def spark_session(
         return
     if obstacle := why_no_spark():
         raise CoresetError(f"Cannot start Spark: {obstacle}. Plain files need only --engine local.")
+    hive = {"spark.sql.catalogImplementation": "hive"} if catalogue and _has_metastore() else {}
     with redirected(1, to=2):  # so that the JVM can never print into our results
-        session = _start(dict(settings or {}), threads, delta)
+        session = _start({**hive, **(settings or {})}, threads, delta)
+    if under_spark_submit():
+        note(f"Spark runs on {session.conf.get('spark.master')}.")
     try:
         yield session
     finally:
         session.stop()
+
+
+def _has_metastore() -> bool:
+    """spark-sql always uses Hive's catalogue, and a session that code builds does only if asked."""
+    folders = [os.environ.get(name) for name in ("SPARK_CONF_DIR", "HADOOP_CONF_DIR")]
+    if home := os.environ.get("SPARK_HOME"):
+        folders.append(f"{home}/conf")
+    is_configured = any(Path(folder, "hive-site.xml").exists() for folder in filter(None, folders))
+    return "SPARK_REMOTE" not in os.environ and (is_configured or Path("metastore_db").is_dir())
 
 
 def _active_session() -> SparkSession | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import Built
-from spark_coreset.sketches.sketch import Sketch, add_reading, relabelled
+from spark_coreset.sketches.sketch import Sketch, add_reading, relabelled, units_of
 from spark_coreset.sketches.spec import SketchSpec, differences, rules_of
 from spark_coreset.store.manifest import Event
 from spark_coreset.support.sealed import digest
@@ -45,7 +45,8 @@ class Batch:
     @staticmethod
     def of_sketch(sketch: Sketch) -> Batch:
         """A sketch knows only its net count, so that stands for the rows added or removed."""
-        return Batch(Built(sketch, max(sketch.count, 0), max(-sketch.count, 0), 0), None)
+        net = units_of(sketch)
+        return Batch(Built(sketch, max(net, 0), max(-net, 0), 0), None)
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,15 @@ def require_same_spec(stored: SketchSpec, given: SketchSpec, location: str) -> N
     """Checks `given` against a store's spec, allowing for another order of its columns."""
     if stored.columns and given.columns and sorted(stored.columns) == sorted(given.columns):
         order = [given.columns.index(name) for name in stored.columns]
-        bounds: Any = given.bounds and tuple(
-            tuple(np.take(side, order).tolist()) if np.ndim(side) else side for side in given.bounds
-        )
-        given = replace(given, columns=stored.columns, bounds=bounds)
+
+        def ordered(values: Any) -> Any:
+            return tuple(np.take(values, order).tolist()) if np.ndim(values) else values
+
+        bounds: Any = given.bounds and tuple(map(ordered, given.bounds))
+        given = replace(given, columns=stored.columns, bounds=bounds, scale=ordered(given.scale))
     for name, ours, theirs in differences(stored, given):
         raise CoresetError(
-            f"The store at {location} has {name} = {ours!r}, but this run has {theirs!r}. Use the "
-            "store's value, or build a new store."
+            f"The store at {location} has {name} = {ours!r}, but this run has {theirs!r}. A "
+            "store keeps the spec that it began with: leave the spec out, use the store's value, "
+            "or build a new store."
         )

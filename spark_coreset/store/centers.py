@@ -1,70 +1,160 @@
-"""Carries cluster numbers from version to version.
+"""Carries the last solution, and with it the clusters' numbers, from version to version.
 
 A version's centres are solved from its sketch and from the centres that it inherited at its
 commit. Both are immutable, so a run that is repeated, or that died before it saved its centres,
 gets the same answer again. The next commit inherits the saved centres, or else the same old ones.
+
+In format 2 a file of centres is a whole solution. Format 1 has only their coordinates, so the
+solution goes in a file beside it, which counts only while the two agree.
 """
 
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from spark_coreset.errors import warn
+from spark_coreset.clustering.coreset import Coreset
+from spark_coreset.clustering.matching import renumbered
+from spark_coreset.clustering.solution import (
+    Solution,
+    labelled,
+    solution_from_bytes,
+    solution_to_bytes,
+)
+from spark_coreset.errors import CoresetError, warn
+from spark_coreset.sketches.spec import SketchSpec, format_of
+from spark_coreset.spaces.space import PLAIN
 from spark_coreset.store.log import Draft, VersionLog
-from spark_coreset.store.manifest import Blob, Manifest
+from spark_coreset.store.manifest import BESIDE, Blob, Manifest
 from spark_coreset.store.records import DamageError, seal, unseal
 from spark_coreset.support.arrays import Floats
+from spark_coreset.support.limits import MAX_SPEC_BYTES
 
-#: More than JSON takes for a float64 and its separator, and for the header.
-_BYTES_A_NUMBER, _HEADER_BYTES = 32, 256
+_BYTES_A_NUMBER = 32  # more than JSON takes for a float64 and its separator
+_MOST_OUTLIERS = 0.49
 
 
-def save_centers(log: VersionLog, manifest: Manifest, centers: Floats) -> None:
-    # A later version's clean-up may take the file as it is written. It is then of no use anyway.
+class Solved(NamedTuple):
+    centers: Floats
+    solution: Solution | None  # None where a release that kept only the centres solved it
+
+
+def save_solution(log: VersionLog, manifest: Manifest, solution: Solution) -> None:
+    files = _encoded(Solved(solution.centers, solution), manifest.contents.spec)
+    # A later version's clean-up may take a file as it is written. It is then of no use anyway.
     with log.plain_errors(), suppress(FileNotFoundError):
-        log.folder.write(f"data/{manifest.centers_name}", seal(centers.tolist()))
+        for suffix, data in files.items():
+            log.folder.write(f"data/{manifest.centers_name}{suffix}", data)
 
 
-def inherited_centers(log: VersionLog, manifest: Manifest) -> Floats | None:
+def inherited(log: VersionLog, manifest: Manifest) -> Solved | None:
     blob = manifest.contents.earlier_centers
-    return _parsed(log.load(blob), f"data/{blob.name}", manifest) if blob else None
+    return _decoded(log, log.load(blob), f"data/{blob.name}", manifest) if blob else None
 
 
-def latest_centers(log: VersionLog, manifest: Manifest) -> Floats | None:
-    saved = _saved_centers(log, manifest)
-    return inherited_centers(log, manifest) if saved is None else saved
+def latest(log: VersionLog, manifest: Manifest) -> Solved | None:
+    return _saved(log, manifest) or inherited(log, manifest)
 
 
 def carry_centers(log: VersionLog, manifest: Manifest, draft: Draft) -> Blob | None:
     """What a successor of `manifest` inherits."""
-    saved = _saved_centers(log, manifest)
-    return manifest.contents.earlier_centers if saved is None else put_centers(draft, saved)
+    saved, contents = _saved(log, manifest), manifest.contents
+    return put_centers(draft, saved, contents.spec) if saved else contents.earlier_centers
 
 
-def put_centers(draft: Draft, centers: Floats) -> Blob:
-    return draft.put("earlier", seal(centers.tolist()))
+def put_centers(draft: Draft, solved: Solved, spec: SketchSpec) -> Blob:
+    files = _encoded(solved, spec)
+    return {suffix: draft.put(f"earlier{suffix}", data) for suffix, data in files.items()}[""]
 
 
-def _saved_centers(log: VersionLog, manifest: Manifest) -> Floats | None:
-    name, spec = f"data/{manifest.centers_name}", manifest.contents.spec
+def measured(centers: Floats, coreset: Coreset) -> Solution:
+    """The solution that bare centres stand for."""
+    distances, owners = PLAIN.nearest(coreset.points, centers)
+    sizes = np.bincount(owners, coreset.weights, len(centers)).astype(np.float64)
+    return Solution(centers, float(distances @ coreset.weights), sizes, columns=coreset.columns)
+
+
+def solved_afresh(solved: Solved, coreset: Coreset) -> Solution:
+    """A solution of the same kind that owes nothing to deleted rows, on which a centre may lie."""
+    old = solved.solution or measured(solved.centers, coreset)
+    if old.sites is not None:  # the centres are given sites, and not rows
+        return old
+    beyond = coreset.weights[labelled(old, coreset.points)[1] < 0].sum() / coreset.weights.sum()
+    outliers = float(np.clip(beyond, 0, _MOST_OUTLIERS))
+    new = coreset.solve(len(old.centers), old.metric, medoids=old.medoids, outliers=outliers)
+    return renumbered(new, old.centers)[0]
+
+
+def _saved(log: VersionLog, manifest: Manifest) -> Solved | None:
+    name = f"data/{manifest.centers_name}"
     try:
-        data = log.folder.read(name, spec.k * spec.dim * _BYTES_A_NUMBER + _HEADER_BYTES)
-        return _parsed(data, name, manifest)
+        return _decoded(log, _read(log, name, manifest), name, manifest)
     except FileNotFoundError:
         return None
     except DamageError as damage:
-        # They only carry numbering, so their loss must not stop a batch.
-        warn(
-            f"In the store at {log.folder.location}, {damage}, so cluster numbers follow the "
-            "centres before those. Delete that file, or solve again, to silence this."
-        )
+        _warn_of(damage, log, "cluster numbers follow the centres before those")
         return None
 
 
-def _parsed(data: bytes, name: str, manifest: Manifest) -> Floats:
-    rows = unseal(data, tuple[tuple[float, ...], ...], name)
-    if {len(row) for row in rows} != {manifest.contents.spec.dim}:
+def _encoded(solved: Solved, spec: SketchSpec) -> dict[str, bytes]:
+    """The files, by what each adds to the name."""
+    files = {"": seal(solved.centers.tolist())} if format_of(spec) == 1 else {}
+    if solved.solution:
+        files[BESIDE if files else ""] = solution_to_bytes(solved.solution)
+    return files
+
+
+def _decoded(log: VersionLog, data: bytes, name: str, manifest: Manifest) -> Solved:
+    spec = manifest.contents.spec
+    if format_of(spec) > 1:
+        solution = _solution(data, name)
+        solved = Solved(solution.centers, solution)
+    else:
+        centers = _coordinates(data, name)
+        solved = Solved(centers, _solution_beside(log, name, manifest, centers))
+    if solved.centers.shape[1:] != (spec.dim,) or not np.isfinite(solved.centers).all():
         raise DamageError(f"{name} does not hold centres for this store")
-    return np.array(rows, dtype=np.float64)
+    return solved
+
+
+def _coordinates(data: bytes, name: str) -> Floats:
+    rows = unseal(data, list, name)
+    try:
+        return np.array(rows, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise DamageError(f"{name} does not hold centres for this store") from None
+
+
+def _solution_beside(
+    log: VersionLog, name: str, manifest: Manifest, centers: Floats
+) -> Solution | None:
+    try:
+        solution = _solution(_read(log, name + BESIDE, manifest), name + BESIDE)
+    except FileNotFoundError:
+        return None
+    except DamageError as damage:
+        _warn_of(damage, log, "the last centres count as Euclidean, with no outliers")
+        return None
+    return solution if np.array_equal(solution.centers, centers) else None
+
+
+def _solution(data: bytes, name: str) -> Solution:
+    try:
+        return solution_from_bytes(data, name)
+    except CoresetError:
+        raise DamageError(f"{name} does not hold a sound solution") from None
+
+
+def _read(log: VersionLog, name: str, manifest: Manifest) -> bytes:
+    spec = manifest.contents.spec
+    return log.folder.read(name, spec.k * (spec.dim + 2) * _BYTES_A_NUMBER + MAX_SPEC_BYTES)
+
+
+def _warn_of(damage: DamageError, log: VersionLog, consequence: str) -> None:
+    """Centres can be solved again, so their loss must not stop a batch."""
+    warn(
+        f"In the store at {log.folder.location}, {damage}, so {consequence}. Delete that file, or "
+        "solve again, to silence this."
+    )

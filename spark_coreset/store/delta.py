@@ -1,140 +1,138 @@
-"""A Delta table, seen through SQL and the DataFrame reader, which Spark Connect has too."""
+"""What a store needs to know of a Delta table, whichever engine reads it."""
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 from spark_coreset.errors import CoresetError
-
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, Row, SparkSession
 
 REBUILD = (
     "To start again from a snapshot, run once with --rebuild, or rebuild=True in Python. "
     "Cluster numbers are kept."
 )
+EXPIRED = "that part of its history has expired"
 
-_NAME_PART = r"`(?:[^`]|``)+`|[^.`/\\]+"
-_NAME = re.compile(rf"(?:{_NAME_PART})(?:\.(?:{_NAME_PART}))*")
-#: What Delta's and Spark's errors mean for a reader of the change feed. First match wins.
-_FEED_FAULTS = {
-    "DELTA_MISSING_CHANGE_DATA": "its change data feed was off for some of those versions",
-    "DELTA_CHANGE_DATA_FEED_INCOMPATIBLE": "its schema changed in a way that the feed cannot span",
-    "FILE_NOT_EXIST|FileNotFoundException": "VACUUM has removed files that the feed needs",
-    "DELTA_VERSION_NOT_FOUND|DELTA_TRUNCATED_TRANSACTION_LOG|DELTA_VERSIONS_NOT_CONTIGUOUS"
-    "|DELTA_MISSING_FILES_UNEXPECTED_VERSION|BEYOND_DELETED_FILE_RETENTION": (
-        "that part of its history has expired"
+#: What Spark's and deltalake's errors mean for a reader of old versions. First match wins.
+_FAULTS = {
+    "DELTA_MISSING_CHANGE_DATA|Change Data not enabled": (
+        "its change data feed was off for some of those versions"
     ),
+    "DELTA_CHANGE_DATA_FEED_INCOMPATIBLE|PARQUET_COLUMN_DATA_TYPE_MISMATCH|Cannot cast"
+    "|Parquet column cannot be converted": "its schema changed in a way that the feed cannot span",
+    "FILE_NOT_EXIST|FileNotFoundException|Object at location .* not found": (
+        "VACUUM has removed files that are needed"
+    ),
+    "DELTA_VERSION_NOT_FOUND|DELTA_TRUNCATED_TRANSACTION_LOG|DELTA_VERSIONS_NOT_CONTIGUOUS"
+    "|DELTA_MISSING_FILES_UNEXPECTED_VERSION|BEYOND_DELETED_FILE_RETENTION|Cannot time travel"
+    "|earliest available version|No table version found": EXPIRED,
 }
 
 
-class DeltaTable:
-    def __init__(self, spark: SparkSession, table: str) -> None:
-        from pyspark.errors import AnalysisException
+class Commit(NamedTuple):
+    version: int
+    operation: str
+    parameters: Mapping[str, Any]
 
-        self._spark = spark
-        self.name = identifier(table)
-        try:
-            detail = spark.sql(f"DESCRIBE DETAIL {self.name}").collect()[0]
-        except AnalysisException as error:
-            raise CoresetError(
-                f"Cannot open {table} as a Delta table: {_first_line(error)} Check the name, and "
-                "that the session has Delta's jars, spark.sql.extensions and catalogue."
-            ) from None
-        if detail["format"] != "delta":
-            raise CoresetError(
-                f"{table} is a {detail['format']} table, and only Delta tables can be followed. "
-                "Apply its changes as batches instead."
-            )
-        self.id: str = detail["id"]
-        properties = {key.lower(): value.lower() for key, value in detail["properties"].items()}
-        self.has_feed = properties.get("delta.enablechangedatafeed") == "true"
 
-    def history(self, since: int | None) -> list[Row]:
-        """Commits, newest first: the newest, and all after version `since` that still exist."""
-        limit = 1 if since is None else 32
-        while True:
-            described = self._spark.sql(f"DESCRIBE HISTORY {self.name} LIMIT {limit}")
-            commits = described.select("version", "operation", "operationParameters").collect()
-            if since is None or len(commits) < limit or commits[-1]["version"] <= since + 1:
-                return commits
-            limit *= 8
+class Rows(NamedTuple):
+    """A table for either engine, and each column's type as Spark SQL spells it."""
 
-    def snapshot(self, version: int) -> DataFrame:
-        return self._read(versionAsOf=version)
+    table: Any
+    types: dict[str, str]
 
-    def changes(self, first: int, last: int) -> DataFrame:
+
+class DeltaTable(ABC):
+    """`wanted` names the columns that will be used, if known. More may come."""
+
+    def __init__(self, name: str, identity: str, properties: Mapping[str, str]) -> None:
+        self.name, self.id = name, identity
+        settings = {key.lower(): value.lower() for key, value in properties.items()}
+        self.has_feed = settings.get("delta.enablechangedatafeed") == "true"
+        self._maps_columns = settings.get("delta.columnmapping.mode", "none") != "none"
+
+    @abstractmethod
+    def newest_commits(self, limit: int) -> list[Commit]:
+        """Newest first."""
+
+    @abstractmethod
+    def snapshot(self, version: int, wanted: Sequence[str] | None) -> Rows: ...
+
+    @abstractmethod
+    def changes(self, first: int, last: int, wanted: Sequence[str] | None) -> Rows:
         """Both bounds are inclusive."""
-        return self._read(readChangeFeed="true", startingVersion=first, endingVersion=last)
 
-    def _read(self, **options: int | str) -> DataFrame:
-        for setting in ("spark.sql.files.ignoreMissingFiles", "spark.sql.files.ignoreCorruptFiles"):
-            if self._is_set(setting):
-                raise CoresetError(
-                    f"{setting} is true, so rows could be left out without notice, and the store "
-                    "would differ from the table for good. Set it to false for this job."
-                )
-        return self._spark.read.format("delta").options(**options).table(self.name)
+    def history(self, since: int) -> list[Commit]:
+        """Commits, newest first: the newest, and all after version `since` that still exist."""
+        limit = 32
+        while len(commits := self.newest_commits(limit)) == limit:
+            if commits[-1].version <= since + 1:
+                break
+            limit *= 8
+        return commits
 
-    def _is_set(self, setting: str) -> bool:
-        from pyspark.errors import PySparkException
-
-        try:
-            return str(self._spark.conf.get(setting)).lower() == "true"
-        except PySparkException:  # serverless compute hides the settings that it fixes
-            return False
+    def redefinitions(self, commits: list[Commit], since: int) -> Iterator[tuple[int, str | None]]:
+        """Each name that may stand for other values than at version `since`, with the version that
+        did it. None stands for every name. The feed has no rows for any of these."""
+        newest, reach = commits[0].version, since
+        while (target := _earliest_restored(commits, newest, reach)) < reach:
+            # A restore takes back every change of schema since its target.
+            reach, commits = target, self.history(target)
+        for version, operation, parameters in commits:
+            if not reach < version <= newest:
+                continue
+            if self._maps_columns and re.search("REPLACE TABLE|CLONE", operation):
+                yield version, None
+            for name in _names_redefined(operation, parameters):
+                yield from [(version, name), (version, unquoted(name))]  # Delta quotes only some
 
     @contextmanager
-    def explaining_feed_faults(self, first: int, last: int) -> Iterator[None]:
+    def explaining_faults(self, first: int | None, last: int) -> Iterator[None]:
         try:
             yield
         except Exception as error:
             text = f"{error} {error.__cause__ or ''}"
-            for pattern, cause in _FEED_FAULTS.items():
+            for pattern, cause in _FAULTS.items():
                 if re.search(pattern, text):
                     raise self.gap(first, last, cause) from None
             raise
 
-    def gap(self, first: int, last: int, cause: str) -> CoresetError:
+    def gap(self, first: int | None, last: int, cause: str) -> CoresetError:
+        """With no `first`, it is the snapshot of `last` that cannot be read."""
+        if first is None:
+            return CoresetError(
+                f"Cannot read version {last} of {self.name}: {cause}. Follow the table up to its "
+                f"newest version first. {REBUILD}"
+            )
         return CoresetError(
             f"Cannot read the changes to {self.name} in versions {first} to {last}: {cause}. "
             + REBUILD
         )
 
 
-def columns_redefined(commit: Row) -> list[str]:
-    """The names that a commit dropped or renamed. The feed has no rows for either."""
-    parameters = commit["operationParameters"] or {}
-    if commit["operation"] == "DROP COLUMNS":
-        names = json.loads(parameters["columns"])
-    elif commit["operation"] == "RENAME COLUMN":
-        names = [parameters["oldColumnPath"], parameters["newColumnPath"]]
-    else:
-        return []
-    # Delta quotes some names and not others.
-    return [*names, *(_unquoted(name) for name in names)]
-
-
-def identifier(table: str) -> str:
-    """A path or a catalogue name, quoted so that SQL takes it as nothing but a name."""
-    if _NAME.fullmatch(table) and not (Path(table) / "_delta_log").is_dir():
-        return ".".join(_quoted(_unquoted(part)) for part in re.findall(_NAME_PART, table))
-    is_rooted = re.match(r"/|[A-Za-z][A-Za-z0-9+]+:/", table)
-    return "delta." + _quoted(table if is_rooted else str(Path(table).expanduser().resolve()))
-
-
-def _quoted(part: str) -> str:
-    return "`" + part.replace("`", "``") + "`"
-
-
-def _unquoted(part: str) -> str:
+def unquoted(part: str) -> str:
     return part[1:-1].replace("``", "`") if part[:1] == part[-1:] == "`" else part
 
 
-def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0].rstrip(".") + "."
+def _earliest_restored(commits: list[Commit], newest: int, since: int) -> int:
+    """A restore to a time records no version, so it may have reached any."""
+    targets = [
+        int(parameters.get("version") or 0)
+        for version, operation, parameters in commits
+        if operation == "RESTORE" and since < version <= newest
+    ]
+    return min([since, *targets])
+
+
+def _names_redefined(operation: str, parameters: Mapping[str, Any]) -> list[str]:
+    if operation == "DROP COLUMNS":
+        return list(json.loads(parameters["columns"]))
+    if operation == "RENAME COLUMN":
+        return [parameters["oldColumnPath"], parameters["newColumnPath"]]
+    if operation == "ADD COLUMNS":  # so it was gone, as after an overwrite of the schema
+        return [added["column"]["name"] for added in json.loads(parameters["columns"])]
+    return []

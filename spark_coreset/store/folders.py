@@ -174,6 +174,10 @@ class ObjectFolder:
             # Not `rm`, which would read brackets and stars in the store's path as a pattern.
             for file in self._files.find(path):
                 self._files.rm_file(file)
+            # Where folders are real, as on HDFS, an empty one stays behind.
+            if self._files.isdir(path):
+                with suppress(OSError):  # another writer is filling or emptying it
+                    self._files.rmdir(path)
 
     @contextmanager
     def _fresh(self) -> Iterator[None]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.spark.columns import column_roles
 from spark_coreset.store.batch import Batch, Columns
-from spark_coreset.store.delta import REBUILD, DeltaTable, columns_redefined
+from spark_coreset.store.delta import EXPIRED, REBUILD, DeltaTable, Rows
 from spark_coreset.store.log import ATTEMPTS, Draft
 from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.results import Update
@@ -16,11 +16,25 @@ from spark_coreset.store.writer import Writer
 from spark_coreset.tables.names import Names
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
+
+_WEIGHTED = ", weighted by "
+
+
+def open_table(spark: SparkSession | None, name: str) -> DeltaTable:
+    if spark is None:
+        from spark_coreset.store.delta_local import LocalDelta
+
+        return LocalDelta(name)
+    if not hasattr(spark, "sql"):
+        raise CoresetError(f"spark is {spark!r:.60}. Pass a SparkSession, or None for no Java.")
+    from spark_coreset.store.delta_spark import SparkDelta
+
+    return SparkDelta(spark, name)
 
 
 def follow(
-    writer: Writer, spark: SparkSession, name: str, columns: Columns, *, rebuild: bool
+    writer: Writer, spark: SparkSession | None, name: str, columns: Columns, *, rebuild: bool
 ) -> Update:
     for _ in range(ATTEMPTS):
         head = writer.head()
@@ -29,7 +43,7 @@ def follow(
                 "A store that follows a table holds all of that table, so it cannot have a "
                 "window. Leave the window out, or delete old rows from the table."
             )
-        table = DeltaTable(spark, name)
+        table = open_table(spark, name)
         if head is None or rebuild:
             event, batch, position = _read_snapshot(writer, table, columns)
         elif news := _read_changes(writer, head, table, columns):
@@ -41,6 +55,22 @@ def follow(
             return update
         # Another run moved the store on while this one read, so read from where that one ended.
     raise writer.log.too_busy()
+
+
+def read_as_stored(
+    writer: Writer, base: Manifest, table: DeltaTable, columns: Columns
+) -> tuple[Batch, int]:
+    """The table and its version: the one that the store has reached, or else the newest."""
+    last, version = base.contents.table, table.newest_commits(1)[0].version
+    if last:
+        _require_same_table(table, last, version)
+        weight = last.fingerprint.partition(_WEIGHTED)[2]
+        version, columns = last.offset, replace(columns, weight=columns.weight or weight or None)
+    with table.explaining_faults(None, version):
+        rows = table.snapshot(version, _wanted(writer, base, columns))
+        if last:
+            _require_same_columns(table, rows, base, columns)
+        return writer.sketch(rows.table, columns), version
 
 
 def _commit(
@@ -62,10 +92,10 @@ def _read_snapshot(
     writer: Writer, table: DeltaTable, columns: Columns
 ) -> tuple[Event, Batch, Position]:
     _require_feed(table, then="Then run again.")
-    version = table.history(None)[0]["version"]
-    rows = table.snapshot(version)
-    batch = writer.sketch(rows, columns)
-    position = Position(table.id, version, _column_types(rows, batch.features, columns))
+    version = table.newest_commits(1)[0].version
+    rows = table.snapshot(version, _wanted(writer, writer.head(), columns))
+    batch = writer.sketch(rows.table, columns)
+    position = Position(table.id, version, _fingerprint(rows, batch.features or (), columns))
     return batch.event("snapshot", f"delta:{version}"), batch, position
 
 
@@ -79,44 +109,61 @@ def _read_changes(
             f"following {table.name}, so their rows could count twice. {REBUILD}"
         )
     commits = table.history(last.offset)
-    first, newest = last.offset + 1, commits[0]["version"]
+    first, newest = last.offset + 1, commits[0].version
+    _require_same_table(table, last, newest)
+    _require_feed(table, then=REBUILD)
+    if newest == last.offset:
+        return None
+    if commits[-1].version > first:
+        raise table.gap(first, newest, EXPIRED)
+
+    wanted = _wanted(writer, head, columns)
+    used = Names(wanted or ())
+    for version, name in table.redefinitions(commits, last.offset):
+        if name is None or name in used:
+            what = "replaced them all" if name is None else f"dropped or renamed {name!r}"
+            undone = ", and a restore has taken that back" * (version < first)
+            raise _changed(table, f"version {version} {what}{undone}")
+
+    with table.explaining_faults(first, newest):
+        changes = table.changes(first, newest, wanted)
+        _require_same_columns(table, changes, head, columns)
+        batch = writer.sketch(changes.table, replace(columns, op="_change_type"))
+    return batch.event("changes", f"delta:{first}-{newest}"), batch, replace(last, offset=newest)
+
+
+def _wanted(writer: Writer, head: Manifest | None, columns: Columns) -> list[str] | None:
+    given = [columns.features] if isinstance(columns.features, str) else columns.features
+    features = (head and head.contents.features) or given or writer.spec_of(head).columns
+    return [*features, *filter(None, [columns.weight])] if features else None
+
+
+def _fingerprint(rows: Rows, features: Sequence[str], columns: Columns) -> str:
+    """A delete cancels its insert only if the same columns are read in the same way."""
+    names = Names(rows.types)
+    used = [*features, *filter(None, [columns.weight])]
+    spelled = [names.labels[names.position(name)] for name in used]
+    text = ", ".join(f"{name.casefold()} {rows.types[name]}" for name in spelled[: len(features)])
+    return text + _WEIGHTED + spelled[-1].casefold() if columns.weight else text
+
+
+def _require_same_table(table: DeltaTable, last: Position, newest: int) -> None:
     if table.id != last.identity or newest < last.offset:
         raise CoresetError(
             f"{table.name} is not the table that this store follows, or it has been replaced: it "
             f"is {table.id} at version {newest}, and the store has read {last.identity} up to "
             f"version {last.offset}. {REBUILD}"
         )
-    _require_feed(table, then=REBUILD)
-    if newest == last.offset:
-        return None
-    if commits[-1]["version"] > first:
-        raise table.gap(first, newest, "that part of its history has expired")
-
-    features = head.contents.features or ()
-    used = Names([*features, *filter(None, [columns.weight])])
-    for commit in commits:
-        for name in columns_redefined(commit) if commit["version"] >= first else []:
-            if name in used:
-                raise _changed(table, f"version {commit['version']} dropped or renamed {name!r}")
-
-    with table.explaining_feed_faults(first, newest):
-        changes = table.changes(first, newest)
-        if missing := [name for name in features if name not in Names(changes.columns)]:
-            raise _changed(table, f"{missing[0]!r} is gone")
-        if (types := _column_types(changes, features, columns)) != last.fingerprint:
-            raise _changed(table, f"they were ({last.fingerprint}) and are now ({types})")
-        batch = writer.sketch(changes, replace(columns, op="_change_type"))
-    return batch.event("changes", f"delta:{first}-{newest}"), batch, replace(last, offset=newest)
 
 
-def _column_types(df: DataFrame, features: tuple[str, ...] | None, columns: Columns) -> str:
-    """A delete cancels its insert only if the same columns are read in the same way."""
-    roles = column_roles(df, features, None, columns.weight, columns.handle_invalid)
-    types = dict(df.dtypes)
-    described = [f"{name.casefold()} {types[name]}" for name in roles.features]
-    if roles.weight:
-        described.append(f"weighted by {roles.weight.casefold()}")
-    return ", ".join(described)
+def _require_same_columns(table: DeltaTable, rows: Rows, head: Manifest, columns: Columns) -> None:
+    features, last, names = head.contents.features or (), head.contents.table, Names(rows.types)
+    assert last is not None
+    for name in [*features, *filter(None, [columns.weight])]:
+        if name not in names:
+            raise _changed(table, f"{name!r} is gone")
+    if (types := _fingerprint(rows, features, columns)) != last.fingerprint:
+        raise _changed(table, f"they were ({last.fingerprint}) and are now ({types})")
 
 
 def _require_feed(table: DeltaTable, *, then: str) -> None:

@@ -24,6 +24,7 @@ from typing import TypeVar
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.store.folders import Folder
 from spark_coreset.store.manifest import (
+    BESIDE,
     DATA_NAME,
     MAX_MANIFEST_BYTES,
     Blob,
@@ -209,7 +210,7 @@ class VersionLog:
         for name, number in self._data_files().items():
             # Centres may be on their way to their place, under a longer name.
             in_flight = number == head.number and name.startswith(head.centers_name)
-            if number <= head.number and name not in used and not in_flight:
+            if number <= head.number and name.removesuffix(BESIDE) not in used and not in_flight:
                 self.folder.remove(f"data/{name}")
 
     def _numbers(self) -> list[int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import asdict, dataclass, field
 
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.spec import SketchSpec, format_of
 from spark_coreset.store.records import seal
 from spark_coreset.support import limits
 
@@ -14,6 +14,8 @@ MAX_MANIFEST_BYTES = 2 * limits.MAX_SPEC_BYTES + 2**22
 _MAX_BLOB_BYTES = 2 * limits.MAX_SKETCH_BYTES
 #: Every file under data/ starts with the version it was written for, and its writer's token.
 DATA_NAME = re.compile(r"([0-9]{10})-[0-9a-f]{16}\.[0-9a-z.]+")
+#: Added to the name of a file of centres, for the file that lives and goes with it.
+BESIDE = ".solution"
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Holdings:
 
     spec: SketchSpec
     features: tuple[str, ...] | None
-    rows: int
+    rows: int  # in weight units, as are the counts of an `Event`
     sketch: Blob
     ledger: Blob | None = None
     streams: dict[str, Position] = field(default_factory=dict)
@@ -97,4 +99,4 @@ class Manifest:
     def to_bytes(self) -> bytes:
         fields = asdict(self)
         fields["contents"]["spec"] = self.contents.spec.to_dict()
-        return seal(fields)
+        return seal(fields, format_of(self.contents.spec))

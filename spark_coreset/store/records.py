@@ -17,7 +17,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.support.sealed import digest, refuse_newer
 
-STORE_FORMAT = 1
+STORE_FORMAT = 2  # the newest; a store is written in the oldest that can hold its spec
 
 _MAGIC = b"spark-coreset-store"
 _HEADER = re.compile(_MAGIC + rb" ([1-9][0-9]{0,8}) ([^\n]*)\n")
@@ -28,9 +28,9 @@ class DamageError(Exception):
     """A file is not what was written. The log adds the store's name and the cure."""
 
 
-def seal(value: Any) -> bytes:
+def seal(value: Any, store_format: int = 1) -> bytes:
     body = json.dumps(value, sort_keys=True).encode() + b"\n"
-    return b"%s %d %s\n%s" % (_MAGIC, STORE_FORMAT, digest(body).encode(), body)
+    return b"%s %d %s\n%s" % (_MAGIC, store_format, digest(body).encode(), body)
 
 
 def unseal(data: bytes, kind: Any, name: str) -> Any:

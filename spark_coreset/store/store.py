@@ -12,12 +12,12 @@ from spark_coreset.clustering.solution import Solution
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.store import centers, ledger
+from spark_coreset.store import centers, following, ledger, verifying
 from spark_coreset.store.batch import Batch, Columns
 from spark_coreset.store.folders import open_folder
 from spark_coreset.store.log import Draft, VersionLog
 from spark_coreset.store.manifest import Event, Holdings, Manifest
-from spark_coreset.store.results import Clustering, Update, Version
+from spark_coreset.store.results import Clustering, Update, Verification, Version
 from spark_coreset.store.streaming import StreamSink
 from spark_coreset.store.writer import Writer
 from spark_coreset.support.arguments import as_count, is_whole
@@ -41,6 +41,9 @@ class SketchStore:
         window: Hold only the last so many batches. Fixed when the store is made.
         strict: Refuse a batch that is seen to delete rows that were never inserted.
         storage_options: Passed to fsspec, and never stored.
+
+    Raises:
+        CoresetError: If an argument is not of its kind, or a URL's package is missing.
     """
 
     def __init__(
@@ -67,6 +70,7 @@ class SketchStore:
 
     @property
     def spec(self) -> SketchSpec:
+        """The spec that the store was made with, which never changes."""
         head = self._writer.head()
         return self._writer.spec_of(head if self._writer.spec else self._version(head, None))
 
@@ -75,8 +79,24 @@ class SketchStore:
         """The columns that batches are read from, in order, once a batch has named them."""
         return self._read(None, lambda head: head.contents.features)
 
+    @property
+    def table_version(self) -> int | None:
+        """The version that the store has reached of the Delta table that it follows, if any."""
+        position = self._read(None, lambda head: head.contents.table)
+        return position.offset if position else None
+
     def has_batch(self, batch_id: str | int) -> bool:
-        """Whether a batch with this id has been applied, however long ago."""
+        """Whether a batch with this id has been applied, however long ago.
+
+        Args:
+            batch_id: The id that `apply` was given.
+
+        Returns:
+            True if the store holds that batch, or held it until its window moved on.
+
+        Raises:
+            CoresetError: If the id is empty or too long, or the store is damaged.
+        """
         text = checked_id("batch id", batch_id)
         return self._log.read(lambda head: ledger.has_id(self._writer.ledger_of(head), text))
 
@@ -85,7 +105,17 @@ class SketchStore:
         return self._read(None, lambda head: [*map(Version.of, self._log.lineage(head))][::-1])
 
     def sketch(self, version: int | None = None) -> Sketch:
-        """The sketch of a retained version, by default the newest."""
+        """The sketch of a retained version, by default the newest.
+
+        Args:
+            version: A number from `history`.
+
+        Returns:
+            A copy. Changing it does not change the store.
+
+        Raises:
+            CoresetError: If there is no such version, or the store is damaged.
+        """
         return self._read(version, lambda manifest: self._writer.load(manifest.contents))
 
     def apply(
@@ -98,10 +128,22 @@ class SketchStore:
         weight: str | None = None,
         handle_invalid: str = "error",
     ) -> Update:
-        """Adds a batch, unless the store has it already. Other rows under its id are an error.
+        """Adds a batch, unless the store has it already.
 
-        `changes` is a Spark DataFrame, any table that `Sketch.update` takes, or a `Sketch`.
-        Frames are read as by `sketch_dataframe`, and matched to the store by name.
+        Args:
+            changes: A Spark DataFrame, any table that `Sketch.update` takes, or a `Sketch`.
+            batch_id: Names the batch for good. Take it from the data, so that a retry repeats it.
+            features: The columns to read. By default they are the store's, or else its spec's.
+            op: A column that says insert or delete. Without one, every row is an insert.
+            weight: A column that says how much each row counts.
+            handle_invalid: "error", or "skip" to leave out rows with a missing value.
+
+        Returns:
+            What the call did.
+
+        Raises:
+            CoresetError: If the id was used for other rows, the rows are invalid or do not suit
+                the store, or they delete more than it holds. The store is then unchanged.
         """
         batch_id = checked_id("batch id", batch_id)
         if not isinstance(changes, Batch):
@@ -110,7 +152,7 @@ class SketchStore:
 
     def follow(
         self,
-        spark: SparkSession,
+        spark: SparkSession | None,
         table: str | os.PathLike[str],
         *,
         features: str | Sequence[str] | None = None,
@@ -118,15 +160,71 @@ class SketchStore:
         handle_invalid: str = "error",
         rebuild: bool = False,
     ) -> Update:
-        """Catches up with a Delta table, given by its path or its name in the catalogue.
+        """Catches up with a Delta table: a snapshot at first, and its change feed ever after.
 
-        The first call sketches a snapshot, and later ones read the change feed. `rebuild`
-        replaces what the store holds with a new snapshot, and keeps the cluster numbers.
+        Args:
+            spark: A session that has Delta, or None to read with no Java, through `deltalake`.
+            table: The table's path, or with Spark its name in the catalogue.
+            features: The columns to read. By default they are the store's, or else its spec's.
+            weight: A column that says how much each row counts.
+            handle_invalid: "error", or "skip" to leave out rows with a missing value.
+            rebuild: Replace what the store holds with a new snapshot. Cluster numbers are kept.
+
+        Returns:
+            What the call did. `applied` is False if the table has no new version.
+
+        Raises:
+            CoresetError: If the feed cannot keep the store equal to the table, as after a gap in
+                it or a change to the features. The store is then unchanged.
         """
-        from spark_coreset.store.following import follow
-
         columns = Columns(features, None, weight, handle_invalid)
-        return follow(self._writer, spark, os.fspath(table), columns, rebuild=rebuild)
+        return following.follow(self._writer, spark, os.fspath(table), columns, rebuild=rebuild)
+
+    def verify(
+        self,
+        table: Any,
+        *,
+        repair: bool = False,
+        spark: SparkSession | None = None,
+        version: int | None = None,
+        features: str | Sequence[str] | None = None,
+        op: str | None = None,
+        weight: str | None = None,
+        handle_invalid: str = "error",
+    ) -> Verification:
+        """Says whether the store equals a table, and in which rows they differ. It takes one pass.
+
+        Args:
+            table: Anything that `apply` takes, or a Delta table's path or name. A table that the
+                store follows is read at the version that the store has reached.
+            repair: If they differ, commit a version that equals the table. It can be rolled back,
+                and it keeps the batch ids and the cluster numbers.
+            spark: The session that reads a Delta table. With none, `deltalake` reads its path.
+            version: The store's version to compare, by default the newest.
+            features: The columns to read. By default they are the store's, or else its spec's.
+            op: A column that says insert or delete. Without one, every row is an insert.
+            weight: A column that says how much each row counts.
+            handle_invalid: "error", or "skip" to leave out rows with a missing value.
+
+        Returns:
+            What was found, before any repair.
+
+        Raises:
+            CoresetError: If the table cannot be read. With `repair`, also if another writer has
+                committed meanwhile, or the store has a window. The store is then unchanged.
+        """
+        columns = Columns(features, op, weight, handle_invalid)
+        # Before the pass, so that a commit during it is noticed.
+        base, stored = self._read(version, lambda found: (found, self._writer.load(found.contents)))
+        is_delta, table_version = isinstance(table, str | os.PathLike), None
+        if repair:
+            verifying.require_repairable(base.contents, is_at_its_version=is_delta)
+        if is_delta:
+            delta = following.open_table(spark, os.fspath(table))
+            table, table_version = following.read_as_stored(self._writer, base, delta, columns)
+        elif not isinstance(table, Batch):
+            table = self._writer.sketch(table, columns)
+        return verifying.verify(self._writer, base, stored, table, table_version, repair=repair)
 
     def sink(
         self,
@@ -138,36 +236,113 @@ class SketchStore:
         handle_invalid: str = "error",
         name: str = "stream",
     ) -> Callable[[DataFrame, int], None]:
-        """A function for `foreachBatch`. `checkpoint` is the query's `checkpointLocation`.
+        """Makes the function for `foreachBatch`, which applies each micro-batch exactly once.
 
-        Streams that feed one store each need their own `name`.
+        Args:
+            checkpoint: The query's `checkpointLocation`.
+            features: The columns to read. By default they are the store's, or else its spec's.
+            op: A column that says insert or delete. Without one, every row is an insert.
+            weight: A column that says how much each row counts.
+            handle_invalid: "error", or "skip" to leave out rows with a missing value.
+            name: Streams that feed one store each need their own.
+
+        Returns:
+            The function. It stops the query at a new checkpoint, or at a gap in the batches.
+
+        Raises:
+            CoresetError: If there is neither a store nor a spec to start one with.
         """
         self._writer.spec_of(self._writer.head())  # fail here, and not inside the query
         columns = Columns(features, op, weight, handle_invalid)
         return StreamSink(self._writer, columns, os.fspath(checkpoint), checked_id("name", name))
 
-    def recluster(self, k: int | None = None, metric: str | float = "euclidean") -> Clustering:
+    def recluster(
+        self,
+        k: int | str | None = None,
+        metric: str | float | None = None,
+        *,
+        medoids: bool = False,
+        candidates: Any = None,
+        outliers: float = 0.0,
+        max_k: int | None = None,
+    ) -> Clustering:
         """Solves the newest version, starting from the last centres and keeping their numbers.
 
-        The new centres are saved for the next version to start from.
+        The solution is saved, for `solution` to return and for the next version to start from.
+
+        Args:
+            k: The number of clusters, or "auto" to choose it. By default it is the spec's.
+            metric: As for `Coreset.solve`. By default it is the distance of the spec's space.
+            medoids: Make every centre a row of the table.
+            candidates: A table of sites, among which to choose the centres.
+            outliers: The share of the weight, farthest first, that is left out.
+            max_k: The most clusters that "auto" tries. By default it is the spec's k.
+
+        Returns:
+            The solution, how far each centre moved, and what it was solved from.
+
+        Raises:
+            CoresetError: If the store is empty or damaged, or `Coreset.solve` refuses.
         """
-        head, sketch, earlier = self._read(
+        head, sketch, inherited = self._read(
             None,
             lambda head: (
                 head,
                 self._writer.load(head.contents),
-                centers.inherited_centers(self._log, head),
+                centers.inherited(self._log, head),
             ),
         )
+        earlier = inherited.centers if inherited else None
         coreset = sketch.coreset(strict=self._writer.strict)
-        solution = coreset.solve(k, metric, initial_centers=earlier)
+        if k == "auto":
+            k = coreset.choose_k(max_k, metric, outliers=outliers)
+        solution = coreset.solve(
+            k,
+            metric,
+            initial_centers=earlier,
+            medoids=medoids,
+            candidates=candidates,
+            outliers=outliers,
+        )
         solution, moved = renumbered(solution, earlier)
-        centers.save_centers(self._log, head, solution.centers)
+        centers.save_solution(self._log, head, solution)
         return Clustering(head.number, sketch, coreset, solution, moved)
 
+    def solution(self, version: int | None = None) -> Solution:
+        """The solution that `recluster` last gave, with its metric and its outlier radius.
+
+        It writes nothing. If the store was never solved, it solves with the defaults.
+
+        Args:
+            version: Give the solution as it stood at this version. By default it is the newest.
+
+        Returns:
+            The solution, which labels rows as the last run did, even if batches have come since.
+
+        Raises:
+            CoresetError: If there is no such version, or it is damaged, or empty and unsolved.
+        """
+        solved = self._read(version, lambda manifest: centers.latest(self._log, manifest))
+        if solved and solved.solution:
+            return solved.solution
+        coreset = self.sketch(version).coreset(strict=self._writer.strict)
+        return centers.measured(solved.centers, coreset) if solved else coreset.solve()
+
     def renumber(self, solution: Solution, version: int | None = None) -> Solution:
-        """`solution` with its clusters numbered as `recluster` numbered them. Writes nothing."""
-        known = self._read(version, lambda manifest: centers.latest_centers(self._log, manifest))
+        """Numbers any solution's clusters as `recluster` numbered them. It writes nothing.
+
+        Args:
+            solution: A solution of this store's coreset.
+            version: The version whose numbers to take, by default the newest.
+
+        Returns:
+            The same centres, in the store's order.
+
+        Raises:
+            CoresetError: If the centres have another width, or there is no such version.
+        """
+        solved = self._read(version, lambda manifest: centers.latest(self._log, manifest))
+        known = solved.centers if solved else None
         if known is not None and known.shape[1] != solution.centers.shape[1]:
             raise CoresetError(
                 f"These centres have {solution.centers.shape[1]} columns and the store has "
@@ -176,7 +351,17 @@ class SketchStore:
         return renumbered(solution, known)[0]
 
     def rollback(self, version: int) -> Update:
-        """Commits a copy of a retained version. Later batches can then be applied again."""
+        """Commits a copy of a retained version. Later batches can then be applied again.
+
+        Args:
+            version: A number from `history`.
+
+        Returns:
+            The new version, which can itself be rolled back.
+
+        Raises:
+            CoresetError: If there is no such version, or it is damaged.
+        """
 
         def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings]:
             target = self._version(head, version)
@@ -194,11 +379,11 @@ class SketchStore:
         def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings]:
             head = self._version(head, None)
             sketch = self._writer.load(head.contents)
-            earlier, fresh = centers.latest_centers(self._log, head), None
-            # An old centre may lie exactly on a deleted row, so solve for new ones.
-            if earlier is not None and sketch.count:
-                solution, _ = renumbered(sketch.coreset().solve(len(earlier)), earlier)
-                fresh = centers.put_centers(draft, solution.centers)
+            solved, fresh = centers.latest(self._log, head), None
+            if solved and sketch.count:
+                solution = centers.solved_afresh(solved, sketch.coreset())
+                solved = centers.Solved(solution.centers, solution)
+                fresh = centers.put_centers(draft, solved, sketch.spec)
             return Event("purge"), replace(head.contents, earlier_centers=fresh)
 
         manifest, _ = self._log.commit(change, purge=True)

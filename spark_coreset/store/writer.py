@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from spark_coreset.errors import CoresetError, warn
-from spark_coreset.sketches.sketch import Sketch
+from spark_coreset.sketches.sketch import Sketch, units_of
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store import ledger
 from spark_coreset.store.batch import Batch, Columns, require_same_columns, require_same_spec
@@ -49,7 +49,7 @@ class Writer:
 
     def apply(self, batch: Batch, batch_id: str) -> Update:
         def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings] | None:
-            entries, fitted = self.ledger_of(head), self._fitted(head, batch)
+            entries, fitted = self.ledger_of(head), self.fitted(head, batch)
             if ledger.is_applied(entries, batch_id, fitted.digest):
                 return None
             contents = self.add(head, draft, fitted)
@@ -65,7 +65,7 @@ class Writer:
         """The contents of `head` with `batch` added, and the batch that expires taken off."""
         if head is None:
             return self.start(head, draft, batch)
-        batch = self._fitted(head, batch)
+        batch = self.fitted(head, batch)
         old = head.contents
         if old.table and not from_table:
             raise CoresetError(
@@ -82,7 +82,7 @@ class Writer:
         return replace(
             old,
             features=old.features or batch.features,
-            rows=sketch.count,
+            rows=units_of(sketch),
             sketch=draft.put("sketch", sketch.to_bytes()),
             window_batches=(*kept, draft.put("batch", batch.data)) if old.window else (),
             earlier_centers=carry_centers(self.log, head, draft),
@@ -90,14 +90,14 @@ class Writer:
 
     def start(self, head: Manifest | None, draft: Draft, batch: Batch) -> Holdings:
         """Contents that hold `batch` alone. Of `head`, only the cluster numbers remain."""
-        batch = self._fitted(head, batch)
+        batch = self.fitted(head, batch)
         sketch = batch.built.sketch
         self._require_rows(sketch, self.window, batch)
         blob = draft.put("sketch", batch.data)
         return Holdings(
             sketch.spec,
             batch.features,
-            sketch.count,
+            units_of(sketch),
             blob,
             window=self.window,
             window_batches=(blob,) if self.window else (),
@@ -110,7 +110,7 @@ class Writer:
     def load(self, contents: Holdings, blob: Blob | None = None) -> Sketch:
         """A version's sketch, or that of one batch in its window."""
         sketch = Sketch.from_bytes(self.log.load(blob or contents.sketch))
-        if sketch.spec != contents.spec or (blob is None and sketch.count != contents.rows):
+        if sketch.spec != contents.spec or (blob is None and units_of(sketch) != contents.rows):
             raise DamageError(f"data/{(blob or contents.sketch).name} is another store's sketch")
         return sketch
 
@@ -125,7 +125,7 @@ class Writer:
             )
         return head
 
-    def _fitted(self, head: Manifest | None, batch: Batch) -> Batch:
+    def fitted(self, head: Manifest | None, batch: Batch) -> Batch:
         """The batch, with the store's labels, once it is known to fit the store."""
         where, spec = self.log.folder.location, batch.built.sketch.spec
         if head or self.spec:

@@ -16,48 +16,49 @@ from spark_coreset.store.records import STORE_FORMAT
 
 HERE = Path(__file__).parent
 SPEC = SketchSpec(dim=2, k=3, seed=7, epsilon=0.5, columns=["lat", "lon"])
+SPECS = {1: SPEC, 2: replace(SPEC, scale=(2, 1), weight_unit=0.5)}
 TABLE = Position("table-id", 4, "lat double, lon double")
 
 
-def night(number, rows=30):
+def night(spec, number, rows=30):
     """Whole-number arithmetic, so that the rows are the same on every machine."""
     index = np.arange(rows)
-    sketch = Sketch(SPEC)
+    sketch = Sketch(spec)
     sketch.insert(np.column_stack([index % 3 * 1000 + index // 3, (index * 7 + number) % 11]))
     return sketch
 
 
-def batch(number):
-    return replace(Batch.of_sketch(night(number)), features=SPEC.columns)
+def batch(spec, number):
+    return replace(Batch.of_sketch(night(spec, number)), features=SPEC.columns)
 
 
-def write_batches(path):
-    store = SketchStore(path, SPEC, keep=3)
-    store.apply(night(1), "monday")
-    store.sink("unused").apply(batch(2), "query-id", 0)
+def write_batches(path, spec):
+    store = SketchStore(path, spec, keep=3)
+    store.apply(night(spec, 1), "monday")
+    store.sink("unused").apply(batch(spec, 2), "query-id", 0)
     store.recluster()
-    store.apply(night(3, rows=600), "a mistake")  # enough rows to be stored as tables
+    store.apply(night(spec, 3, rows=600), "a mistake")  # enough rows to be stored as tables
     store.rollback(2)
-    store.recluster()
+    store.recluster(metric="manhattan", outliers=0.1)
 
 
-def write_window(path):
-    store = SketchStore(path, SPEC, keep=1, window=2)
+def write_window(path, spec):
+    store = SketchStore(path, spec, keep=1, window=2)
     for number in (1, 2, 3):
-        store.apply(night(number), number)
+        store.apply(night(spec, number), number)
 
 
-def write_table(path):
-    writer = SketchStore(path, SPEC)._writer
-    event = batch(1).event("snapshot", "delta:4")
+def write_table(path, spec):
+    writer = SketchStore(path, spec)._writer
+    event = batch(spec, 1).event("snapshot", "delta:4")
     writer.commit(
-        lambda _, draft: (event, replace(writer.start(None, draft, batch(1)), table=TABLE))
+        lambda _, draft: (event, replace(writer.start(None, draft, batch(spec, 1)), table=TABLE))
     )
 
 
 if __name__ == "__main__":
     folder = HERE / f"store-{STORE_FORMAT}"
     shutil.rmtree(folder, ignore_errors=True)
-    write_batches(folder / "batches")
-    write_window(folder / "window")
-    write_table(folder / "table")
+    write_batches(folder / "batches", SPECS[STORE_FORMAT])
+    write_window(folder / "window", SPECS[STORE_FORMAT])
+    write_table(folder / "table", SPECS[STORE_FORMAT])

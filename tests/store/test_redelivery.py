@@ -59,7 +59,7 @@ def outcomes(spark, cases, **options):
         elif case is not None:
             refusals[case] = change
     found = [refusals.get(at) or {x: n for x, n in net.items() if n} for at, net in enumerate(nets)]
-    return found, [change for case, _, change in rows if case is None and "snapshot" in change]
+    return found, [change for *_, change in rows if "after other events" in change]
 
 
 def check(spark, cases, **options):
