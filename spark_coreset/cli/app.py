@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from spark_coreset import __version__
-from spark_coreset.cli import demo, fit, inspect, merge, predict, solve, update
+from spark_coreset.cli import demo, fit, inspect, merge, predict, solve, update, verify
 from spark_coreset.cli.console import messages_on_stderr, say
 from spark_coreset.cli.session import separate_stderr
 from spark_coreset.cli.signature import GroupedCommand, with_flag_groups
@@ -34,6 +34,7 @@ for command in (
     fit.sketch,
     merge.merge,
     update.update,
+    verify.verify,
     solve.solve,
     inspect.inspect,
 ):

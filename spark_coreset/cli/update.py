@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from spark_coreset.cli.console import note, print_json, print_line, say
+from spark_coreset.cli.console import note, print_json, print_line, progress_bar, say
 from spark_coreset.cli.flags import Inputs, ResultFlags, SpecFlags, TableFlags
 from spark_coreset.cli.folder import SUMMARY
 from spark_coreset.cli.results import (
@@ -18,14 +18,18 @@ from spark_coreset.cli.results import (
     summarise,
     write_results,
 )
-from spark_coreset.cli.update_flags import OptionalK, StoreFlags, StoreLocation
+from spark_coreset.cli.update_flags import (
+    DRIFT,
+    OptionalK,
+    StoreFlags,
+    StoreLocation,
+    unless_unavailable,
+)
+from spark_coreset.cli.verify import facts_of, print_findings
 from spark_coreset.errors import warn
 
 if TYPE_CHECKING:
-    from spark_coreset.store.results import Clustering
-
-#: EX_TEMPFAIL in sysexits.h: the same command may succeed later.
-TRY_AGAIN = 75
+    from spark_coreset.store.results import Clustering, Verification
 
 
 def update(
@@ -39,25 +43,32 @@ def update(
 ) -> None:
     """Apply a batch of changes to a store exactly once, and cluster what it then holds."""
     from spark_coreset.cli.update_sources import Run
-    from spark_coreset.store.log import StoreUnavailableError
 
     flags.check(inputs, table)
-    try:
-        run = Run(store, flags, k, table, spec, strict=result.strict)
+    with unless_unavailable():
+        run, found = Run(store, flags, k, table, spec, result), None
         if flags.batch_id is not None and run.store.has_batch(flags.batch_id):
             result = _without_finished_outputs(result)
         check_result_flags(result)
-        outcome = (
-            run.follow(inputs[0]) if flags.batch_id is None else run.apply(inputs, flags.batch_id)
-        )
+        if flags.batch_id is None:
+            outcome, found = run.follow(inputs[0])
+        else:
+            outcome = run.apply(inputs, flags.batch_id)
         if outcome.applied:
             note(f"Committed version {outcome.version}.")
-        clustering = run.store.recluster(k, result.parsed_metric()) if outcome.rows else None
-    except StoreUnavailableError as error:
-        say("Error", str(error))
-        raise typer.Exit(TRY_AGAIN) from None
+        summary = {**asdict(outcome), "batch_id": flags.batch_id}
+        if found is not None:
+            summary |= {"verified": facts_of(found)}
+            _stop_at_drift(found, summary, as_json=result.as_json)
+            summary["rows"] = found.rows
+        clustering, request = None, run.request
+        if summary["rows"]:
+            with progress_bar("Solving"):
+                clustering = run.store.recluster(
+                    k, request.metric, max_k=result.max_k, **request.options
+                )
 
-    summary = {**asdict(outcome), "batch_id": flags.batch_id, **_describe(clustering)}
+    summary |= _describe(clustering) | (request.facts(clustering.solution) if clustering else {})
     if clustering is None:
         warn("The store holds no rows, so there are no centres, and no outputs were written.")
     else:
@@ -68,6 +79,21 @@ def update(
     print_line(_headline(summary))
     if clustering is not None:
         print_results(summary, result)
+
+
+def _stop_at_drift(found: Verification, summary: dict[str, Any], *, as_json: bool) -> None:
+    """Centres of a store that is known to be wrong must not replace the last good ones."""
+    if found.equal:
+        note(str(found))
+    elif found.repaired:
+        warn(str(found))
+    else:
+        say("Error", f"{found} No outputs were written.")
+        if as_json:
+            print_json(summary)
+        else:
+            print_findings(found)
+        raise typer.Exit(DRIFT)
 
 
 def _without_finished_outputs(result: ResultFlags) -> ResultFlags:

@@ -1,11 +1,33 @@
-"""The flags that only `update` takes. Annotations are not postponed, because typer reads them."""
+"""The flags and exit codes of the commands that write to a store.
 
+Annotations here are not postponed, because typer reads them.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
-from spark_coreset.cli.flags import Engine, TableFlags
+from spark_coreset.cli.console import say
+from spark_coreset.cli.flags import Clusters, TableFlags, k_option
+
+#: The store differs from its table.
+DRIFT = 4
+#: EX_TEMPFAIL in sysexits.h: the same command may succeed later.
+TRY_AGAIN = 75
+
+
+@contextmanager
+def unless_unavailable() -> Iterator[None]:
+    from spark_coreset.store.log import StoreUnavailableError
+
+    try:
+        yield
+    except StoreUnavailableError as error:
+        say("Error", str(error))
+        raise typer.Exit(TRY_AGAIN) from None
 
 
 def _option(*names: str, **settings: Any) -> Any:
@@ -19,14 +41,11 @@ StoreLocation = Annotated[
     ),
 ]
 OptionalK = Annotated[
-    int | None,
-    typer.Option(
-        "--k",
-        "-k",
-        min=1,
-        show_default=False,
-        help="The number of clusters. The first run's is the most that later runs can ask for.",
-    ),
+    Clusters,
+    k_option("The number of clusters, or auto. The first run's is the most for later ones."),
+]
+Repair = Annotated[
+    bool, _option("--repair", help="If the store differs from the table, commit the correction.")
 ]
 
 
@@ -41,6 +60,11 @@ class StoreFlags:
     rebuild: Annotated[
         bool, _option("--rebuild", help="With --follow: start again from a snapshot.")
     ] = False
+    verify_every: Annotated[
+        int | None,
+        _option(min=1, metavar="N", help="With --follow: verify every Nth version of the store."),
+    ] = None
+    repair: Repair = False
     keep: Annotated[
         int | None, _option(min=1, metavar="N", help="Versions to retain. At first: 10.")
     ] = None
@@ -51,10 +75,11 @@ class StoreFlags:
     def check(self, inputs: list[str], table: TableFlags) -> None:
         if self.follow == (self.batch_id is not None):
             raise typer.BadParameter("Give either --batch-id ID, or --follow for a Delta table.")
-        if self.rebuild and not self.follow:
-            raise typer.BadParameter("--rebuild needs --follow.")
-        if self.follow and (len(inputs) > 1 or table.op_col or table.engine is Engine.local):
+        if (self.rebuild or self.verify_every) and not self.follow:
+            raise typer.BadParameter("--rebuild needs --follow, and so does --verify-every.")
+        if self.repair and not self.verify_every:
+            raise typer.BadParameter("--repair needs --verify-every, or the `verify` command.")
+        if self.follow and (len(inputs) > 1 or table.op_col):
             raise typer.BadParameter(
-                "--follow reads one table's own change feed, on Spark. Give one INPUT, and leave "
-                "out --op-col and --engine local."
+                "--follow reads one table's own change feed. Give one INPUT, and no --op-col."
             )

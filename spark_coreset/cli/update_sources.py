@@ -1,77 +1,155 @@
-"""Brings one run's INPUT into the store: as a batch, or by following a Delta table."""
+"""Brings a command's INPUT to a store: as a batch, or as a Delta table that the store follows."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
+import typer
+
+from spark_coreset.cli.config import spark_settings
 from spark_coreset.cli.console import progress_bar
-from spark_coreset.cli.engines import read_options, session_for, sketch_table
-from spark_coreset.cli.flags import SpecFlags, TableFlags
-from spark_coreset.cli.specs import make_spec
+from spark_coreset.cli.engines import open_table, read_options, sketched
+from spark_coreset.cli.flags import Clusters, Engine, ResultFlags, SpecFlags, TableFlags
+from spark_coreset.cli.session import reads_delta_locally, spark_session, why_no_spark
+from spark_coreset.cli.solving import Request
+from spark_coreset.cli.specs import make_spec, spec_for
 from spark_coreset.cli.update_flags import StoreFlags
+from spark_coreset.errors import CoresetError
+from spark_coreset.readers.discovery import is_table_name
+from spark_coreset.readers.options import ReadOptions
+from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store.batch import Batch, require_same_columns
-from spark_coreset.store.results import Update
+from spark_coreset.store.results import Update, Verification
 from spark_coreset.store.store import SketchStore
 from spark_coreset.tables.names import collapse_labels, in_order_of
+from spark_coreset.tables.weights import with_weight_unit
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
 
 
 class Run:
     """A store that exists supplies the spec and the columns. Otherwise the flags and INPUT do."""
 
+    #: Made as soon as the spec is known, so that wrong flags are refused before any commit.
+    request: Request
+
     def __init__(
         self,
         location: str,
         flags: StoreFlags,
-        k: int | None,
+        k: Clusters,
         table: TableFlags,
         spec_flags: SpecFlags,
-        *,
-        strict: bool,
+        result: ResultFlags,
     ) -> None:
-        self._location, self._flags, self._strict = location, flags, strict
+        self._location, self._flags, self._result = location, flags, result
         self._k, self._table, self._spec_flags = k, table, spec_flags
         self.store = self._open(None)
         self._stored = self.store.spec if self.store.exists() else None
-        self._features = self.store.features if self._stored else None
 
     def apply(self, inputs: Sequence[str], batch_id: str) -> Update:
-        table, stored, features = self._table, self._stored, self._features
-        if features and stored and not stored.columns:  # made in Python, from a spec with no names
-            if given := table.read_options().columns:
-                require_same_columns(features, in_order_of(features, given))
-            quoted = ('"' + name.replace('"', '""') + '"' for name in features)
-            table = replace(table, columns=",".join(quoted))
-        built = sketch_table(inputs, self._k, table, self._spec_flags, stored=stored).built
-        labels = built.sketch.spec.columns
-        batch = Batch(built, collapse_labels(labels) if labels else features)
-        return self.store.apply(batch, batch_id)
+        options = _options(self.store if self._stored else None, self._table, self._spec_flags)
+        with open_table(inputs, self._table, options) as table:
+            self._check(table.choice.labels)
+            built = sketched(table, self._k, self._spec_flags, self._stored).built
+        return self.store.apply(_as_batch(built), batch_id)
 
-    def follow(self, name: str) -> Update:
-        table = self._table
-        with session_for(table, delta=True, needed_because="--follow needs Spark.") as spark:
+    def follow(self, name: str) -> tuple[Update, Verification | None]:
+        """Catches up, and then verifies if that is due."""
+        flags, reading = self._flags, _reading(self._table)
+        with _delta_session(name, self._table) as spark:
+
+            def catch_up(spec: SketchSpec) -> Update:
+                with progress_bar("Sketching"):
+                    return self._open(spec).follow(spark, name, **reading, rebuild=flags.rebuild)
+
             if self._stored:
-                spec = make_spec(("",) * self._stored.dim, self._k, self._spec_flags, self._stored)
-                features = table.read_options().columns
+                self._check(("",) * self._stored.dim)
+                update = catch_up(self._stored)
             else:
-                from spark_coreset.engines.spark_tables import plan_table
+                spec = self._first_spec(name, spark)
+                reading["features"] = collapse_labels(spec.columns or ())
+                update = with_weight_unit(
+                    lambda unit: catch_up(replace(spec, weight_unit=unit)),
+                    self._spec_flags.weight_unit,
+                )
+            # Also when nothing was new, or a retry would skip the check that its first try failed.
+            if not flags.verify_every or update.version % flags.verify_every:
+                return update, None
+            with progress_bar("Verifying"):
+                return update, self.store.verify(name, spark=spark, repair=flags.repair, **reading)
 
-                labels = plan_table(spark, [name], read_options(table, None)).labels
-                spec, features = (
-                    make_spec(labels, self._k, self._spec_flags),
-                    collapse_labels(labels),
-                )
-            with progress_bar("Sketching on Spark"):
-                return self._open(spec).follow(
-                    spark,
-                    name,
-                    features=features,
-                    weight=table.weight_col,
-                    handle_invalid=table.handle_invalid.value,
-                    rebuild=self._flags.rebuild,
-                )
+    def _first_spec(self, name: str, spark: SparkSession | None) -> SketchSpec:
+        flags = replace(self._table, engine=Engine.spark if spark else Engine.local)
+        with open_table([name], flags, read_options(flags, None, self._spec_flags)) as table:
+            self._check(table.choice.labels)
+            return spec_for(table, self._k, self._spec_flags)
+
+    def _check(self, labels: tuple[str, ...]) -> None:
+        spec = make_spec(labels, self._k, self._spec_flags, self._stored)
+        self.request = Request(self._result, self._k, spec)
 
     def _open(self, spec: SketchSpec | None) -> SketchStore:
-        keep, window = self._flags.keep, self._flags.window
-        return SketchStore(self._location, spec, keep=keep, window=window, strict=self._strict)
+        keep, window, strict = self._flags.keep, self._flags.window, self._result.strict
+        return SketchStore(self._location, spec, keep=keep, window=window, strict=strict)
+
+
+def verify_input(
+    store: SketchStore, inputs: Sequence[str], flags: TableFlags, *, repair: bool
+) -> Verification:
+    if store.table_version is None:
+        # Read first, so that a commit during the pass is noticed.
+        version, options = store.history()[-1].number, _options(store, flags, SpecFlags())
+        with open_table(inputs, flags, options) as table:
+            built = sketched(table, None, SpecFlags(), store.spec).built
+        return store.verify(_as_batch(built), repair=repair, version=version)
+    if len(inputs) > 1 or flags.op_col:
+        raise typer.BadParameter(
+            "This store follows a Delta table. Give that table as the one INPUT, with no --op-col."
+        )
+    with _delta_session(inputs[0], flags) as spark, progress_bar("Verifying"):
+        return store.verify(inputs[0], spark=spark, repair=repair, **_reading(flags))
+
+
+@contextmanager
+def _delta_session(name: str, flags: TableFlags) -> Iterator[SparkSession | None]:
+    """None where `deltalake` is to read the table."""
+    if flags.engine is Engine.local or reads_delta_locally([name], flags):
+        yield None
+        return
+    if obstacle := why_no_spark():
+        raise CoresetError(
+            f"Cannot start Spark to read {name}: {obstacle}. The folder of a Delta table on this "
+            "machine needs only --engine local."
+        )
+    settings, is_name = spark_settings(flags.config), is_table_name(name)
+    with spark_session(settings, threads=flags.threads, delta=True, catalogue=is_name) as spark:
+        yield spark
+
+
+def _reading(flags: TableFlags) -> dict[str, Any]:
+    return {
+        "features": flags.read_options().columns,
+        "weight": flags.weight_col,
+        "handle_invalid": flags.handle_invalid.value,
+    }
+
+
+def _options(store: SketchStore | None, flags: TableFlags, spec_flags: SpecFlags) -> ReadOptions:
+    options = read_options(flags, store.spec if store else None, spec_flags)
+    if store is None or store.spec.columns or not (features := store.features):
+        return options
+    # The store was made in Python, from a spec with no names.
+    if options.columns:
+        require_same_columns(features, in_order_of(features, options.columns))
+    return replace(options, columns=features)
+
+
+def _as_batch(built: Built) -> Batch:
+    labels = built.sketch.spec.columns
+    return Batch(built, collapse_labels(labels) if labels else None)

@@ -23,4 +23,7 @@ def test_rows_that_the_table_deleted_do_not_count(spark, tmp_path):  # noqa: F81
 
     assert run("sketch", table, "--k", 3, "-o", output, "--json").json["engine"] == "spark"
     assert Sketch.load(output) == clean_sketch()
-    assert "Delta table" in run("fit", table, "--k", 3, "--engine", "local").error
+    local = run(
+        "sketch", table, "--k", 3, "-o", output, "--overwrite", "--json", "--engine", "local"
+    )
+    assert (local.json["engine"], Sketch.load(output)) == ("local", clean_sketch())

@@ -71,7 +71,8 @@ def test_a_retry_gives_the_same_centres_and_leaves_its_outputs():
 def test_a_retry_writes_the_outputs_that_its_first_attempt_did_not():
     update(1, "--k", 3)
     assert update(1, "--output", "out").code == 0
-    assert set(files_in(Path("out"))) == {"centers.csv", "coreset.parquet", "summary.json"}
+    written = {"centers.csv", "clusters.csv", "coreset.parquet", "solution.json", "summary.json"}
+    assert set(files_in(Path("out"))) == written
 
 
 @pytest.mark.parametrize(
@@ -106,6 +107,8 @@ def test_a_new_store_needs_k():
         ["--follow", "--batch-id", 1],
         ["--batch-id", 1, "--rebuild"],
         ["--follow", "--op-col", "op"],
+        ["--batch-id", 1, "--verify-every", 1],
+        ["--follow", "--repair"],
     ],
 )
 def test_a_wrong_command_line_exits_with_2(flags):

@@ -1,5 +1,6 @@
 """Following a Delta table with no Java. test_delta.py has Spark, and the two engines together."""
 
+import json
 import random
 import shutil
 from collections import Counter
@@ -10,6 +11,7 @@ import pytest
 
 from spark_coreset import CoresetError, Sketch, SketchSpec, SketchStore
 from spark_coreset.store.delta import Commit, DeltaTable
+from tests.cli.running import run
 from tests.store.batches import files_in, rows
 
 deltalake = pytest.importorskip("deltalake")
@@ -200,3 +202,25 @@ def test_verify_reads_the_version_that_the_store_has_reached(table, folder):
     table.create()
     with pytest.raises(CoresetError, match="not the table that this store follows"):
         store.verify(table.path)
+
+
+def test_the_commands(table, folder, tmp_path):
+    local, output = ("--engine", "local", "--json"), tmp_path / "results"
+    command = ("update", folder, table.path, "--follow", "--verify-every", 2, *local)
+    first = ("--k", 3, "--columns", "x,y", "--weight-col", "w", "--scale", "standard")
+    assert "verified" not in run(*command, *first).json
+    spec = SketchStore(folder).spec
+    assert spec.scale and spec.weight_unit < 1
+
+    table.change_rows_behind_the_feed()
+    for _ in ("the run", "its retry"):
+        drift = run(*command, *first, "--output", output)
+        assert drift.code == 4 and not output.exists()
+        assert len(json.loads(drift.out)["verified"]["missing"]) == 30
+    assert run("verify", folder, table.path, *local).code == 4
+
+    repaired = run(*command, *first, "--repair").json
+    assert (repaired["version"], repaired["verified"]["repaired"]) == (3, 3)
+    assert SketchStore(folder).sketch() == table.sketch(spec, weight="w")
+    assert run("verify", folder, table.path, *local).json["equal"]
+    assert run("fit", table.path, *first, *local).json["rows"] == repaired["rows"]

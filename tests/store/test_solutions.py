@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from spark_coreset import CoresetError, SketchSpec, SketchStore
 from spark_coreset.store.records import seal
+from tests.cli.running import run
 from tests.store.batches import CENTERS, SPEC, files_in, rows, sketch_of
 
 SCALED = replace(SPEC, scale=(2, 4), columns=["x", "y"])
@@ -74,6 +76,22 @@ def test_a_scale_goes_with_its_column(folder):
     assert SketchStore(folder, replace(SPEC, scale=(4, 2), columns=["y", "x"])).spec == SCALED
     with pytest.raises(CoresetError, match=r"has scale = .* leave the spec out"):
         SketchStore(folder, replace(SCALED, columns=["y", "x"])).apply(rows(1), 1)
+
+
+def test_the_first_batch_fixes_the_scale_and_the_weight_unit(folder, tmp_path):
+    frames = [pd.DataFrame(rows(n) * n, columns=["x", "y"]).assign(w=n / 4) for n in (1, 2)]
+    flags = ("--k", "auto", "--max-k", 4, "--scale", "standard", "--weight-col", "w", "--json")
+    for number, frame in enumerate(frames):
+        frame.to_parquet(tmp_path / "batch.parquet")
+        command = ("update", folder, tmp_path / "batch.parquet", "--batch-id", number, *flags)
+        assert "Both medoids" in run(*command, "--medoids", "--candidates", command[2]).error
+        summary = run(*command, "--medoids").json
+    store = SketchStore(folder)
+    np.testing.assert_allclose(store.spec.scale, frames[0][["x", "y"]].std(), rtol=0.05)
+    assert (summary["version"], summary["rows"], summary["added"]) == (2, 22.5, 15)
+    assert [version.rows for version in store.history()] == [7.5, 22.5]
+    assert store.solution().centers.tolist() == summary["centers"]
+    assert store.verify(pd.concat(frames), weight="w").equal
 
 
 def test_old_versions_leave_no_folder_on_a_url_with_real_folders(folder):

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from spark_coreset import CoresetError, SketchSpec, SketchStore
+from tests.cli.running import run
 from tests.store.batches import SPEC, files_in, rows, sketch_of
 from tests.store.writers import stall_before_commit
 
@@ -126,6 +127,23 @@ def test_what_is_refused(folder):
         store.verify(rows(2), repair=True)
     with pytest.raises(CoresetError, match="has seed = 7"):
         store.verify(sketch_of(1, spec=SketchSpec(dim=2, k=3)))
+
+
+@pytest.mark.parametrize("columns", [None, ["x", "y"]])
+def test_the_command(folder, tmp_path, columns):
+    SketchStore(folder, replace(SPEC, columns=columns)).apply({"x": 1, "y": 2}, 1)
+    table = tmp_path / "table.csv"
+    table.write_text("id,y,x\n1,0.1,3\n2,0.1,3\n3,,4\n")
+    command = ("verify", folder, table, "--handle-invalid", "skip")
+
+    text = run(*command)
+    assert text.code == 4 and "2 row(s) are missing, and 1 are extra" in text.out
+    assert "3.0  0.1      2" in text.out
+    found = run(*command, "--repair", "--json").json
+    assert (found["equal"], found["repaired"], found["skipped"]) == (False, 2, 1)
+    assert found["missing"] == [{"x": 3, "y": 0.1, "count": 2}]
+    assert found["extra"] == [{"x": 1, "y": 2, "count": 1}]
+    assert run(*command, "--json").json["equal"]
 
 
 @pytest.mark.slow
