@@ -1,7 +1,9 @@
 """Real Delta tables. These need a process of their own, and the jars from .ci/delta-jars."""
 
+import random
 import shutil
 import sys
+from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -20,6 +22,8 @@ pytestmark = [
 
 SPEC = SketchSpec(dim=2, k=3, columns=["x", "y"], epsilon=0.3)
 FEED_ON = "TBLPROPERTIES (delta.enableChangeDataFeed = true)"
+MAP_COLUMNS = "ALTER TABLE @ SET TBLPROPERTIES (delta.columnMapping.mode = 'name')"
+DELETION_VECTORS = "ALTER TABLE @ SET TBLPROPERTIES (delta.enableDeletionVectors = true)"
 DELTA_SETTINGS = {
     "spark.driver.extraClassPath": str(Path(sys.prefix) / "jars" / "*"),
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
@@ -114,7 +118,7 @@ def test_the_store_equals_the_table_after_every_kind_of_change(spark, table, sto
 
 def test_deletion_vectors_a_new_column_and_a_restore(spark, table, store):
     table.sql(
-        "ALTER TABLE @ SET TBLPROPERTIES (delta.enableDeletionVectors = true)",
+        DELETION_VECTORS,
         "DELETE FROM @ WHERE id % 5 = 0",
         "ALTER TABLE @ ADD COLUMN note string",
         "DELETE FROM @ WHERE id % 7 = 0",
@@ -159,7 +163,7 @@ def overwrite_with_another_type(table):
 
 
 def swap_the_features(table):
-    table.sql("ALTER TABLE @ SET TBLPROPERTIES (delta.columnMapping.mode = 'name')")
+    table.sql(MAP_COLUMNS)
     table.sql(*(f"ALTER TABLE @ RENAME COLUMN {a} TO {b}" for a, b in ["xz", "yx", "zy"]))
 
 
@@ -185,6 +189,73 @@ def test_a_broken_feed_stops_and_says_how_to_rebuild(spark, table, store, folder
     if mishap in (drop_and_create, overwrite_with_another_type):
         store.follow(spark, table.path, rebuild=True)
         assert store.sketch() == table.sketch()
+
+
+def test_a_restore_to_before_a_rename_is_refused(spark, table, store):
+    table.sql(
+        MAP_COLUMNS,
+        "ALTER TABLE @ ADD COLUMN x2 double",
+        "UPDATE @ SET x2 = x + 1",
+        "ALTER TABLE @ RENAME COLUMN x TO old",
+        "ALTER TABLE @ RENAME COLUMN x2 TO x",
+    )
+    store.follow(spark, table.path, rebuild=True)
+    table.sql("RESTORE TABLE @ TO VERSION AS OF 3")
+    found = store.verify(table.path, spark=spark)
+    assert (found.equal, found.table_version) == (True, 5)
+    with pytest.raises(CoresetError, match=r"a restore has taken that back.*--rebuild"):
+        store.follow(spark, table.path)
+
+
+def random_statements(rng, earlier, *, renames):
+    """`earlier` are the versions that may be restored."""
+    start = rng.randrange(4000)
+    new, some = generated(start, start + 200), f"id % 9 = {rng.randrange(9)}"
+    into = "INSERT {} @ (id, x, y) " + new
+    choices = [
+        [into.format("INTO")],
+        [f"DELETE FROM @ WHERE {some}"],
+        [f"UPDATE @ SET x = x + 1 WHERE {some}"],
+        [f"MERGE INTO @ t USING ({new}) s ON t.id = s.id WHEN MATCHED THEN UPDATE SET y = s.y + 1"],
+        [into.format("OVERWRITE")],
+        ["OPTIMIZE @"],
+        [f"ALTER TABLE @ ADD COLUMN note{earlier[-1]} string"],
+        *[[f"RESTORE TABLE @ TO VERSION AS OF {rng.choice(earlier[-5:])}"]] * 3,
+        *[[f"ALTER TABLE @ RENAME COLUMN {a} TO {b}" for a, b in ["xz", "yx", "zy"]]] * 2 * renames,
+    ]
+    return rng.choice(choices)
+
+
+@pytest.mark.parametrize(
+    ("seed", "setting"),
+    [(1, DELETION_VECTORS), (2, MAP_COLUMNS)],
+    ids=["deletion vectors", "column mapping"],
+)
+def test_any_history_leaves_either_engines_store_equal_or_refused(
+    spark, table, tmp_path, seed, setting
+):
+    """Each night the two stores swap engines, so that each engine carries on the other's."""
+    pytest.importorskip("deltalake")
+    rng, outcomes, engines = random.Random(seed), Counter(), [spark, None]
+    stores = [SketchStore(tmp_path / "store"), SketchStore(tmp_path / "second", SPEC)]
+    stores[1].follow(None, table.path)
+    table.sql(setting)
+    earlier = []
+    for _ in range(7):
+        for _ in range(2):
+            earlier.append(int(max(table.path.glob("_delta_log/*.json")).name[:20]))
+            table.sql(*random_statements(rng, earlier, renames=setting == MAP_COLUMNS))
+        expected = table.sketch().to_bytes()
+        engines.reverse()
+        for store, engine in zip(stores, engines, strict=True):
+            try:
+                store.follow(engine, table.path)
+                outcomes["spark" if engine else "local"] += 1
+            except CoresetError as error:
+                assert "--rebuild" in str(error) or (not engine and "Column mapping" in str(error))
+                store.follow(engine, table.path, rebuild=True)
+            assert store.sketch().to_bytes() == expected
+    assert outcomes["spark"] >= 2 and (outcomes["local"] >= 2 or setting == MAP_COLUMNS)
 
 
 def test_an_overlapping_run_does_not_count_twice(spark, table, store, monkeypatch):

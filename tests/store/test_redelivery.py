@@ -93,6 +93,7 @@ def test_repeats_are_dropped_and_equal_rows_are_kept_or_refused(spark):
     check(spark, cases)
 
 
+@pytest.mark.slow
 def test_a_key_and_earlier_events_show_more(spark):
     cases = {
         "a replay in a later batch": ([*changes(5 * SECOND), event("c", C, 4, 0)], {3: 1}),
@@ -105,6 +106,7 @@ def test_a_key_and_earlier_events_show_more(spark):
     check(spark, cases, earlier=feed(spark, [changes(0)]), **options)
 
 
+@pytest.mark.slow
 def test_a_second_snapshot_is_refused(spark):
     cases = [
         snapshot([A], 1, 0) + snapshot([A, B], 2, SECOND),
