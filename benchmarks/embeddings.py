@@ -156,7 +156,12 @@ def on_spark(table: np.ndarray, cap: float) -> None:
     print_table(
         [f"{len(table):,} × {table.shape[1]}, k = {K}", "Seconds", "MLlib to this", "Mean 1 − cos"],
         [
-            [name, f"{t:.1f}", f"{theirs / t:.1f}", "" if c is None else f"{judge.mean_cost(c):.4f}"]
+            [
+                name,
+                f"{t:.1f}",
+                f"{theirs / t:.1f}",
+                "" if c is None else f"{judge.mean_cost(c):.4f}",
+            ]
             for name, t, c in runs
         ],
     )

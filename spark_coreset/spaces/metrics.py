@@ -103,11 +103,11 @@ def _powers(values: Floats, p: float) -> Floats:
 
 
 EUCLIDEAN = Metric(2.0)
-_SQUARED = Metric(2.0, squared=True)
+SQUARED = Metric(2.0, squared=True)
 _NAMED = {
     "euclidean": EUCLIDEAN,
     "manhattan": Metric(1.0),
-    "sqeuclidean": _SQUARED,
+    "sqeuclidean": SQUARED,
     "cosine": Metric(2.0, squared=True, sphere="cosine"),
     "haversine": Metric(2.0, sphere="haversine"),
 }
@@ -139,7 +139,7 @@ class Ruler:
         squares = np.empty((len(centers), len(self.points)))
         multiply(self._lifted, self._lift(centers), out=squares.T)
         which, rows = np.divmod(np.flatnonzero(squares <= self._doubt), len(self.points))
-        squares[which, rows] = paired(self.points, rows, centers, which, _SQUARED)
+        squares[which, rows] = paired(self.points, rows, centers, which, SQUARED)
         return self.metric.of_squares(squares)
 
     def nearest(
@@ -170,7 +170,7 @@ class Ruler:
                 close = table[unsure]
                 line, which = (close <= 2 * self._doubt[block][unsure, None]).nonzero()
                 points = start + unsure[line] if rows is None else rows[part][unsure[line]]
-                close[line, which] = paired(self.points, points, centers, which, _SQUARED)
+                close[line, which] = paired(self.points, points, centers, which, SQUARED)
                 closest[unsure], least[unsure] = close.argmin(axis=1), close.min(axis=1)
             distances[part], owners[part] = least, closest
         return self.metric.of_squares(distances) if euclidean else distances, owners
@@ -188,7 +188,7 @@ class Ruler:
         return np.array([self.metric.lengths(columns - c[:, None], axis=0) for c in centers])
 
 
-def paired(points: Floats, rows: Ints, centers: Floats, owners: Ints, metric: Metric) -> Floats:
+def paired(points: Rows, rows: Ints, centers: Floats, owners: Ints, metric: Metric) -> Floats:
     """The distance from each `points[rows[i]]` to `centers[owners[i]]`, measured directly."""
     distances = np.empty(len(rows))
     step = _BLOCK // points.shape[1] + 1

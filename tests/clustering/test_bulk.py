@@ -74,6 +74,17 @@ def test_rare_tight_clusters_get_centres_beside_near_duplicates(seed):
     assert COSINE.nearest(topics[20:], centers)[0].max() < 1e-5
 
 
+def test_rare_tight_clusters_are_found_inside_a_cloud():
+    """Each saves more than a centre in the cloud does, yet lies no farther out than the rest."""
+    rng = np.random.default_rng(0)
+    rare = rng.normal(size=(10, 96))
+    rows = np.vstack([rng.normal(size=(3000, 96)), np.repeat(rare, 80, axis=0)])
+    rows += rng.normal(0, 0.01, rows.shape)
+    distances, owners = COSINE.nearest(rare, solved(rows, 20, COSINE))
+    assert len(set(owners)) == 10
+    assert distances.max() < 0.1
+
+
 @pytest.mark.parametrize(("space", "metric"), SETTINGS)
 def test_a_start_is_never_made_worse(space, metric):
     rows = np.random.default_rng(0).normal(size=(300, 48))
@@ -105,6 +116,17 @@ def test_one_point_with_nearly_all_the_weight_leaves_centres_for_the_rest():
     centers = solved(rows, 5, weights=np.r_[1e15, np.ones(2999)])
     assert PLAIN.nearest(rows[:1], centers)[0] < 1e-9
     assert cost(rows, centers) < cost(rows, means)
+
+
+@pytest.mark.parametrize("spread", [1, 30, 1e4])
+@pytest.mark.parametrize(("space", "metric"), SETTINGS)
+def test_rough_distances_have_three_good_digits_however_tight_the_clusters(space, metric, spread):
+    rows, means = blobs(300, 200, 6, spread=spread)
+    points = space.embed(rows, np.float32)
+    found = solver.roughly_nearest(points, space.embed(means), space.metric(metric))
+    distances, owners = space.nearest(rows, means, metric)
+    np.testing.assert_allclose(found[0], distances, rtol=1e-3)
+    np.testing.assert_array_equal(found[1], owners)
 
 
 def test_the_elbow_falls_and_agrees_with_solve():

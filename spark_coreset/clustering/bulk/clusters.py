@@ -8,13 +8,13 @@ import numpy as np
 
 from spark_coreset.clustering.medians import better_center
 from spark_coreset.clustering.partition import members
-from spark_coreset.spaces.metrics import Metric, Search
+from spark_coreset.spaces.metrics import SQUARED, Metric, Search
 from spark_coreset.spaces.screen import middle
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
 _BLOCK = 1 << 19
 #: In float32, |x|² − 2x·c + |c|² has too few digits left once it is this small a share of |x|².
-_CANCELLATION = 1e-3
+_CANCELLATION = 4e-3
 _SMALLEST = 1e-30
 #: A point with more of its cluster's weight than this is a large part of what the centre is for.
 _LARGEST_SHARE = 0.1
@@ -112,7 +112,7 @@ class Clusters:
                 squares[part] = table[lines, owners[part]] + lengths
             sound = (squares > self._lengths * _CANCELLATION + _SMALLEST) & np.isfinite(squares)
         if len(unsure := (~sound).nonzero()[0]):
-            search, step = Search(centers, Metric(2.0, squared=True)), _BLOCK // len(factors) + 1
+            search, step = Search(centers, SQUARED), _BLOCK // len(factors) + 1
             for rows in np.split(unsure, range(step, len(unsure), step)):
                 squares[rows], owners[rows] = search.nearest(self.points[rows])
         return squares, owners

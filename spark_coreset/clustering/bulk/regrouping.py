@@ -14,10 +14,12 @@ import numpy as np
 
 from spark_coreset.clustering.bulk.clusters import Clusters
 from spark_coreset.clustering.partition import members
-from spark_coreset.spaces.metrics import EARTH_RADIUS, Metric, Ruler
-from spark_coreset.support.arrays import Flags, Floats, Rows
+from spark_coreset.spaces.metrics import EARTH_RADIUS, SQUARED, Metric, Ruler, paired
+from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 
-_DIRECTIONS = 8
+_ROUNDS = 3
+#: Points tried as the heart of a tight group, and how many directions are then tried for a cut.
+_CANDIDATES, _DIRECTIONS = 40, 6
 _TABLE = 1 << 20
 _TINY = 1e-300
 
@@ -26,24 +28,42 @@ class _Split(NamedTuple):
     gain: float
     cluster: int
     halves: Floats  # their centres, the heavier first
+    leaving: Ints  # the lighter one's points
 
 
 def regroup(clusters: Clusters, rng: np.random.Generator) -> float:
-    """Makes every trade that pays, and returns what they save. Assign the points afterwards."""
-    masses = _masses(clusters)
-    busy, saved = np.zeros(clusters.k, bool), 0.0
-    splits = iter(sorted(_splits(clusters, rng), key=lambda split: -split.gain))
-    for loss, kept, freed in _merges(clusters, masses, busy):
-        split = next((split for split in splits if not busy[split.cluster]), None)
+    """Makes the trades that pay, and returns what they save. Assign the points afterwards."""
+    changed, saved = np.ones(clusters.k, bool), 0.0
+    splits: list[_Split] = []
+    for _ in range(_ROUNDS):  # a cluster may hide several rare ones
+        splits = [split for split in splits if not changed[split.cluster]]
+        splits += _splits(clusters, changed, rng)
+        changed = np.zeros(clusters.k, bool)
+        saved += _trade(clusters, splits, changed)
+        if not changed.any():
+            break
+        rows = changed[clusters.owners].nonzero()[0]
+        own = clusters.centers, clusters.owners[rows]
+        clusters.squares[rows] = paired(clusters.points, rows, *own, SQUARED)
+    return saved * (EARTH_RADIUS if clusters.metric.sphere == "haversine" else 1)
+
+
+def _trade(clusters: Clusters, splits: list[_Split], changed: Flags) -> float:
+    """Pays for the best splits with the cheapest merges. No cluster is `changed` twice."""
+    masses, groups, saved = _masses(clusters), members(clusters.owners, clusters.k), 0.0
+    waiting = iter(sorted(splits, key=lambda split: -split.gain))
+    for loss, kept, freed in _merges(clusters, masses, changed):
+        split = next((split for split in waiting if not changed[split.cluster]), None)
         if split is None or split.gain <= loss:
             break
         if split.cluster == freed:  # one of the pair can be split, and take in the other's points
             kept, freed = freed, kept
         _merge(clusters, masses, kept, freed)
         clusters.centers[[split.cluster, freed]] = split.halves
-        busy[[kept, freed, split.cluster]] = True
+        clusters.owners[groups[freed]], clusters.owners[split.leaving] = kept, freed
+        changed[[kept, freed, split.cluster]] = True
         saved += split.gain - loss
-    return saved * (EARTH_RADIUS if clusters.metric.sphere == "haversine" else 1)
+    return saved
 
 
 def shrink(clusters: Clusters, k: int) -> None:
@@ -76,7 +96,7 @@ def _ward(mass: Floats, other: Floats, squares: Floats, metric: Metric) -> Float
 def _merges(clusters: Clusters, masses: Floats, busy: Flags) -> Iterator[tuple[float, int, int]]:
     """The loss, the heavier and the lighter of each pair that is not yet `busy`, cheapest first."""
     k, metric = clusters.k, clusters.metric
-    ruler = Ruler(clusters.centers, Metric(2.0, squared=True))
+    ruler = Ruler(clusters.centers, SQUARED)
     sizes = np.bincount(clusters.owners, clusters.weights, k)
     losses, partners = np.empty(k), np.empty(k, np.int64)
     for part in np.array_split(np.arange(k), k * k // _TABLE + 1):
@@ -101,7 +121,7 @@ def _merge(clusters: Clusters, masses: Floats, kept: int, freed: int) -> None:
         centers[kept] = place / np.linalg.norm(place)
 
 
-def _splits(clusters: Clusters, rng: np.random.Generator) -> Iterator[_Split]:
+def _splits(clusters: Clusters, chosen: Flags, rng: np.random.Generator) -> Iterator[_Split]:
     pulls, metric = clusters.pulls(), clusters.metric
     # Half by cost, and half by distance alone: a sketch keeps many light points of a rare cluster.
     distances = clusters.distances
@@ -109,7 +129,7 @@ def _splits(clusters: Clusters, rng: np.random.Generator) -> Iterator[_Split]:
     urges = costs / (costs.sum() + _TINY) + distances / (distances.sum() + _TINY)
     turns = rng.exponential(size=len(urges)) / (urges + _TINY)
     for cluster, rows in enumerate(members(clusters.owners, clusters.k)):
-        if len(rows) < 2:
+        if len(rows) < 2 or not chosen[cluster]:
             continue
         rows = rows[turns[rows].argsort()]
         offsets = clusters.points.take(rows, axis=0)
@@ -124,13 +144,18 @@ def _splits(clusters: Clusters, rng: np.random.Generator) -> Iterator[_Split]:
                 continue
             halves, masses = halves / lengths[:, None], masses * lengths
         gain = _ward(masses[0], masses[1], np.square(halves[0] - halves[1]).sum(), metric)
-        yield _Split(float(gain), cluster, halves[np.argsort(-masses)])
+        order = np.argsort(-masses)
+        yield _Split(float(gain), cluster, halves[order], rows[sides[order[1]] > 0])
 
 
 def _halved(offsets: Rows, pulls: Floats) -> Flags:
     """The two sides of a good cut: across the way to one of the first points, then improved."""
     shares = pulls / pulls.sum()
-    directions = offsets[:_DIRECTIONS]
+    # The points that would leave for a candidate show a tight group, and any point a broad one.
+    products = offsets @ offsets[:_CANDIDATES].T
+    savings = shares.astype(offsets.dtype) @ np.maximum(2 * products - products.diagonal(), 0)
+    savings[: _DIRECTIONS // 2] = np.inf
+    directions = offsets[savings.argsort()[-_DIRECTIONS:]]
     for _ in range(2):
         heights = directions @ offsets.T
         heights = heights - (heights @ shares)[:, None]
