@@ -17,11 +17,16 @@ from spark_coreset.spaces.metrics import Metric
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
+#: A point near a border goes to the centre that its error favours, and so saves about this share
+#: of its noise.
+_LUCKY_CENTRE = 0.08
+_DOUBT_OF_CORRECTION = 0.01
+_DOUBT_OF_OTHER_CORRECTIONS = 0.25  # other metrics' corrections assume normal offsets
 _PROBES = 256
 _NEIGHBOURS_A_CENTRE = 8
-#: Below this ratio of a cluster's squared radius to the code's squared error, its rows round
-#: alike. Their errors then no longer cancel, and its centre is off.
-_LEAST_SPREAD = 1.5
+#: Below this ratio of a cluster's squared radius to the code's squared error, most of a measured
+#: distance is error, and the correction can no longer be trusted to a percent.
+_LEAST_SPREAD = 1.0
 _BLOCK = 2**18
 
 
@@ -53,13 +58,21 @@ class Blur:
     def cost_deviation(
         self, points: Rows, weights: Floats, distances: Floats, metric: Metric
     ) -> float:
-        """The standard deviation that the code leaves in a cost, given the corrected distances."""
+        """The standard error that the code leaves in a cost, given the corrected distances.
+
+        Beside the noise, it allows for two small biases, whose sizes are measured and not proved.
+        """
         dim, errors = points.shape[1], self._errors(points)
         shifts = errors / math.sqrt(dim) * max(1.0, dim ** (1 / metric.p - 0.5))
         if metric.squared:
             half = 0.5 if metric.sphere == "cosine" else 1.0
             shifts = half * shifts * (2 * np.sqrt(distances / half) + shifts)
-        return math.hypot(*(weights * shifts))
+            corrections = half * errors**2
+        else:
+            corrections = np.hypot(distances, errors * _length_of_noise(dim, metric.p)) - distances
+        doubt = _DOUBT_OF_CORRECTION if metric.p == 2 else _DOUBT_OF_OTHER_CORRECTIONS
+        biases = _LUCKY_CENTRE * weights @ shifts, doubt * weights @ corrections
+        return math.hypot(*(weights * shifts), *biases)
 
     def warn_if_coarse(self, points: Rows, weights: Floats, k: int) -> None:
         """Compares the error with the clusters' radius, which near neighbours give away."""

@@ -53,6 +53,8 @@ class Sizes:
         # Sampling error falls as 1/sqrt(points), and the solver's overfitting as k/points.
         table_size = max(128, math.ceil(0.72 * (1 / layout.epsilon + layout.k) / layout.epsilon))
         kset_size, (resolution, levels) = _kset_size(layout, table_size), _levels(layout)
+        # A bucket has a counter for every bit. This many would be a sixth of a coded sketch.
+        heavy_buckets = max(16, kset_size // 24) if storage.code else table_size // 2
         # The finest levels only sample the crowd, as a K-Set does. A guessed grid has more of them.
         dropped = min(3, levels // 3) if layout.resolution is None else min(1, levels - 1)
         return Sizes(
@@ -60,7 +62,7 @@ class Sizes:
             table_size=table_size,
             kset_size=kset_size,
             level_size=table_size // 2,
-            heavy_buckets=min(table_size // 2, max(16, _HEAVY_WORDS // words)),
+            heavy_buckets=min(heavy_buckets, max(16, _HEAVY_WORDS // words)),
             resolution=resolution,
             levels=levels,
             place_columns=place_columns(layout),
