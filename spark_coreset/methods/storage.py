@@ -13,8 +13,6 @@ from spark_coreset.spaces.codes import BITS, RowCode
 from spark_coreset.support import limits
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
-_FAINT = 1e-30  # float32 loses the direction of a row that is much shorter
-
 
 class Storage:
     """Turns rows into lines of `columns` values of type `dtype`, and back."""
@@ -38,8 +36,6 @@ class Storage:
         """A new array, in which equal rows have equal bytes."""
         if self.code:
             return self.code.encode(rows)
-        if self._layout.space.name == "cosine" and rows.itemsize > self.dtype.itemsize == 4:
-            rows = _brightened(rows)
         return np.add(rows, 0.0, dtype=self.dtype, order="C")  # turns -0.0 into 0.0
 
     def rows(self, stored: Stored) -> Rows:
@@ -76,9 +72,3 @@ def _origin(layout: Layout) -> Floats:
     if layout.bounds is None or layout.space.name == "cosine":
         return np.zeros(layout.dim)
     return np.clip(np.zeros(layout.dim), *layout.bounds)
-
-
-def _brightened(rows: Rows) -> Rows:
-    largest = np.abs(rows).max(axis=1, keepdims=True)
-    faint = (largest > 0) & (largest < _FAINT)
-    return rows / np.where(faint, largest, 1) if faint.any() else rows

@@ -65,8 +65,8 @@ class RowCode:
         self._top_level = 2 ** BITS[dtype] - 1
         self._rotation = Rotation(self.width, seed)
         draws = salts(seed, "dither", (int(_DITHER_BITS) + self.width) // 8 + 1).view(np.uint8)
-        odd_ticks = 2 * (draws % _HALF_STEP).astype(np.int8) - (_HALF_STEP - 1)
-        self._dithers = sliding_window_view(odd_ticks, self.width)
+        ticks = (draws % (2 * _HALF_STEP)).astype(np.int8) - _HALF_STEP
+        self._dithers = sliding_window_view(ticks, self.width)
         self._salts = salts(seed, "dither choice", 4)
 
     def encode(self, rows: Rows) -> Words:

@@ -30,6 +30,21 @@ CASES = {
     # What the commands write for a list column, and what KMedian makes of the same column.
     "list-labelled": (SketchSpec(dim=2, k=3, columns=["features[0]", "features[1]"]), 50),
     "list-unlabelled": (SketchSpec(dim=2, k=3), 50),
+    # Format 2.
+    "scale": (SketchSpec(dim=2, scale=(3, 0.7), weight_unit=0.25, **_SMALL, **_GRID), 600),
+    "positive-scale": (SketchSpec(dim=2, method="positive", scale=(2, 3), **_SMALL, **_GRID), 600),
+    "haversine": (SketchSpec(dim=2, space="haversine", **_SMALL), 600),
+    "cosine": (SketchSpec(dim=3, space="cosine", **_SMALL), 600),
+    "cosine-wide": (SketchSpec(dim=17, space="cosine", dtype="float32", **_SMALL), 600),
+    "cosine-int4": (SketchSpec(dim=40, space="cosine", dtype="int4", **_SMALL), 600),
+    "cosine-int8": (
+        SketchSpec(dim=8, space="cosine", dtype="int8", scale=range(1, 9), **_SMALL),
+        600,
+    ),
+    "int8": (SketchSpec(dim=5, dtype="int8", bounds=(3, 64), resolution=8, **_SMALL), 600),
+    "int4": (SketchSpec(dim=16, dtype="int4", **_SMALL), 600),
+    "plain-int4": (SketchSpec(dim=768, k=3, space="cosine", dtype="int4"), 20),
+    "min-rows": (SketchSpec(dim=2, min_rows=3000, **_SMALL, **_GRID), 4000),
 }
 
 

@@ -62,6 +62,15 @@ def test_the_documented_layout_is_the_real_one():
     assert struct.unpack_from("<4I", pieces) == (2**32 - 1, 0, 50, 50 * 24)
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_the_header_has_the_oldest_format_that_holds_the_spec(name):
+    spec, _ = CASES[name]
+    written = Sketch(spec).to_bytes()
+    fields = json.loads(opened(written)[0])
+    is_new = "int" in spec.dtype or bool({"space", "scale", "weight_unit", "min_rows"} & {*fields})
+    assert struct.unpack_from("<I", written, 8) == (2 if is_new else 1,)
+
+
 @pytest.mark.parametrize("name", ["plain", "stratified"])
 def test_one_bit_changes_and_truncations_are_refused(name):
     """All of them in the small file. In the large one, the header's and a sample of the rest."""
@@ -85,6 +94,11 @@ def with_piece(*head):
     return sealed(b'{"dim":2,"k":2}', struct.pack("<4I", *head))
 
 
+def with_row(field, row):
+    piece = struct.pack("<4Iq", 2**32 - 1, 0, 1, 8 + len(row), 1) + row
+    return sealed(b'{"dim":2,"k":2,%s}' % field, piece, count=1, version=2)
+
+
 REFUSED = {
     "empty": (b"", "is empty"),
     "parquet": (b"PAR1" + bytes(100), "not a spark-coreset sketch"),
@@ -97,6 +111,9 @@ REFUSED = {
     "huge tables": (with_spec(dim=16_000, k=10_000), "GB"),
     "huge piece": (with_piece(0, 0, 1, 2**32 - 1), "too large"),
     "lines beyond the table": (with_piece(0, 2**31, 2**31, 0), "outside its table"),
+    "infinite code": (with_row(b'"dtype":"int4"', struct.pack("<Qd", 0, np.inf)), "not finite"),
+    "no direction": (with_row(b'"space":"cosine"', bytes(16)), "no place"),
+    "no latitude": (with_row(b'"space":"haversine"', struct.pack("<2d", 91, 0)), "latitude"),
     "wrong count": (sealed(b'{"dim":2,"k":2}', b"", count=5), "do not add up"),
 }
 
@@ -107,7 +124,7 @@ def test_foreign_newer_and_impossible_files_are_refused(data, cause):
         Sketch.from_bytes(data)
 
 
-@pytest.mark.parametrize("name", ["plain", "stratified-grid", "positive"])
+@pytest.mark.parametrize("name", ["plain", "plain-int4", "stratified-grid", "positive"])
 def test_fuzzed_content_under_right_checksums_opens_or_is_refused(name):
     rng, refused = np.random.default_rng(1), 0
     *original, count = opened(golden(name))
