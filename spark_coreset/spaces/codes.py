@@ -187,7 +187,7 @@ def _to_whole_numbers(
 
 def _to_levels_numpy(whole: Whole, dither: Dither, top_level: int) -> tuple[Octets, Floats, Floats]:
     largest, reach = np.maximum(np.abs(whole).max(axis=1), 1), top_level * _HALF_STEP
-    ticks = np.floor(whole * (reach / largest)[:, None]).astype(np.int64)
+    ticks = np.maximum(np.floor(whole * (reach / largest)[:, None]), -reach).astype(np.int64)
     levels = (ticks + dither + reach + _HALF_STEP) >> _STEP_BITS
     lengths = np.sqrt((((levels << _STEP_BITS) - reach - dither) ** 2).sum(axis=1))
     return levels.astype(np.uint8), largest / reach, lengths
@@ -207,7 +207,8 @@ def _to_levels(whole: Whole, dither: Dither, top_level: int) -> tuple[Octets, Fl
             largest = max(largest, np.int32(abs(whole[row, column])))
         factor, squares = reach / largest, 0
         for column in range(whole.shape[1]):
-            ticks = np.int32(np.floor(whole[row, column] * factor))
+            # Rounding may carry the lowest column just past the lowest level.
+            ticks = max(np.int32(np.floor(whole[row, column] * factor)), np.int32(-reach))
             level = np.int32(ticks + dither[row, column] + reach + _HALF_STEP) >> _STEP_BITS
             levels[row, column] = level
             rounded = np.int32((level << _STEP_BITS) - reach - dither[row, column])
