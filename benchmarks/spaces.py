@@ -154,6 +154,7 @@ def cases(data: Path | None) -> dict[str, Callable[[], Case]]:
         "rare, grid and min_rows": lambda: Case(rare(), propose_grid(rare()) | floor, rare=400),
         "even weights": lambda: weighted(0.1),
         "uneven weights": lambda: weighted(1),
+        "very uneven weights": lambda: weighted(2),
     }
     for name in ("covertype", "kddcup99", "shuttle", "skin") if data else ():
         for how in ("standard", "robust"):

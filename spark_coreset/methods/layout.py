@@ -23,3 +23,4 @@ class Layout(NamedTuple):
     dtype: str
     space: Space
     min_rows: int | None
+    weight_unit: float

@@ -91,10 +91,10 @@ def test_the_papers_methods_refuse_what_they_lack(fields):
         small_spec("signed", **fields)
 
 
-def test_the_weights_do_not_depend_on_the_weight_unit():
+def test_large_counts_are_calibrated_as_small_ones_are():
     rows = np.vstack([blobs(8000), 100 * blobs(40, seed=1)])
-    whole, fine = (sketch_of(small_spec(weight_unit=unit), rows).coreset() for unit in (1, 2**-16))
-    np.testing.assert_allclose(fine.weights, whole.weights, rtol=1e-3)
+    whole, fine = (sketch_of(small_spec(), rows, count).coreset() for count in (1, 10**5))
+    np.testing.assert_allclose(fine.weights / 10**5, whole.weights, rtol=1e-3)
 
 
 def test_min_rows_makes_a_sketch_smaller():

@@ -21,7 +21,7 @@ def estimated_bytes(layout: Layout, rows: int) -> int:
         slots += (fine_if_thin if is_thin else fine) * _used(sizes.level_size, held)
         slots += 0 if is_thin else TABLES * _used(sizes.kset_size, held)
     addresses = STRATA * (TABLES * sizes.kset_size + sizes.levels * sizes.level_size)
-    counters = 2 * sizes.table_size * (CELL_COUNT_ROWS * sizes.levels + 5)
+    counters = sizes.counters * (CELL_COUNT_ROWS * sizes.levels + 5)
     counters += 2 * sizes.heavy_buckets * 64 * (sizes.words + 1)
     return int(8 * slots * (sizes.words + 2) + 4 * addresses + 8 * counters)
 

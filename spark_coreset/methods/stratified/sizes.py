@@ -38,6 +38,7 @@ class Sizes:
     table_size: int  # T, to which every table is in proportion
     kset_size: int  # slots in each K-Set table
     level_size: int  # slots in each level's SparseCells table
+    counters: int  # in each row of a count-sketch
     heavy_buckets: int
     resolution: float  # width of the finest cells
     levels: int
@@ -55,6 +56,9 @@ class Sizes:
         kset_size, (resolution, levels) = _kset_size(layout, table_size), _levels(layout)
         # A bucket has a counter for every bit. This many would be a sixth of a coded sketch.
         heavy_buckets = max(16, kset_size // 24) if storage.code else table_size // 2
+        # Places are often weighted by people or sales, of which a few have most. They are also
+        # short, so there is room to name many more heavy ones.
+        sharpness = 4 if layout.space.name == "haversine" else 1
         # The finest levels only sample the crowd, as a K-Set does. A guessed grid has more of them.
         dropped = min(3, levels // 3) if layout.resolution is None else min(1, levels - 1)
         return Sizes(
@@ -62,7 +66,8 @@ class Sizes:
             table_size=table_size,
             kset_size=kset_size,
             level_size=table_size // 2,
-            heavy_buckets=min(heavy_buckets, max(16, _HEAVY_WORDS // words)),
+            counters=2 * table_size * sharpness,
+            heavy_buckets=min(heavy_buckets * sharpness, max(16, _HEAVY_WORDS // words)),
             resolution=resolution,
             levels=levels,
             place_columns=place_columns(layout),
@@ -79,6 +84,8 @@ def _kset_size(layout: Layout, table_size: int) -> int:
     if layout.dtype in BITS:
         # Wide rows need more points a centre, and a code's slots are cheap.
         return table_size + math.ceil(2.5 / (layout.epsilon * layout.epsilon))
+    if layout.weight_unit != 1:
+        return 2 * table_size  # uneven weights make each point worth less
     # A known grid has fewer levels. Part of their room goes where most points come from.
     has_grid = layout.bounds is not None and layout.resolution is not None
     return table_size * 4 // 3 if has_grid or layout.space.name in _WIDEST_CELLS else table_size
