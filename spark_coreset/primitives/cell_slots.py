@@ -35,6 +35,7 @@ class CellSlots(SlotTables):
     ) -> None:
         """At the coarse levels, where all rows share a cell, it sums each group's entries first."""
         pairs, shared = hashes >> _PAIR_SHIFT, leading_constant_lines(cells)
+        shared *= shared > 1  # summing is as much work as one level
         self.add(banks, self._positions(cells[shared:], pairs, first_level + shared), entries)
         if not shared:
             return

@@ -70,4 +70,5 @@ def trailing_zeros(hashes: Words, most: int) -> np.ndarray:
     """Is j with chance 2^-(j+1), and `most` with all the chance that is left."""
     capped = hashes | np.uint64(1 << most)
     lowest_bit = capped & (~capped + np.uint64(1))
-    return (np.frexp(lowest_bit.astype(np.float64))[1] - 1).astype(np.uint8)
+    exponent = lowest_bit.view(np.int64).astype(np.float32).view(np.int32) >> 23
+    return (exponent - 127).astype(np.uint8)

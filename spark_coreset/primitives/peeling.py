@@ -15,6 +15,7 @@ from spark_coreset.primitives import residues
 from spark_coreset.primitives.hashing import KeyHash
 from spark_coreset.primitives.state import Addresses, Slots, add_entries
 from spark_coreset.support.arrays import Flags, Ints, Words
+from spark_coreset.support.compiled import kernel
 
 _COUNT, _HASH, _KEY = 0, 1, 2  # where each starts in a slot
 
@@ -46,10 +47,23 @@ class Items(NamedTuple):
     def entries(self) -> Words:
         """What each item adds to its slots."""
         entries = np.empty((len(self.keys), _KEY + self.keys.shape[1]), np.uint64)
-        entries[:, _COUNT], entries[:, _HASH], entries[:, _KEY:] = 1, self.hashes, self.keys
+        _fill_entries(entries, np.ascontiguousarray(self.keys), np.ascontiguousarray(self.hashes))
         if (self.counts != 1).any():
             residues.scale(entries, residues.from_counts(self.counts))
         return entries
+
+
+def _fill_entries_numpy(entries: Words, keys: Words, hashes: Words) -> None:
+    entries[:, _COUNT], entries[:, _HASH], entries[:, _KEY:] = 1, hashes, keys
+
+
+@kernel(_fill_entries_numpy)
+def _fill_entries(entries: Words, keys: Words, hashes: Words) -> None:
+    for row in range(len(keys)):
+        entries[row, _COUNT] = 1
+        entries[row, _HASH] = hashes[row]
+        for word in range(keys.shape[1]):
+            entries[row, _KEY + word] = keys[row, word]
 
 
 class SlotTables:
