@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from spark_coreset.errors import warn
 from spark_coreset.readers.numbers import is_number
+from spark_coreset.readers.options import missing_numbers
 from spark_coreset.readers.profile import Column, Kind
 from spark_coreset.tables.names import brief, listed
 from spark_coreset.tables.operations import SIGNS
@@ -19,6 +21,8 @@ DROWNING_RATIO = 100
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|zip|zipcode|postcode|phone))$|[a-z](Id|ID)$|^id_")
 _WITH_UNIT = re.compile(r"[-+<>~]?\d[\d.,]*( ?[^\d\s:/.-][^\d]{0,7}|[^\x00-\x7f]\d{3}([.,]\d+)?)")
 FEWEST_TO_JUDGE = 10
+#: The share of a column from which one far value is suspect.
+_MUCH = 0.03
 
 
 def is_id(column: Column) -> bool:
@@ -60,6 +64,41 @@ def warn_of_lost_numbers(column: Column) -> None:
         )
 
 
+def warn_of_placeholders(features: Sequence[Column]) -> None:
+    found = {c.name: value for c in features if (value := _placeholder(c)) is not None}
+    for value in dict.fromkeys(found.values()):
+        columns = [column for column in features if found.get(column.name) == value]
+        share = max(column.values.count(value) / len(column.values) for column in columns)
+        shown = _shortest(value)
+        warn(
+            f"Column {listed([column.name for column in columns])} is {shown} in up to "
+            f"{share:.0%} of the first rows, far from its other values. If that marks a missing "
+            f"value, pass --missing {shown} to leave those rows out."
+        )
+
+
+def _shortest(value: float) -> str:
+    """As it was written, before a float32 column rounded it."""
+    short = f"{value:.7g}"
+    return short if value in missing_numbers([short], ".") else repr(value)
+
+
+def _placeholder(column: Column) -> float | None:
+    """A frequent value that lies far beyond all others. Zero is too often a real value."""
+    counts = Counter(column.values if column.kind is Kind.NUMBER else ())
+    counts.pop(0, None)
+    for value in (min(counts), max(counts)) if len(counts) > 3 else ():
+        if counts[value] < max(3, _MUCH * len(column.values)):
+            continue
+        rest = np.array([other for other in column.values if other != value])
+        with np.errstate(all="ignore"):
+            gap, spread = np.abs(rest - value).min(), np.ptp(np.quantile(rest, [0.05, 0.95]))
+            # A lone negative value among measurements that are never negative needs less of a gap.
+            if gap > (spread / 10 if value <= -9 and rest.min() >= 0 else 3 * spread) > 0:
+                return float(value)
+    return None
+
+
 def warn_of_scale(features: Sequence[Column]) -> None:
     judged = [column for column in features if column.kind is Kind.NUMBER and column.values]
     if len(judged) < 2 or len(judged[0].values) < 3:
@@ -76,13 +115,10 @@ def warn_of_scale(features: Sequence[Column]) -> None:
         )
 
 
-def holds_operations(column: Column) -> bool:
-    return column.kind is Kind.TEXT and {w.strip().lower() for w in column.values} <= SIGNS.keys()
-
-
 def warn_of_operations(columns: Sequence[Column], *, is_weighted: bool) -> None:
     for column in columns:
-        if column.values and not is_weighted and holds_operations(column):
+        words = {word.strip().lower() for word in column.values if column.kind is Kind.TEXT}
+        if words and not is_weighted and words <= SIGNS.keys():
             warn(
                 f"Column {brief(column.name)} seems to say insert or delete, but every row counts "
                 "as an insert. To apply its deletes, name it with --op-col."

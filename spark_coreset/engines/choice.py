@@ -12,7 +12,6 @@ from itertools import takewhile
 from spark_coreset.engines.cautions import (
     FEWEST_TO_JUDGE,
     are_whole,
-    holds_operations,
     is_id,
     warn_of_ids,
     warn_of_lost_numbers,
@@ -54,6 +53,14 @@ class Choice:
         groups = ((name,) if width is None else list_labels(name, width) for name, width in pairs)
         return tuple(label for group in groups for label in group)
 
+    def guarding(self, names: Sequence[str]) -> Choice:
+        """With no op named, for a file that may be a change feed though others are not."""
+        roles, labels = self.roles, Names(names)
+        is_match = all(name in labels for name in roles.features)
+        own = choose_roles(labels, roles.features)[0].op if is_match else None
+        op = None if own == roles.weight else own
+        return replace(self, roles=replace(roles, op=op, unnamed_op=op is not None))
+
     def fields(self, names: Sequence[str], source: str) -> list[Field]:
         """Finds the chosen columns among one file's, in the order that a sketch takes them."""
         roles = self.roles
@@ -63,7 +70,8 @@ class Choice:
             for name, position, width in zip(roles.features, positions, self.widths, strict=False)
         ]
         if roles.op is not None:
-            fields.append(Field(roles.op, positions[len(fields)], is_op=True))
+            at = positions[len(fields)]
+            fields.append(Field(roles.op, at, is_op=True, is_guard=roles.unnamed_op))
         if roles.weight is not None:
             fields.append(Field(roles.weight, positions[-1], is_weight=True))
         return fields
@@ -82,8 +90,7 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
     else:
         wanted = options.columns
         wanted = wanted if all(name in names for name in wanted) else collapse_labels(wanted)
-    # A reader takes only real operations, so a feed's column is one that holds nothing else.
-    others = [c.name for c in columns if c.kind is not Kind.EMPTY and not holds_operations(c)]
+    others = [column.name for column in columns if column.kind not in (Kind.TEXT, Kind.EMPTY)]
     roles, positions = choose_roles(
         names, wanted, options.op, options.weight, skip_invalid=options.skip_invalid, spare=others
     )
@@ -95,7 +102,8 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
         )
     features = [columns[position] for position in positions[: len(wanted)]]
     if options.check_scale:
-        warn_of_scale(features)
+        present = [_without(column, options.missing) for column in features]
+        warn_of_scale(present)
     if roles.op is None:
         warn_of_operations(columns, is_weighted=options.weight is not None)
     widths = tuple(
@@ -103,6 +111,10 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
         for column, name in zip(features, wanted, strict=True)
     )
     return Choice(replace(roles, features=wanted), widths)
+
+
+def _without(column: Column, missing: Sequence[float]) -> Column:
+    return replace(column, values=[value for value in column.values if value not in missing])
 
 
 def numeric_positions(columns: Sequence[Column]) -> list[int]:

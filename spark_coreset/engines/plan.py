@@ -79,7 +79,7 @@ def plan_files(files: Sequence[InputFile], options: ReadOptions) -> Plan:
     """The first file with rows gives the columns and their order. The others are matched to it."""
     first, columns = _first_with_rows(files, options)
     if not columns and options.columns is None:
-        raise CoresetError(f"{first.file.name} is empty. Check the input.")
+        raise CoresetError(f"{first.file.name} is empty: it has no rows. Check the input.")
     if not columns:
         columns = [Column(name, Kind.EMPTY) for name in collapse_labels(options.named_columns)]
     choice = choose_columns(columns, options, first.file.name)
@@ -92,9 +92,12 @@ def plan_files(files: Sequence[InputFile], options: ReadOptions) -> Plan:
             source = first if file is first.file else open_source(file, hints)
             if not source.names:
                 continue
-            if options.columns is None and frozenset(map(fold, source.names)) not in seen:
-                seen.add(frozenset(map(fold, source.names)))
-                _warn_of_new_columns(source, first)
+            if (layout := frozenset(map(fold, source.names))) not in seen:
+                seen.add(layout)
+                if options.columns is None:
+                    _warn_of_new_columns(source, first)
+                if not choice.roles.op and (own := choice.guarding(source.names)).roles.op:
+                    choice, readers = own, [_as_inserts(reader, own) for reader in readers]
             readers.append(reader_for(source, choice, options, names))
     if (options.op or options.weight) and options.dtype == "float64":
         _warn_of_mixed_precision([reader.source for reader in readers], hints)
@@ -113,7 +116,8 @@ def reader_for(
             "order. If they are not, give it a header."
         )
     partition = _partition(source)
-    fields = choice.fields([*names, *partition], file.name)
+    guarded = choice.guarding([*names, *partition]) if choice.roles.unnamed_op else choice
+    fields = guarded.fields([*names, *partition], file.name)
     own = [field for field in fields if field.position < len(names)]
     if not own:
         raise CoresetError(f"All the chosen columns are folder names. Add one from {file.name}.")
@@ -124,7 +128,16 @@ def reader_for(
         for place, field in enumerate(fields)
         if field.position >= len(names)
     ]
-    return Reader(source, tuple(constants), () if names == source.names else names)
+    reader = Reader(source, tuple(constants), () if names == source.names else names)
+    return (
+        reader if bool(guarded.roles.op) == bool(choice.roles.op) else _as_inserts(reader, choice)
+    )
+
+
+def _as_inserts(reader: Reader, choice: Choice) -> Reader:
+    """For a plain file among change feeds."""
+    op = len(choice.roles.features), from_strings(["insert"])
+    return dataclasses.replace(reader, constants=(*reader.constants, op))
 
 
 def sample_with_partition(source: Source, files: Sequence[InputFile]) -> list[Column]:

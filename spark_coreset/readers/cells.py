@@ -28,12 +28,15 @@ class _BadCell(Exception):
     """Its message goes on from the column's name."""
 
 
-def is_clean(columns: Sequence[pa.Array], fields: Sequence[Field]) -> bool:
+def is_clean(columns: Sequence[pa.Array], fields: Sequence[Field], *, gaps: bool = False) -> bool:
     """Whether columns that Arrow parsed can be used as they are, with no line to report."""
     for column, field in zip(columns, fields, strict=True):
         if field.is_op:
-            if not all(str(word).strip().lower() in SIGNS for word in column.unique().to_pylist()):
+            words = () if field.is_guard else column.unique().to_pylist()
+            if not all(str(word).strip().lower() in SIGNS for word in words):
                 return False
+        elif gaps:
+            continue
         elif column.null_count or (column.type == pa.float64() and not all_finite(column)):
             return False
     return True
@@ -57,7 +60,7 @@ def to_columns(
             cell = cells[field.position]
             try:
                 if field.is_op:
-                    values.append(_operation(cell, field.name))
+                    values.append(_operation(cell, field))
                 elif field.width is None:
                     values.append(_number(cell, mark, lenient))
                 else:
@@ -79,12 +82,16 @@ def _is_zero(cell: Any, mark: str) -> bool:
     return bool((parse_number(cell, mark) if isinstance(cell, str) else cell) == 0)
 
 
-def _operation(cell: Any, name: str) -> str:
+def _operation(cell: Any, field: Field) -> str:
     word = "" if cell is None else bare(str(cell)).lower()
+    if field.is_guard:
+        return word
     if not word:
         raise _BadCell("is null or empty, but must say insert or delete. Fill it in.")
     if word not in SIGNS:
-        operation_signs(from_strings([str(cell)]), name)  # raises, with the words that it takes
+        operation_signs(
+            from_strings([str(cell)]), field.name
+        )  # raises, with the words that it takes
     return word
 
 

@@ -89,7 +89,7 @@ class NpySource(Source):
     def _chosen(self, columns: list[np.ndarray]) -> list[pa.Array]:
         return [
             pa.array(columns[at].astype(str).tolist()) if is_op else from_numpy(columns[at])
-            for _, at, is_op, _, _ in self.fields
+            for _, at, is_op, *_ in self.fields
         ]
 
     def _type_of(self, field: Field) -> np.dtype:

@@ -7,6 +7,7 @@ import re
 MARKS = (".", ",")
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "\\n", "na", "n/a", "n.a.", "<na>", "nan", "-nan"}
+_MISSING |= {"---", "..", "...", "…", ":", "***"}  # as statistical and weather offices write it
 _MISSING |= {"null", "(null)", "none", "nil", "__hive_default_partition__"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
 _MISSING |= {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
@@ -26,7 +27,7 @@ _CURRENCY = r"(?:[A-Z]{0,2}\$|[£¥￥\u20a0-\u20bf]|USD|EUR|GBP|CHF|kr\.?|zł|K
 _DRESSED = re.compile(
     rf"(?P<sign>[+-]?) *{_CURRENCY}? *(?:(?P<late_sign>[+-])|(?P<open>\() *{_CURRENCY}?)? *"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?:[eE](?P<power>[+-]?\d+)|[dD](?P<d>[+-]\d+))?"
-    rf" *(?:{_CURRENCY}|°|(?P<percent>%))? *(?P<end>[-)]?)"
+    rf" *(?:{_CURRENCY}|°|(?P<percent>%))? *(?P<end>[-)]?)[*#†‡]{{0,3}}"
 )
 _GROUPED = r"[1-9]\d{{0,2}}(?P<group>[{}' ])\d{{3}}(?:(?P=group)\d{{3}})*"
 _INDIAN = r"[1-9]\d?(?:,\d\d)+,\d{3}"
@@ -56,7 +57,7 @@ def is_number(cell: str) -> bool:
 
 
 def parse_number(cell: str, mark: str) -> float | None:
-    """The nearest float, or None. It takes grouped digits, currency, percent and `(1)` for −1."""
+    """The nearest float, or None. It takes grouped digits, currency, percent, `(1)` and `1*`."""
     if _PLAIN[mark].fullmatch(cell):
         return float(cell.replace(",", "."))
     if not _DIGIT.search(cell):

@@ -35,6 +35,8 @@ class Field(NamedTuple):
     is_op: bool = False
     is_weight: bool = False
     width: int | None = None
+    #: A feed's op column that nobody named. It may hold anything, and only its deletes matter.
+    is_guard: bool = False
 
 
 class Part(NamedTuple):

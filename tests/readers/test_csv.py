@@ -155,6 +155,13 @@ def test_skipping_counts_each_bad_row(tmp_path):
     assert (built.added, built.skipped) == (3, 3)
 
 
+@pytest.mark.parametrize("empty_row", ["", ",\n", '"",""\n'])
+def test_skipping_counts_gaps_but_not_empty_rows(tmp_path, empty_row):
+    path = save(tmp_path, f"x,y\n1,2\n3,\n{empty_row}NA,4\n5,inf\n6,7\n")
+    built = sketch(path, skip_invalid=True)
+    assert (built.added, built.skipped) == (2, 3)
+
+
 def test_a_row_of_weight_zero_may_be_empty(tmp_path):
     assert sketch(save(tmp_path, "x,n\n1,2\n,0\n3,1\n"), weight="n").added == 3
 

@@ -245,3 +245,15 @@ def test_threads_share_one_large_row_group(tmp_path):
     alone, together = sketch(path, threads=1), sketch(path, threads=3)
     assert alone == together
     assert together.added == len(rows)
+
+
+class TestAFeedAmongPlainFiles:
+    @pytest.mark.parametrize("name", ["a.csv", "z.csv"])
+    @pytest.mark.parametrize("weight", [None, "n"])
+    def test_only_its_deletes_are_refused(self, tmp_path, name, weight):
+        save(tmp_path, "x,n\n1,1\n", "m.csv")
+        save(tmp_path, "_change_type,x,n\ninsert,2,1\n,3,1\nother,4,1\n", name)
+        assert with_warnings(sketch, tmp_path, weight=weight)[0].added == 4
+        save(tmp_path, "_change_type,x,n\n,3,1\ndelete,1,1\n", name)
+        with pytest.raises(CoresetError, match=r"marks deletes.*--op-col"):
+            with_warnings(sketch, tmp_path, weight=weight)

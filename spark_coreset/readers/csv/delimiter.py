@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from spark_coreset.readers.cells import Record
 from spark_coreset.readers.csv.records import sample_records
+from spark_coreset.readers.csv.shape import has_number, judged, usual_rows
 from spark_coreset.readers.numbers import is_number
 from spark_coreset.readers.options import WHITESPACE
 
 _USUAL = (",", ";", "\t", "|", "\x01", "\x1f")
 #: These also stand within times and text, so they count only if the others find no table.
 _RARE = (":", "~", "^")
-_ROWS_JUDGED, _CELLS_JUDGED = 24, 64
 _DIGIT = re.compile(r"\d")
 _UNSPLIT = re.compile(r'(?:^|[\w)\]"])([,;|\t])[\w"]')
 
@@ -27,7 +26,7 @@ class _Merit(NamedTuple):
     splits_no_number: bool
     fits_header: bool
     digits_in_numbers: int
-    is_rectangular: bool
+    rows: int
     has_columns: bool
 
 
@@ -40,12 +39,12 @@ def find_delimiter(text: str, decimal: str | None) -> str:
     spaces = [WHITESPACE] if " " in text or "\t" in text else []
     for marks in ([*present, *spaces, *absent], [mark for mark in _RARE if mark in text]):
         tables = {mark: sample_records(text, mark, 1) for mark in marks}
-        rows = {mark: numeric_rows(records) for mark, records in tables.items()}
+        rows = {mark: usual_rows(records) for mark, records in tables.items()}
         # A delimiter that finds numbers only in a title is no rival.
         most = max(map(len, rows.values()), default=0)
         rivals = [mark for mark in marks if 2 * len(rows[mark]) >= most > 0]
         if len(rivals) > 1 and WHITESPACE in rivals:
-            tabs_do = "\t" in rivals and _is_tidy(rows["\t"])
+            tabs_do = "\t" in rivals and len(rows["\t"]) == most and _is_tidy(rows["\t"])
             if tabs_do or _cuts_across(rows[WHITESPACE]):
                 rivals.remove(WHITESPACE)
         if rivals:
@@ -54,22 +53,9 @@ def find_delimiter(text: str, decimal: str | None) -> str:
     return max(present, key=text.count, default=",")
 
 
-def numeric_rows(records: Sequence[Record]) -> list[list[str]]:
-    """The last rows that hold a number. Titles are at the other end."""
-    last = records[-_ROWS_JUDGED:]
-    return [cells for _, cells in last if any(map(is_number, _judged(cells)))]
-
-
-def usual_width(records: Sequence[Record]) -> int:
-    """Of the rows with numbers. In a tiny file, the header breaks a tie."""
-    widths = Counter(map(len, reversed(numeric_rows(records) or [records[-1].cells])))
-    seen = Counter(len(cells) for _, cells in records)
-    return max(widths, key=lambda width: (widths[width], seen[width]))
-
-
 def _merit(records: Sequence[Record], rows: list[list[str]]) -> _Merit:
-    width = usual_width(records)
-    cells = [cell for row in rows for cell in _judged(row) if _DIGIT.search(cell)]
+    width = len(rows[0])
+    cells = [cell for row in rows for cell in judged(row) if _DIGIT.search(cell)]
     numbers = [cell for cell in cells if is_number(cell)]
     above, first = _first_row_of_numbers(records, width)
     return _Merit(
@@ -77,17 +63,17 @@ def _merit(records: Sequence[Record], rows: list[list[str]]) -> _Merit:
         splits_no_number=len(numbers) == len(cells),
         fits_header=len(above) == width or _used_width(above) == _used_width(first),
         digits_in_numbers=sum(map(str.isdigit, "".join(numbers))),
-        is_rectangular=all(len(row) == width for row in rows),
+        rows=len(rows),
         has_columns=width > 1,
     )
 
 
 def _in_header(records: Sequence[Record]) -> str | None:
     """A delimiter between the names on the first line, which a few bad rows must not hide."""
-    first, second = (_judged(cells) for _, cells in (records[0], records[:2][-1]))
+    first, second = (judged(cells) for _, cells in (records[0], records[:2][-1]))
     is_header = not any(map(is_number, first)) and re.match(r"[-\d]", second[0])
     match = _UNSPLIT.search(first[0]) if is_header and first != second else None
-    is_in_rows = match and match[1] in "".join(_judged(records[-1].cells))
+    is_in_rows = match and match[1] in "".join(judged(records[-1].cells))
     return match[1] if match and is_in_rows else None
 
 
@@ -99,30 +85,21 @@ def _first_row_of_numbers(records: Sequence[Record], width: int) -> tuple[list[s
     """The row above it, which is usually the header, and the row itself."""
     above: list[str] = []
     for _, cells in records:
-        if len(cells) == width and any(map(is_number, _judged(cells))):
+        if len(cells) == width and has_number(cells):
             return above, cells
         above = cells
     return above, above
 
 
 def _is_tidy(rows: list[list[str]]) -> bool:
-    """Whether the rows are equally wide, with no cell that is only numbers and spaces."""
-    cells = [cell for row in rows for cell in _judged(row) if cell.strip() and not is_number(cell)]
-    is_rectangular = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
-    has_gaps = any(not "".join(column).strip() for column in zip(*map(_judged, rows), strict=False))
-    return (
-        is_rectangular
-        and not has_gaps
-        and not any(all(map(is_number, cell.split())) for cell in cells)
-    )
+    """Whether the rows have no empty column, and no cell that is only numbers and spaces."""
+    cells = [cell for row in rows for cell in judged(row) if cell.strip() and not is_number(cell)]
+    has_gaps = any(not "".join(column).strip() for column in zip(*map(judged, rows), strict=False))
+    is_spaced = any(all(map(is_number, cell.split())) for cell in cells)
+    return len(rows[0]) > 1 and not (has_gaps or is_spaced)
 
 
 def _cuts_across(rows: list[list[str]]) -> bool:
     """Whether splitting at spaces leaves another delimiter between a number and its neighbour."""
-    cells = (cell for row in rows for cell in _judged(row))
+    cells = (cell for row in rows for cell in judged(row))
     return any(re.search(r"\d[,;|]|[,;|]-?\d", cell) and not is_number(cell) for cell in cells)
-
-
-def _judged(cells: list[str]) -> list[str]:
-    half = _CELLS_JUDGED // 2
-    return cells if len(cells) <= _CELLS_JUDGED else cells[:half] + cells[-half:]

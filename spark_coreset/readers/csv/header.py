@@ -4,218 +4,258 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, zip_longest
+from typing import NamedTuple
 
 from spark_coreset.errors import warn
 from spark_coreset.readers.cells import Record
-from spark_coreset.readers.csv.delimiter import numeric_rows, usual_width
 from spark_coreset.readers.csv.records import filled, is_comment
-from spark_coreset.readers.numbers import bare, is_missing, is_number
+from spark_coreset.readers.csv.shape import Shape, numeric_columns, usual_rows
+from spark_coreset.readers.numbers import bare, is_number
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.source import InputFile
 from spark_coreset.tables.names import brief, fold, made_up_names
 
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[%°$€£-]|°[cfk]|[kcmµμn]?(m|g|s|l|w|v|pa|hz)([²³23]|/(s|h|l|m[²³23]))?"
-    r"|deg(rees?)?|min|h|eur|usd|ppm|lbs?|ft|years?"
+    r"[\[(].*[\])]|[%°$€£-]|(°|deg ?)[cfk]|[kcmµμn]?(m|g|s|l|w|v|pa|hz)([²³23]|/(s|h|l|m[²³23]))?"
+    r"|deg(rees?)?|min|h|eur|usd|ppm|lbs?|ft|years?|days|percent|prozent|anzahl"
     r"|(kilo|centi|milli)?(met(er|re)|gram|second)s?|hours?|float\d*|int\d*|double|string",
     re.IGNORECASE,
 )
+_YEAR = re.compile(r"(1[7-9]|20)[0-9][0-9]\**|2100")
 _PROSE = re.compile(r"\S\s+\S|:")
 _TITLE_ROWS = 50
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     names: tuple[str, ...]
     #: False if the names are made up.
     is_present: bool
     #: The position, among the records, of the first row of data.
     body: int
-    #: The columns that are mostly numbers.
-    numeric: tuple[int, ...] = ()
+    shape: Shape
 
 
 def find_header(
     records: Sequence[Record], options: ReadOptions, file: InputFile, *, starts_quoted: bool
 ) -> Header:
-    table = _Table(records, starts_quoted)
+    top, is_placed = _Top(records, file, starts_quoted), options.skip_rows is not None
     at: int | None
-    if options.header is False:
-        at = None
-    elif options.header and options.skip_rows is not None:
-        at = 0
-    elif (at := table.row_with(options.named_columns)) is None:
-        at = table.guess_header(file, is_sure=bool(options.header))
-    if options.skip_rows is not None and at is not None:
-        at = 0
+    if options.header is False or (options.header and is_placed):
+        at = 0 if options.header else None
+    elif (at := top.row_with(options.named_columns)) is None:
+        at = top.guess_header(is_placed=is_placed, is_sure=bool(options.header))
 
     if at is None:
-        body = 0 if options.skip_rows is not None else table.first_row_of_data()
-        names = made_up_names(table.width)
+        at = body = 0 if is_placed else top.first_row_of_data()
+        names = made_up_names(top.shape.width)
         if options.header is None:
             file.note("Found no header, so the columns are x0, x1 and so on. See --header.")
     else:
-        body, names = at + 1, table.names(at)
-        if body < len(records) and table.is_units(body):
-            file.note(f"Skipped line {records[body].line}, which gives units.")
+        at = 0 if is_placed else at
+        body, names = at + 1, top.names(at)
+        while body < len(records) and top.is_subheading(body):
+            file.note(f"Skipped line {records[body].line}, which gives units or subheadings.")
+            if top.repeats(names):
+                pairs = zip_longest(names, top.names(body), fillvalue="")
+                names = tuple(" ".join(filled(pair)) for pair in pairs)
             body += 1
-    if titles := body if at is None else at:
+    if at:
         first = brief(" ".join(filled(records[0].cells)))
-        file.note(f"Skipped {titles} row(s) above the table, from {first}. See --skip-rows.")
-    return Header(names, at is not None, body, table.numeric)
+        file.note(f"Skipped {at} row(s) above the table, from {first}. See --skip-rows.")
+    return Header(names, body > at, body, Shape(len(names), top.shape.numeric))
 
 
-class _Table:
-    """The first records of a file, judged against the shape of the rows of numbers among them."""
+class _Top:
+    """The first records of a file, judged against the shape of the rows among them."""
 
-    def __init__(self, records: Sequence[Record], starts_quoted: bool) -> None:
-        self._records, self._starts_quoted = records, starts_quoted
-        rows = numeric_rows(records)
-        self.width = usual_width(records)
-        self._rows = [row for row in rows if len(row) == self.width]
-        self.numeric = tuple(
-            position
-            for position, cells in enumerate(zip(*self._rows, strict=True))
-            if 0 < 2 * sum(map(is_number, cells)) >= sum(not is_missing(cell) for cell in cells)
-        )
-        self._start = next((at for at in range(len(records)) if self._is_data(at)), len(records))
+    def __init__(self, records: Sequence[Record], file: InputFile, starts_quoted: bool) -> None:
+        self._records, self._file, self._starts_quoted = records, file, starts_quoted
+        self._rows = usual_rows(records)
+        self.shape = Shape(len((self._rows or [records[-1].cells])[0]), numeric_columns(self._rows))
+        self._start = next(filter(self._is_full_row, range(len(records))), len(records))
+        self._reach = range(min(self._start + _TITLE_ROWS, len(records)))
 
     def row_with(self, names: Sequence[str]) -> int | None:
         wanted = set(map(fold, names))
-        for at in range(min(self._start + _TITLE_ROWS, len(self._records))) if wanted else ():
+        for at in self._reach if wanted else ():
             if wanted <= set(map(fold, self.names(at))):
-                return at if at <= self._start or self._is_set_apart(at) else None
+                return at if at <= self._start or self._follows_facts(at) else None
         return None
 
-    def guess_header(self, file: InputFile, *, is_sure: bool) -> int | None:
-        if not self.numeric:
+    def guess_header(self, *, is_placed: bool, is_sure: bool) -> int | None:
+        worded = [at for at in range(self._start) if self.shape.numeric and self._is_worded(at)]
+        if not self.shape.numeric or (worded and is_placed):
             return 0
-        if worded := [at for at in range(self._start) if self._is_worded(at)]:
-            return self._best_of(worded, file)
+        if not is_placed and (at := next(filter(self._starts_anew, self._reach), 0)):
+            return self._one_of(at, worded[-1] if worded else 0)
+        for at in reversed(self._reach[worded[-1] + 1 if worded else 0 : self._start + 1]):
+            is_header, is_doubtful = self._judge_years(at)
+            if is_header and (not worded or self._outranks(at, worded[-1])):
+                return self._judged(at, True, is_doubtful and not is_sure)
+        if worded:
+            return self._best_of(worded)
         at = self.first_row_of_data()
         if at == len(self._records) or is_sure:
             return min(at, len(self._records) - 1)
+        return self._judged(at, *max(self._judge_series(at), self._judge_years(at)))
+
+    def first_row_of_data(self) -> int:
+        """With no header, whatever might be a row is one, so that a bad row is reported."""
+        for at, (_, cells) in enumerate(self._records[: self._start]):
+            values = self.shape.values(cells)
+            is_valued = any(map(is_number, values)) or not values
+            is_title = len(filled(cells)) == 1 and not is_number(filled(cells)[0])
+            if is_valued and len(cells) >= self.shape.width and not (is_title or is_comment(cells)):
+                return at
+        return self._start if self.shape.numeric else 0
+
+    def names(self, at: int) -> tuple[str, ...]:
+        cells = [bare(cell) for cell in self._records[at].cells]
+        if cells[0] == "#" and len(cells) == self.shape.width + 1:  # as numpy.savetxt writes it
+            del cells[0]
+        elif cells[0].startswith("# "):
+            cells[0] = cells[0][1:].strip()
+        if len(cells) == self.shape.width - 1 and self._has_row_names():
+            cells.insert(0, "")
+        return tuple(cells)
+
+    def repeats(self, names: Sequence[str]) -> bool:
+        return len(set(values := self.shape.values(names))) < len(values)
+
+    def is_subheading(self, at: int) -> bool:
+        """Whether a line under the header says more of the columns, and is not a damaged row."""
+        cells = self._records[at].cells
+        if any(map(is_number, cells)):
+            return self._lacks_label(at) and self._judge_years(at)[0]
+        words = set(self.shape.words(cells) if len(cells) >= self.shape.width else filled(cells))
+        if self._lacks_label(at):
+            return bool(words) or all(map(_UNIT.fullmatch, filled(cells)))
+        return len(words) > 1 or any(map(_UNIT.fullmatch, words))
+
+    def _is_full_row(self, at: int) -> bool:
+        cells, shape = self._records[at].cells, self.shape
+        is_full = len(cells) == shape.width and 2 * len(shape.values(cells)) > len(shape.numeric)
+        return is_full and shape.is_row(cells)
+
+    def _is_worded(self, at: int) -> bool:
+        names, (width, numeric) = self.names(at), self.shape
+        if len(names) <= numeric[-1] or not (values := self.shape.values(names)):
+            return False
+        has_blank_index = numeric[0] == 0 and not names[0]
+        is_full = 2 * (len(filled([names[at] for at in numeric])) + has_blank_index) > len(numeric)
+        is_remark = is_comment(self._records[at].cells) and len(names) != width
+        is_title = not filled(names[1:]) and any(filled(row[1:]) for row in self._rows)
+        is_valued = any(map(is_number, [*values, *names[width:]]))
+        return is_full and not (is_valued or is_remark or is_title)
+
+    def _lacks_label(self, at: int) -> bool:
+        return not self._records[at].cells[0].strip() and bool(self._rows[-1][0].strip())
+
+    def _follows_gap(self, at: int) -> bool:
+        return self._records[at].line > self._records[at - 1].line + 1
+
+    def _follows_facts(self, at: int) -> bool:
+        """Whether the rows above are labelled, such as `Rows,100`, and so need not be data."""
+        return not any(is_number(cells[0]) for _, cells in self._records[:at])
+
+    def _starts_anew(self, at: int) -> bool:
+        """Whether a new header, after a gap, heads more rows than the first ones that were seen."""
+        if not 0 < at - self._start < len(self._records) - at - 1 or not self._follows_gap(at):
+            return False
+        is_header = self._is_worded(at) or self._judge_years(at) == (True, False)
+        is_new = all(cells != self._records[at].cells for _, cells in self._records[:at])
+        return is_header and is_new and self._follows_facts(at) and not self._follows_gap(at + 1)
+
+    def _outranks(self, lower: int, upper: int) -> bool:
+        """Whether the upper of two lines of names is only a title."""
+        above, below = self._records[upper].cells, self._records[lower].cells
+        is_poorer = len(set(filled(self.names(upper)))) < len(set(filled(self.names(lower))))
+        is_apart = self._follows_gap(lower) or len(above) != len(below)
+        return is_poorer or is_apart or is_comment(above)
+
+    def _best_of(self, worded: list[int]) -> int:
+        """The last line of words, unless it is units, or a first row of data with a stray word."""
+        at = worded[-1]
+        if at - 1 not in worded:
+            return at
+        cells = self.names(at)
+        is_units = len(filled(cells)) > 1 and all(map(_UNIT.fullmatch, filled(cells)))
+        if is_units or (self.repeats(cells) and not self._follows_gap(at)):
+            return self._best_of(worded[:-1])
+        if self._outranks(at, at - 1):
+            return at
+        if any(map(_PROSE.search, self.names(at - 1))) or at - 2 in worded:
+            return self._one_of(at, at - 1)
+        is_doubtful = len(set(self.shape.words(cells)) - {*self.names(at - 1)}) > 1
+        return self._one_of(at - 1, at) if is_doubtful else at - 1
+
+    def _one_of(self, taken: int, other: int) -> int:
+        line, rival = self._records[taken].line, self._records[other].line
+        warn(
+            f"{self._file.name}: the table could start at line {line} or {rival}, and {line} was "
+            f"taken. Pass --skip-rows {line - 1} to confirm that, or else --skip-rows {rival - 1}."
+        )
+        return taken
+
+    def _judged(self, at: int, is_header: bool, is_doubtful: bool) -> int | None:
         line, cells = self._records[at]
-        is_header, is_doubtful = self._judge_numbers_as_names(at)
         if is_doubtful:
             taken, flag = ("the header", "--no-header") if is_header else ("data", "--header")
             warn(
-                f"{file.name}, line {line}: {brief(', '.join(cells))} could be a header or data, "
-                f"and was read as {taken}. If that is wrong, pass {flag}."
+                f"{self._file.name}, line {line}: {brief(', '.join(cells))} could be a header or "
+                f"data, and was read as {taken}. If that is wrong, pass {flag}."
             )
         if is_header:
             return at
         # Too few names for the rows, as with decimal commas between commas. Reading will say so.
         above = self._records[at - 1].cells if at else []
-        is_header = len(filled(above)) > 1 and not is_comment(above)
         is_fact = any(cell.rstrip().endswith(":") for cell in above)
-        return at - 1 if is_header and not is_fact else None
+        return at - 1 if len(filled(above)) > 1 and not (is_comment(above) or is_fact) else None
 
-    def first_row_of_data(self) -> int:
-        """With no header, whatever might be a row is one, so that a bad row is reported."""
-        for at, (_, cells) in enumerate(self._records[: self._start]):
-            values = self._values(cells)
-            is_valued = any(map(is_number, values)) or all(map(is_missing, values))
-            is_title = len(filled(cells)) == 1 and not is_number(filled(cells)[0])
-            if is_valued and len(cells) >= self.width and not (is_title or is_comment(cells)):
-                return at
-        return self._start if self.numeric else 0
+    def _numbers(self, at: int, rows: int = 1) -> list[str]:
+        values = (v for _, cells in self._records[at : at + rows] for v in self.shape.values(cells))
+        return [bare(value) for value in values if is_number(value)]
 
-    def names(self, at: int) -> tuple[str, ...]:
-        cells = [bare(cell) for cell in self._records[at].cells]
-        if cells[0] == "#" and len(cells) == self.width + 1:  # as numpy.savetxt writes it
-            del cells[0]
-        elif cells[0].startswith("# "):
-            cells[0] = cells[0][1:].strip()
-        if len(cells) == self.width - 1 and self._has_row_names():
-            cells.insert(0, "")
-        return tuple(cells)
-
-    def is_units(self, at: int) -> bool:
-        cells = filled(self._records[at].cells)
-        is_blank = all(map(is_missing, self._values(self._records[at].cells)))
-        return not is_blank and len(cells) > 1 and all(map(_UNIT.fullmatch, cells))
-
-    def _values(self, cells: Sequence[str]) -> list[str]:
-        return [cells[at] if at < len(cells) else "" for at in self.numeric]
-
-    def _is_data(self, at: int) -> bool:
-        cells = self._records[at].cells
-        values = [value for value in self._values(cells) if not is_missing(value)]
-        is_full = len(cells) == self.width and 2 * len(values) > len(self.numeric)
-        return is_full and all(map(is_number, values))
-
-    def _is_set_apart(self, at: int) -> bool:
-        """Whether the rows above are labelled facts, such as `Rows,100`, and not rows of data."""
-        return not any(is_number(cells[0]) for _, cells in self._records[:at])
-
-    def _is_worded(self, at: int) -> bool:
-        names = self.names(at)
-        values = self._values(names)
-        has_blank_index = self.numeric[0] == 0 and not names[0]
-        is_full = 2 * (len(filled(values)) + has_blank_index) > len(values)
-        is_remark = is_comment(self._records[at].cells) and len(names) != self.width
-        is_title = not filled(names[1:]) and any(filled(row[1:]) for row in self._rows)
-        is_valued = any(map(is_number, [*values, *names[self.width :]]))
-        is_valued |= all(map(is_missing, values))
-        is_short = len(names) <= self.numeric[-1]
-        return is_full and not (is_valued or is_remark or is_title or is_short)
-
-    def _best_of(self, worded: list[int], file: InputFile) -> int:
-        """The last row of words, unless it is units, or a first row of data with a stray word."""
-        at = worded[-1]
-        if at - 1 not in worded:
-            return at
-        if self.is_units(at):
-            return self._best_of(worded[:-1], file)
-        upper, lower = self._records[at - 1], self._records[at]
-        upper_names, lower_names = (set(filled(self.names(row))) for row in (at - 1, at))
-        is_title = (
-            lower.line > upper.line + 1
-            or len(upper_names) < len(lower_names)
-            or len(upper.cells) != len(lower.cells)
-            or is_comment(upper.cells)
-        )
-        if is_title:
-            return at
-        if not any(map(_PROSE.search, upper_names)) and at - 2 not in worded:
-            return at - 1
-        warn(
-            f"{file.name}: lines {upper.line} and {lower.line} could each be the header, and "
-            f"line {lower.line} was taken. Pass --skip-rows to choose."
-        )
-        return at
-
-    def _judge_numbers_as_names(self, at: int) -> tuple[bool, bool]:
-        """Whether a row with numbers is a header, such as `0,1,2`, and whether that is in doubt."""
-        cells = self._records[at].cells
-        values = [bare(value) for value in self._values(cells)]
-        labels = [int(value) for value in values if re.fullmatch(r"0|[1-9][0-9]{0,5}", value)]
-        if len(labels) < sum(map(is_number, values)) or not labels:
+    def _judge_years(self, at: int) -> tuple[bool, bool]:
+        """Whether a line's numbers are years that name columns, and whether that is in doubt."""
+        cells, numbers, shape = self._records[at].cells, self._numbers(at), self.shape
+        years = [int(number[:4]) for number in numbers if _YEAR.fullmatch(number)]
+        is_full = len(cells) >= shape.width and 2 * len(shape.values(cells)) > len(shape.numeric)
+        if not (is_full and 0 < len(years) == len(numbers)) or is_comment(cells):
             return False, False
+        below, distinct = self._numbers(at + 1, 20), len(set(years))
+        is_unlike = sum(bool(_YEAR.fullmatch(number)) for number in below) < 0.6 * len(below)
+        is_run = distinct > 1 and distinct == max(years) - min(years) + 1
+        is_ordered = years in (sorted(years), sorted(years, reverse=True))
+        is_likely = is_unlike and (is_run or (is_ordered and distinct > 1) or self._lacks_label(at))
+        is_header = is_likely or bool(shape.words(cells)) or (is_run and distinct > 2)
+        is_certain = is_likely and distinct > 2 and max(years) - min(years) < 10 * distinct
+        return is_header, (is_header or is_run or (is_unlike and is_ordered)) and not is_certain
+
+    def _judge_series(self, at: int) -> tuple[bool, bool]:
+        """The same for evenly rising numbers, such as `0,1,2`."""
+        cells, numbers = self._records[at].cells, self._numbers(at)
+        if not numbers or not all(re.fullmatch(r"0|[1-9][0-9]{0,5}", n) for n in numbers):
+            return False, False
+        labels = list(map(int, numbers))
         if not cells[0].strip() and labels == list(range(len(cells) - 1)):
             return True, False  # pandas' default names, after its index
         steps = {after - before for before, after in pairwise(labels)}
-        are_years = all(1900 <= label <= 2100 for label in labels)
-        is_series = len(steps) == 1 and min(steps) > 0
-        is_series &= len(labels) > 2 or labels == [0, 1] or are_years
-        if words := sum(not is_number(value) and not is_missing(value) for value in values):
-            is_header = is_series or are_years or words > len(labels)
-            return is_header, is_header
-        below = [value for _, row in self._records[at + 1 : at + 21] for value in self._values(row)]
-        has_fractions = 2 * sum("." in value or "," in value for value in below) > len(below)
+        is_series = len(steps) == 1 and min(steps) > 0 and (len(labels) > 2 or labels == [0, 1])
+        if words := self.shape.words(cells):
+            return (is_series or len(words) > len(labels),) * 2
+        below = self._numbers(at + 1, 20)
+        has_fractions = 2 * sum("." in number or "," in number for number in below) > len(below)
         return is_series and has_fractions, is_series and bool(below)
 
     def _has_row_names(self) -> bool:
         """R and pandas' `to_string` write a name before each row, and none above those."""
         if not any(row[-1].strip() for row in self._rows):
             return False
-        first = [row[0].strip() for row in self._rows]
+        first, is_text = [row[0].strip() for row in self._rows], 0 not in self.shape.numeric
         numbers = [int(cell) for cell in first if re.fullmatch(r"[0-9]{1,15}", cell)]
-        if self._starts_quoted and (0 not in self.numeric or self.width > 2):
-            are_labels = 0 not in self.numeric or len(numbers) == len(first)
-            return are_labels and len(set(first)) == len(first)
+        if self._starts_quoted and (is_text or self.shape.width > 2):
+            return (is_text or len(numbers) == len(first)) and len(set(first)) == len(first)
         is_counting = all(after == before + 1 for before, after in pairwise(numbers))
         return len(numbers) == len(first) > 3 and is_counting

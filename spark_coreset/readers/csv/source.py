@@ -7,13 +7,14 @@ import re
 from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
-from pyarrow import csv
 
 from spark_coreset.errors import CoresetError, warn
-from spark_coreset.readers.cells import Record, is_clean, to_columns
+from spark_coreset.readers.arrow import from_strings
+from spark_coreset.readers.cells import Record, to_columns
 from spark_coreset.readers.csv import footer
 from spark_coreset.readers.csv.delimiter import find_delimiter
 from spark_coreset.readers.csv.header import Header, find_header
+from spark_coreset.readers.csv.plain import plain_cells, plain_fields
 from spark_coreset.readers.csv.records import (
     filled,
     is_comment,
@@ -21,10 +22,10 @@ from spark_coreset.readers.csv.records import (
     split_records,
     whole_records,
 )
-from spark_coreset.readers.csv.whole import cells_of, plain_cells
+from spark_coreset.readers.csv.shape import Shape
 from spark_coreset.readers.encoding import LEGACY
 from spark_coreset.readers.marks import MarkFinder
-from spark_coreset.readers.numbers import bare, is_number
+from spark_coreset.readers.numbers import bare, is_missing, is_number
 from spark_coreset.readers.options import ReadOptions, is_delimiter
 from spark_coreset.readers.profile import Column, sample_rows, untyped_column
 from spark_coreset.readers.source import Field, Part, Source, WholeRows, untyped_field
@@ -48,10 +49,16 @@ class DelimitedSource(Source):
         self._delimiter = options.delimiter or hinted or find_delimiter(content, options.decimal)
         self._cut = functools.partial(whole_records, delimiter=self._delimiter)
 
-        records = sample_records(content, self._delimiter, line)
+        def above_footer(records: list[Record], rows: int | None) -> list[Record]:
+            if not (head.is_last and rows):
+                return records
+            end = head.line + count_lines(self._without_last(head.data, rows))
+            return [record for record in records if record.line < end]
+
+        records = above_footer(sample_records(content, self._delimiter, line), options.skip_footer)
         self._header = self._find_header(records, starts_quoted=content.startswith('"'))
         self.names, self.has_names = self._header.names, self._header.is_present
-        self._sample = records[self._header.body :]
+        self._numeric, self._sample = self._header.shape.numeric, records[self._header.body :]
         self._sample_is_all = head.is_last
         end = head.line + count_lines(head.data) + head.is_last
         self._line = self._sample[0].line if self._sample else end
@@ -59,8 +66,7 @@ class DelimitedSource(Source):
             above = records[self._header.body - 1]
             self._line = above.line + 1 + count_lines(",".join(above.cells).encode())
         self._footer_rows = self._find_footer()
-        if head.is_last and self._footer_rows:
-            del self._sample[-self._footer_rows :]
+        self._sample = above_footer(self._sample, self._footer_rows)
         self._marks: list[str | None] = []
 
     @property
@@ -84,7 +90,7 @@ class DelimitedSource(Source):
         if is_all and self._options.skip_footer is None and footer.ends_in_sums(columns):
             warn(
                 f"{self._where} {records[-1].line} is the sum of the rows above it. If it is a "
-                "total, leave it out with --skip-footer 1."
+                f"total, leave it out with --skip-footer {(self._footer_rows or 0) + 1}."
             )
         return columns
 
@@ -121,7 +127,10 @@ class DelimitedSource(Source):
                 records = self._split(block, width if self._keeps_blank_rows else None)
                 columns = self._parse_any(records)
                 if not cells or len(cells[0]) != len(records):
-                    cells = cells_of(records, width)
+                    cells = [
+                        from_strings([row[at] if at < len(row) else "" for _, row in records])
+                        for at in range(width)
+                    ]
             yield columns, pa.RecordBatch.from_arrays(cells, schema=schema)
 
     def _blocks(self, part: Part) -> Iterator[Block]:
@@ -130,7 +139,7 @@ class DelimitedSource(Source):
 
     def _find_header(self, records: list[Record], *, starts_quoted: bool) -> Header:
         if not records:
-            return Header((), False, 0)
+            return Header((), False, 0, Shape(0, ()))
         line, widest = max(records, key=lambda record: len(record.cells))
         if len(widest) > MAX_CELLS:
             raise CoresetError(
@@ -138,10 +147,10 @@ class DelimitedSource(Source):
                 f"{MAX_CELLS:,} columns. Check its line ends, or save fewer columns."
             )
         header = find_header(records, self._options, self.file, starts_quoted=starts_quoted)
-        # An index and a weight may be numbers too.
-        if self._options.columns is None and len(header.numeric) > limits.MAX_COLUMNS + 2:
+        numeric = len(header.shape.numeric)  # an index and a weight may be numbers too
+        if self._options.columns is None and numeric > limits.MAX_COLUMNS + 2:
             raise CoresetError(
-                f"{self.file.name} has {len(header.numeric):,} numeric columns, above the limit of "
+                f"{self.file.name} has {numeric:,} numeric columns, above the limit of "
                 f"{limits.MAX_COLUMNS:,}. Choose some with --columns, or transpose the table."
             )
         return header
@@ -153,14 +162,20 @@ class DelimitedSource(Source):
         tail = self._text.tail(self._line)
         if tail is None:
             return None
-        if rows := footer.count_footer(tail, self._text, self._delimiter, self._header):
-            start = footer.footer_start(tail, self._text, self._delimiter, rows)
-            first = brief(self._text.decode(tail[start:].splitlines()[0]))
-            warn(
-                f"{self.file.name}: left out the last {rows} row(s), from {first}, as totals or "
-                f"remarks. Pass --skip-footer {rows} to confirm that, or 0 to keep them."
-            )
+        rows, found = self._judge_footer(tail, "were left out as")
+        if rows:
+            warn(found)
         return rows
+
+    def _judge_footer(self, tail: bytes, fate: str) -> tuple[int, str]:
+        shape, decode = self._header.shape, self._text.decode
+        rows, totals = footer.count_footer(decode(tail), self._delimiter, shape)
+        first = decode(tail[len(self._without_last(tail, rows)) :]).splitlines() or [""]
+        keep = f", or --skip-footer {rows - totals} to keep the totals" if totals else ""
+        return rows, (
+            f"The last {rows} line(s) of {self.file.name}, from {brief(first[0])}, {fate} totals "
+            f"or remarks. Pass --skip-footer {rows} to confirm that{keep}."
+        )
 
     def _warn_of_guesses(self) -> None:
         named = set(map(fold, self._options.named_columns))
@@ -184,6 +199,8 @@ class DelimitedSource(Source):
                 f"{self.file.name} was read as one column, with commas within its numbers. If they "
                 "separate columns, pass --delimiter , and otherwise --decimal to confirm."
             )
+        if long := next((r for r in self._sample if filled(r.cells[len(self.names) :])), None):
+            self.file.note(f"Words past the last column, as on line {long.line}, are left out.")
         if total := next((row for row in self._sample if footer.is_total(row.cells)), None):
             warn(
                 f"{self._where} {total.line} is labelled {brief(filled(total.cells)[0])}, and was "
@@ -192,55 +209,21 @@ class DelimitedSource(Source):
 
     def _mark_finder(self, records: Sequence[Record], fields: Sequence[Field]) -> MarkFinder:
         wanted = (field.position for field in fields if not field.is_op and field.width is None)
-        finder = MarkFinder({*self._header.numeric, *wanted}, self._delimiter)
+        finder = MarkFinder({*self._numeric, *wanted}, self._delimiter)
         finder.see(records)
         return finder
 
     def _without_footer(self, data: bytes) -> bytes:
-        if self._footer_rows is None:
-            if rows := footer.count_footer(data, self._text, self._delimiter, self._header):
-                raise CoresetError(
-                    f"The last {rows} row(s) of {self.file.name} look like totals or remarks. "
-                    f"Pass --skip-footer {rows} to leave them out, or 0 to keep them."
-                )
-        elif self._footer_rows:
-            return data[: footer.footer_start(data, self._text, self._delimiter, self._footer_rows)]
-        return data
+        if self._footer_rows is None and (judged := self._judge_footer(data, "look like"))[0]:
+            raise CoresetError(judged[1])
+        return self._without_last(data, self._footer_rows or 0)
+
+    def _without_last(self, data: bytes, rows: int) -> bytes:
+        return footer.without_last(data, rows, self._text, self._delimiter)
 
     def _parse_plain(self, data: bytes) -> list[pa.Array] | None:
-        """None unless every row is regular and every value needs no thought."""
-        marks = set(self._marks) - {None}
-        if len(marks) > 1 or any(field.width is not None for field in self.fields):
-            return None
-        if b"#" in data and re.search(rb"(?:^|[\r\n])#", data):  # perhaps a comment
-            return None
-        # Until a mark is known, 1.234 must not pass for a fraction where commas may be decimal.
-        undecided = pa.float64() if self._delimiter == "," else pa.int64()
-        types = {
-            str(field.position): pa.string() if field.is_op else pa.float64() if mark else undecided
-            for field, mark in zip(self.fields, self._marks, strict=True)
-        }
-        names = list(map(str, range(len(self.names))))
-        try:
-            table = csv.read_csv(
-                pa.BufferReader(data),
-                csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
-                csv.ParseOptions(delimiter=self._delimiter),
-                csv.ConvertOptions(
-                    column_types=types,
-                    include_columns=list(types),
-                    decimal_point=marks.pop() if marks else ".",
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        # Arrow lets a quote that is never closed swallow the rows after it.
-        if b'"' in data and table.num_rows != count_lines(data.rstrip()) + 1:
-            return None
-        if not table.num_rows:
-            return None
-        columns = [table[str(field.position)].combine_chunks() for field in self.fields]
-        return columns if is_clean(columns, self.fields) else None
+        layout = self._delimiter, len(self.names), self.fields, self._marks
+        return plain_fields(data, *layout, skip_invalid=self._options.skip_invalid)
 
     def _parse_any(self, records: list[Record]) -> list[pa.Array]:
         records = list(map(self._at_full_width, records))
@@ -268,16 +251,22 @@ class DelimitedSource(Source):
         """A comment, or the header again, as where files were joined."""
         if is_comment(cells):
             is_worded = cells[0].lstrip().startswith(("# ", "// ")) or cells[0] == "#"
-            if len(filled(cells)) == 1 or (is_worded and 0 in self._header.numeric):
+            if len(filled(cells)) == 1 or (is_worded and 0 in self._numeric):
                 return True
             if is_worded and len(cells) != len(self.names):
                 return True
-        if not self.has_names or not self._header.numeric:
+        if not self.has_names or not self._numeric:
             return False
         if bare(cells[-1]).casefold() != self.names[-1].casefold():
             return False
         same = list(map(fold, filled(cells))) == list(map(fold, filled(self.names)))
         return same and any(name[:1].isalpha() for name in self.names)
+
+    def _spills(self, cells: list[str]) -> bool:
+        """Whether cells past the last column may be values pushed along, and not just a remark."""
+        width, extra = len(self.names), filled(cells[len(self.names) :])
+        ends = extra[:1] + ([] if len(self._numeric) == width else extra[-1:])
+        return any(width - 1 not in self._numeric or is_number(e) or is_missing(e) for e in ends)
 
     def _at_full_width(self, record: Record) -> Record:
         """Spreadsheets add and drop empty cells at the end of a row."""
@@ -285,8 +274,8 @@ class DelimitedSource(Source):
         width = len(self.names)
         if len(cells) == width:
             return record
-        is_short = len(cells) <= max(self._header.numeric, default=-1)
-        if filled(cells[width:]) or (is_short and not self._options.skip_invalid):
+        is_short = len(cells) <= max(self._numeric, default=-1)
+        if self._spills(cells) or (is_short and not self._options.skip_invalid):
             raise CoresetError(
                 f"{self._where} {line} has {len(cells)} cell(s), but the table has {width} "
                 f"columns. Correct the row, and quote any value that holds {self._delimiter!r}. "
