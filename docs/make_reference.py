@@ -27,7 +27,7 @@ from typing import Any
 from pyspark.ml.param import Param
 
 PAGE = Path(__file__).parent / "reference" / "python.md"
-MODULES = ("spark_coreset", "spark_coreset.sklearn", "spark_coreset.paper")
+MODULES = ("spark_coreset", "spark_coreset.sklearn", "spark_coreset.mlflow", "spark_coreset.paper")
 
 #: Calls that take arguments and check none, so they have no `Raises`.
 CANNOT_FAIL = {

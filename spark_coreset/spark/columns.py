@@ -103,6 +103,11 @@ def known_width(df: DataFrame, roles: ColumnRoles) -> int | None:
     return sum(widths) if all(widths) else None
 
 
+def is_scalar(kind: types.DataType) -> bool:
+    """Whether a feature of this type is one number, and not an array or a vector."""
+    return isinstance(kind, types.AtomicType)
+
+
 def _is_text(kind: types.DataType) -> bool:
     return isinstance(kind, types.StringType | types.VarcharType | types.CharType)
 

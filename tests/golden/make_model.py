@@ -1,4 +1,4 @@
-"""Writes the golden model and pipelines of the current format: `python -m tests.golden.make_model`.
+"""Writes the golden models and pipelines: `python -m tests.golden.make_model`.
 
 Those of a released format are never written again. Every later version must open them.
 """
@@ -7,7 +7,6 @@ from pathlib import Path
 
 from pyspark.ml import Pipeline
 from pyspark.ml.feature import VectorAssembler
-from spark_coreset.spark.ml.metadata import FORMAT_VERSION
 
 from benchmarks.common import local_spark
 from spark_coreset import KMedian
@@ -15,7 +14,7 @@ from tests.mllib.tables import CROWD, ROWS, changes, table
 
 
 def save_once(instance, name):
-    folder = Path(__file__).with_name(f"{name}-{FORMAT_VERSION}")
+    folder = Path(__file__).with_name(name)
     if folder.exists():
         return
     instance.save(str(folder))
@@ -28,11 +27,13 @@ def save_once(instance, name):
 def main():
     spark = local_spark()
     estimator = KMedian(k=3, maxK=4, inputCols=["x", "y"], opCol="op", seed=7, epsilon=0.2)
-    save_once(estimator.fit(changes(spark, ROWS + CROWD)), "model")
+    save_once(estimator.fit(changes(spark, ROWS + CROWD)), "model-1")
     assembler = VectorAssembler(inputCols=["x", "y"], outputCol="features")
     pipeline = Pipeline(stages=[assembler, KMedian(k=3, seed=7, distanceCol="distance")])
-    save_once(pipeline, "pipeline")
-    save_once(pipeline.fit(table(spark, ROWS)), "pipeline-model")
+    save_once(pipeline, "pipeline-1")
+    save_once(pipeline.fit(table(spark, ROWS)), "pipeline-model-1")
+    estimator.setParams(scale="standard", weightUnit=0.25, outliers=0.01, medoids=True, maxIter=9)
+    save_once(estimator.fit(changes(spark, ROWS + CROWD)), "model-2")
     spark.stop()
 
 

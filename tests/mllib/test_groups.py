@@ -113,6 +113,31 @@ def test_an_empty_table_has_no_groups(spark):
     assert solve_by_group(sketch_by_group(df, SPEC, "day")).collect() == []
 
 
+def test_groups_get_the_answers_that_a_coreset_gives(spark):
+    spec = SketchSpec(2, 4, epsilon=0.2, columns=["x", "y"], scale=[1, 2], weight_unit=0.5)
+    rows = [*ROWS, (9e4, 9e4)]
+    sites = pd.DataFrame([("d", 50, 50), *(("m", y, x) for x, y in MIDDLES)], columns=[*"nyx"])
+    df = table(spark, [(1, *row, 1.5) for row in rows], "day int, x double, y double, w double")
+
+    sketches = sketch_by_group(df, spec, "day", weight="w")
+    [found] = solve_by_group(sketches, "auto", candidates=sites, outliers=0.05).collect()
+
+    expected = sketch_of(rows, 1.5, spec).coreset().solve("auto", candidates=sites, outliers=0.05)
+    assert (found.sites, found.centers) == (expected.sites.tolist(), expected.centers.tolist())
+    assert (found.rows, found.outlier_radius) == (46, expected.outlier_radius)
+    assert found.sites == [1, 2, 3]
+
+
+def test_groups_are_coded_as_any_sketch_is(spark):
+    spec = SketchSpec(dim=2, k=2, epsilon=0.2, space="cosine", dtype="int8")
+    rows = blobs(40)
+    df = table(spark, [(n // 20, *row) for n, row in enumerate(rows.tolist())], ["day", "x", "y"])
+    found = sorted(sketch_by_group(df, spec, "day").collect())
+    assert [row.sketch for row in found] == [
+        sketch_of(half, spec=spec).to_bytes() for half in (rows[:20], rows[20:])
+    ]
+
+
 def test_bad_rows_and_sketches_fail_the_job_with_their_cause(spark):
     df = table(spark, [(1, None, 0.0)], "day int, x double, y double")
     with pytest.raises(Exception, match="CoresetError: Column 'x' is null, NaN or infinite"):

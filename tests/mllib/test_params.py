@@ -24,6 +24,21 @@ VALUES = {
     "bounds": [0.0, [1.0, 2.0]],
     "resolution": 0.5,
     "dtype": "float32",
+    "scale": "robust",
+    "weightUnit": 0.25,
+    "minRows": 1000,
+    "medoids": True,
+    "candidates": [["a", [1.0, 2.0]], ["b", [3.0, 4.0]]],
+    "outliers": 0.01,
+    "initialCenters": [[1.0, 2.0]],
+    "distanceMeasure": "cosine",
+    "maxIter": 10,
+    "tol": 0.5,
+    "initMode": "random",
+    "initSteps": 3,
+    "solver": "row",
+    "maxBlockSizeInMB": 2.0,
+    "intermediateStorageLevel": "NONE",
 }
 
 
@@ -62,7 +77,18 @@ def test_a_copy_has_params_of_its_own():
 
 
 @pytest.mark.parametrize(
-    "bad", [{"k": 2.5}, {"k": "3"}, {"inputCols": "x"}, {"bounds": 1}, {"strict": 1}, {"kk": 3}]
+    "bad",
+    [
+        {"k": 2.5},
+        {"k": "3"},
+        {"inputCols": "x"},
+        {"bounds": 1},
+        {"strict": 1},
+        {"kk": 3},
+        {"scale": "minmax"},
+        {"candidates": "here"},
+        {"distanceMeasure": "manhattan"},
+    ],
 )
 def test_a_bad_value_is_refused_and_sets_nothing(bad):
     estimator = KMedian()

@@ -44,6 +44,44 @@ def test_the_golden_model_opens_and_takes_deletes(spark):
     assert model.update(changes(spark, deleted=CROWD)).sketch == rest
 
 
+def test_the_golden_model_of_format_2_opens_and_takes_deletes(spark):
+    model = KMedianModel.load(GOLDEN.with_name("model-2"))
+    assert model.getScale() == pytest.approx(np.std(ROWS + CROWD, axis=0), rel=1e-6)
+    assert (model.getMaxIter(), model.getWeightUnit(), model.summary.numRows) == (9, 0.25, 3102)
+    assert {tuple(center) for center in model.clusterCenters()} <= {*ROWS, *CROWD}
+    assert (sorted(map(model.predict, MIDDLES)), model.predict([50, 50])) == ([0, 1, 2], -1)
+
+    rest = Sketch(model.sketch.spec)
+    rest.insert(ROWS)
+    assert model.update(changes(spark, deleted=CROWD)).sketch == rest
+
+
+def stored_lines(monkeypatch, *instances):
+    lines = []
+    monkeypatch.setattr(persistence._Folder, "write_line", lambda *all: lines.append(all[-1]))
+    for method in ("write_data", "make_empty"):
+        monkeypatch.setattr(persistence._Folder, method, lambda *_: None)
+    for instance in instances:
+        instance.save("unused")
+    return [json.loads(line) for line in lines]
+
+
+def test_a_model_with_nothing_new_is_stored_as_the_first_release_stored_it(spark, monkeypatch):
+    golden = json.loads((GOLDEN / METADATA).read_text())
+    [again] = stored_lines(monkeypatch, KMedianModel.load(GOLDEN))
+    changing = dict.fromkeys(["timestamp", "sparkVersion", "checksum"])
+    assert again | changing == golden | changing
+
+
+def test_anything_new_makes_format_2(model, monkeypatch):
+    new = [{"k": "auto"}, {"metric": "cosine"}, {"dtype": "int8"}, {"maxIter": 3}, {"scale": 2}]
+    trimmed = model.solve(outliers=0.1)
+    trimmed.clear(trimmed.outliers)
+    instances = [model, model.solve(2), trimmed, *(KMedian(**params) for params in new)]
+    versions = [line["formatVersion"] for line in stored_lines(monkeypatch, *instances)]
+    assert versions == [1, 1, 2, 2, 2, 2, 2, 2]
+
+
 def test_save_overwrite_and_load_at_a_url_with_odd_characters(model, tmp_path, monkeypatch):
     monkeypatch.setattr(transport, "FRAME_BYTES", 100)
     monkeypatch.setattr(persistence, "_TRANSFER_BYTES", 400)
@@ -165,7 +203,7 @@ def flip_a_stored_bit(folder):
         (shutil.rmtree, "no saved KMedianModel"),
         (edit(METADATA, lambda text: b""), "missing or empty"),
         (edit(METADATA, lambda text: text[:-9]), "not whole JSON"),
-        (edit(METADATA, lambda text: text.replace(b'Version":1', b'Version":2')), "Upgrade"),
+        (edit(METADATA, lambda text: text.replace(b'Version":1', b'Version":3')), "Upgrade"),
         (edit(METADATA, lambda text: b'{"class":"pyspark.KMeansModel"}'), "holds a 'pyspark"),
         (edit(DATA, lambda data: data[:-9]), "Cannot load .* restore it"),
         (flip_a_stored_bit, "data fails its checksum"),

@@ -38,9 +38,17 @@ def sketch_dataframe(
         features: Numeric columns, or an array or vector column. By default the spec's columns, or
             else every column but `op` and `weight`.
         op: A column that says insert or delete. Without it, every row is an insert.
-        weight: A column of whole numbers. A negative one deletes.
+        weight: A column of weights, whole unless the spec has a `weight_unit`. A negative one
+            deletes.
         handle_invalid: "skip" leaves out rows with a null, NaN or infinite value, and warns of
             their number.
+
+    Returns:
+        The same sketch for any partitioning and any row order, and the same as without Spark.
+
+    Raises:
+        CoresetError: If a column is missing or has the wrong type, a row is invalid, or `df` is a
+            stream.
     """
     roles = spec_roles(df, spec, features, op, weight, handle_invalid)
     return build_sketch(df, spec, roles, loudly=True).sketch

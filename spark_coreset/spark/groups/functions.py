@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -14,10 +14,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
+from spark_coreset.clustering.request import check_request
 from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.metrics import Metric
+from spark_coreset.spaces.space import PLAIN
+from spark_coreset.spark.arguments import plain_table, usable_table
 from spark_coreset.spark.columns import quoted, resolve, spec_roles
 from spark_coreset.spark.groups.keyed import KeyColumns, Keys, batched, numbered_runs
 from spark_coreset.spark.groups.sums import (
@@ -26,19 +29,21 @@ from spark_coreset.spark.groups.sums import (
     partition_frames,
     with_distinct_sources,
 )
-from spark_coreset.support.arguments import as_count
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
 _SKETCHES = types.StructType().add("sketch", types.BinaryType()).add("skipped", types.LongType())
 _DOUBLES = types.ArrayType(types.DoubleType())
-_SOLUTIONS = (
-    types.StructType()
-    .add("rows", types.LongType())
-    .add("cost", types.DoubleType())
-    .add("centers", types.ArrayType(_DOUBLES))
-    .add("sizes", _DOUBLES)
-    .add("warning", types.StringType())
-)
+#: What `solve_by_group` can give, with its type in Spark and in Arrow.
+_OUTPUTS = {
+    "rows": (types.LongType(), pa.int64()),
+    "cost": (types.DoubleType(), pa.float64()),
+    "centers": (types.ArrayType(_DOUBLES), pa.list_(pa.list_(pa.float64()))),
+    "sizes": (_DOUBLES, pa.list_(pa.float64())),
+    "warning": (types.StringType(), pa.string()),
+    "sites": (types.ArrayType(types.LongType()), pa.list_(pa.int64())),
+    "outlier_radius": (types.DoubleType(), pa.float64()),
+}
+_ALWAYS = ("rows", "cost", "centers", "sizes", "warning")
 
 
 def sketch_by_group(
@@ -51,11 +56,22 @@ def sketch_by_group(
     *,
     handle_invalid: str = "error",
 ) -> DataFrame:
-    """A lazy DataFrame with a row for each group: its keys, then `sketch`.
+    """Sketches each group of rows, in one pass. It is lazy, so a bad row fails the later action.
 
-    A sketch is the bytes that `Sketch.from_bytes` reads. Groups are those of `df.groupBy(by)`. The
-    other arguments are those of `sketch_dataframe`, except that keys are no features by default,
-    and that `handle_invalid="skip"` adds a column `skipped` in place of a warning.
+    Args:
+        df: On classic Spark or Spark Connect.
+        spec: For every group. Measure a scale, or choose a weight unit, beforehand.
+        by: The key columns. Groups are those of `df.groupBy(by)`.
+        features: As for `sketch_dataframe`, but keys are no features by default.
+        op: A column that says insert or delete.
+        weight: A column of weights. A negative one deletes.
+        handle_invalid: "skip" leaves out invalid rows, and counts them in a column `skipped`.
+
+    Returns:
+        A row for each group: its keys, then `sketch`, the bytes that `Sketch.from_bytes` reads.
+
+    Raises:
+        CoresetError: If a column is missing or has the wrong type, or `df` is a stream.
     """
     keys = _key_columns(df, by)
     roles = spec_roles(df, spec, features, op, weight, handle_invalid, spare=keys.names)
@@ -71,29 +87,44 @@ def sketch_by_group(
 
 def solve_by_group(
     sketches: DataFrame,
-    k: int | None = None,
-    metric: str | float = "euclidean",
+    k: int | str | None = None,
+    metric: str | float | None = None,
     *,
     by: str | Sequence[str] | None = None,
     sketch_col: str = "sketch",
     strict: bool = False,
+    medoids: bool = False,
+    candidates: Any = None,
+    outliers: float = 0.0,
 ) -> DataFrame:
-    """A lazy DataFrame of the keys, then `rows`, `cost`, `centers`, `sizes` and `warning`.
-
-    An executor's warnings would reach no one, so `warning` holds each group's, or null. A group
-    whose rows were all deleted has no centres.
+    """Finds each group's centres, on the executors. It is lazy.
 
     Args:
         sketches: What `sketch_by_group` gave, or a table that it was saved to.
-        k: At most the sketches' own k, which is the default.
-        metric: "euclidean", "manhattan", "sqeuclidean" (k-means) or a number p >= 1.
+        k: At most the sketches' own k, which is the default. "auto" chooses one for each group.
+        metric: As for `Coreset.solve`. By default, that of the sketches' space.
         by: First adds up the sketches that agree in these columns, such as a city's days. By
             default each row is solved alone, and keeps its other columns.
         sketch_col: The column of sketches.
         strict: Makes deletes of rows that were never inserted an error.
+        medoids: Makes every centre a row of its group.
+        candidates: A small table or array of sites, from which every group chooses its centres.
+        outliers: The share of each group's weight, farthest first, that pays nothing.
+
+    Returns:
+        The keys, then `rows`, `cost`, `centers`, `sizes` and `warning`, which holds the group's
+        warnings or null. `candidates` adds `sites`, and `outliers` adds `outlier_radius`. A group
+        whose rows were all deleted has no centres.
+
+    Raises:
+        CoresetError: If a column is missing, or the options do not go together.
     """
-    k = None if k is None else as_count(k, "k")
-    Metric.parse(metric)
+    check_request(k, None, PLAIN, medoids=medoids, outliers=outliers)
+    if metric is not None:
+        Metric.parse(metric)
+    sites = None if candidates is None else plain_table(candidates, "candidates")
+    request = {"k": k, "metric": metric, "medoids": medoids, "outliers": outliers}
+    extras = ["sites"] * (sites is not None) + ["outlier_radius"] * bool(outliers)
     column = resolve(sketches, sketch_col)
     if not isinstance(kind := sketches.schema[column].dataType, types.BinaryType):
         raise CoresetError(
@@ -106,8 +137,11 @@ def solve_by_group(
         keys = _key_columns(sketches, by)
     rows = sketches.select(*keys.selected(), quoted(column).alias("sketch"))
     rows = rows.withColumn("first", F.lit(True)) if by is None else keys.grouped(rows)
-    solve = functools.partial(_solutions, keys.names, k, metric, strict)
-    return keys.restored(keys.mapped(rows, solve, _SOLUTIONS))
+    outputs = [*_ALWAYS, *extras]
+    schema = types.StructType([types.StructField(name, _OUTPUTS[name][0]) for name in outputs])
+    answer = functools.partial(_answer, request, sites, strict)
+    solve = functools.partial(_solutions, keys.names, outputs, answer)
+    return keys.restored(keys.mapped(rows, solve, schema))
 
 
 def _key_columns(df: DataFrame, by: str | Sequence[str]) -> KeyColumns:
@@ -130,7 +164,10 @@ def _sketches(spec: SketchSpec, roles: ColumnRoles, key_count: int, batches: Bat
 
 
 def _solutions(
-    names: list[str], k: int | None, metric: str | float, strict: bool, batches: Batches
+    names: list[str],
+    outputs: list[str],
+    answer: Callable[[Sketch], dict[str, Any]],
+    batches: Batches,
 ) -> Batches:
     def results() -> Iterator[tuple[Keys, Sequence[Any], int]]:
         runs = numbered_runs(batches, len(names), lambda batch: np.ones(len(batch), bool))
@@ -144,23 +181,33 @@ def _solutions(
                     else:
                         total += sketch
                 assert total is not None
-                row = _solution(total, k, metric, strict)
+                row = answer(total)
             except CoresetError as error:
                 shown = dict(zip(names, (str(part[0]) for part in key), strict=True))
                 raise CoresetError(f"In the group {shown!r:.300}: {error}") from None
-            yield key, row, 8 * total.spec.dim * len(row[2])
+            yield key, [row.get(name) for name in outputs], 8 * total.spec.dim * len(row["centers"])
 
-    doubles = pa.list_(pa.float64())
-    return batched(results(), [pa.int64(), pa.float64(), pa.list_(doubles), doubles, pa.string()])
+    return batched(results(), [_OUTPUTS[name][1] for name in outputs])
 
 
-def _solution(sketch: Sketch, k: int | None, metric: str | float, strict: bool) -> Sequence[Any]:
+def _answer(
+    request: dict[str, Any], sites: list[Any] | None, strict: bool, sketch: Sketch
+) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CoresetWarning)
         coreset = sketch.coreset(strict=strict)
-        solution = coreset.solve(k, metric) if sketch.count else None
+        candidates = usable_table(sites, coreset.columns)
+        solution = coreset.solve(**request, candidates=candidates) if sketch.count else None
     notes = [str(each.message) for each in caught if each.category is CoresetWarning]
     if solution is None:
-        return 0, 0.0, [], [], " ".join(["The group has no rows, so it has no centres.", *notes])
-    centers, sizes = solution.centers.tolist(), solution.sizes.tolist()
-    return sketch.count, solution.cost, centers, sizes, " ".join(notes) or None
+        warning = " ".join(["The group has no rows, so it has no centres.", *notes])
+        return {"rows": 0, "cost": 0.0, "centers": [], "sizes": [], "sites": [], "warning": warning}
+    return {
+        "rows": round(sketch.count),
+        "cost": solution.cost,
+        "centers": solution.centers.tolist(),
+        "sizes": solution.sizes.tolist(),
+        "warning": " ".join(notes) or None,
+        "sites": None if solution.sites is None else solution.sites.tolist(),
+        "outlier_radius": solution.outlier_radius,
+    }

@@ -19,6 +19,7 @@ from pyspark.sql import functions as F
 
 from spark_coreset.sketches.builder import Built, SketchBuilder
 from spark_coreset.sketches.spec import SketchSpec, rules_of
+from spark_coreset.spaces.codes import float_type
 from spark_coreset.spark.aggregate.partials import add_partial, write_partial
 from spark_coreset.spark.groups.keyed import Keys, numbered_runs, same_as_previous, unnamed_batch
 from spark_coreset.spark.transport import FRAME_BYTES, binary_array, framed, joined_stream
@@ -147,7 +148,7 @@ def _add_plain(total: SketchBuilder, spec: SketchSpec, parts: Iterable[Any]) -> 
 
 
 def _record(spec: SketchSpec) -> np.dtype[Any]:
-    return np.dtype([("count", np.int64), ("row", spec.dtype, (spec.dim,))])
+    return np.dtype([("count", np.int64), ("row", float_type(spec.dtype), (spec.dim,))])
 
 
 def _new_source(batch: pa.RecordBatch) -> Flags:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pyspark import keyword_only
@@ -13,26 +13,22 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.methods.layout import Bound
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.spaces.metrics import Metric
-from spark_coreset.spark.aggregate.dataframe import build_sketch
-from spark_coreset.spark.ml.assignment import is_scalar
+from spark_coreset.spark.ml.accessors import setter
+from spark_coreset.spark.ml.fitting import first_sketch, spec_params
 from spark_coreset.spark.ml.model import KMedianModel
-from spark_coreset.spark.ml.params import KMedianParams, labelled_row, setter
 from spark_coreset.spark.ml.persistence import Persistent
-from spark_coreset.support.arguments import as_count
-from spark_coreset.tables.roles import ColumnRoles
-
-#: The params that are `SketchSpec`'s fields of the same name.
-_SPEC_PARAMS = ("seed", "epsilon", "method", "bounds", "resolution", "dtype")
 
 
-class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
+class KMedian(Estimator[KMedianModel], Persistent):
     """Clusters a table, or a feed of its inserts and deletes, in one pass.
 
         model = KMedian(k=20, inputCols=["lat", "lon"], opCol="op").fit(changes)
 
     The features are `inputCols`, or else the vector or array column `featuresCol`.
-    `explainParams()` describes every param.
+    `explainParams()` describes every param. Those of MLlib's KMeans are all accepted.
+
+    Raises:
+        CoresetError: If a value has the wrong type. `fit` checks the rest before it reads a row.
     """
 
     _input_kwargs: dict[str, Any]
@@ -41,7 +37,7 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
     def __init__(
         self,
         *,
-        k: int = 2,
+        k: int | str = 2,
         featuresCol: str = "features",
         inputCols: Sequence[str] | None = None,
         opCol: str | None = None,
@@ -59,6 +55,21 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
         bounds: tuple[Bound, Bound] | None = None,
         resolution: float | None = None,
         dtype: str | None = None,
+        scale: Any = None,
+        weightUnit: float | None = None,
+        minRows: int | None = None,
+        medoids: bool = False,
+        candidates: Any = None,
+        outliers: float = 0.0,
+        initialCenters: Any = None,
+        distanceMeasure: str = "euclidean",
+        maxIter: int | None = None,
+        tol: float | None = None,
+        initMode: str = "k-means||",
+        initSteps: int = 2,
+        solver: str = "auto",
+        maxBlockSizeInMB: float = 0.0,
+        intermediateStorageLevel: str = "MEMORY_AND_DISK",
     ) -> None:
         super().__init__()
         self._set(**self._input_kwargs)
@@ -68,17 +79,37 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
 
         The sketch's spec stands in for the params that would have shaped it. Its column names,
         if it has any, are the default `inputCols`.
+
+        Args:
+            sketch: It is copied.
+
+        Returns:
+            A model in the sketch's own space and scale.
+
+        Raises:
+            CoresetError: If the sketch is empty, k is above its k, or the metric needs another
+                space.
         """
         if not isinstance(sketch, Sketch):
             raise CoresetError(f"sketch is {sketch!r:.60}. Pass a Sketch, or a DataFrame to fit.")
         spec = sketch.spec
-        params = self.copy()._set(maxK=spec.k, **{n: getattr(spec, n) for n in _SPEC_PARAMS})
+        params = self.copy()._set(**spec_params(spec))
         if not (self.isSet(self.inputCols) or self.isSet(self.featuresCol)):
             params._set(inputCols=spec.columns)
         return KMedianModel._solved(params, sketch.copy(), skipped=0)
 
     def setParams(self, **params: Any) -> KMedian:
-        """Sets any of the constructor's params."""
+        """Sets several params at once, or none if one is refused.
+
+        Args:
+            params: Any of the constructor's. None restores a default.
+
+        Returns:
+            This estimator.
+
+        Raises:
+            CoresetError: If a name is unknown, or a value has the wrong type.
+        """
         return self._set(**params)
 
     setK = setter("k")
@@ -90,37 +121,25 @@ class KMedian(Estimator[KMedianModel], KMedianParams, Persistent):
     setBounds = setter("bounds")
     setResolution = setter("resolution")
     setDtype = setter("dtype")
+    setScale = setter("scale")
+    setWeightUnit = setter("weightUnit")
+    setMinRows = setter("minRows")
+    setMedoids = setter("medoids")
+    setCandidates = setter("candidates")
+    setOutliers = setter("outliers")
+    setInitialCenters = setter("initialCenters")
+    setDistanceMeasure = setter("distanceMeasure")
+    setMaxIter = setter("maxIter")
+    setTol = setter("tol")
+    setInitMode = setter("initMode")
+    setInitSteps = setter("initSteps")
+    setSolver = setter("solver")
+    setMaxBlockSizeInMB = setter("maxBlockSizeInMB")
+    setIntermediateStorageLevel = setter("intermediateStorageLevel")
 
     def _fit(self, dataset: DataFrame) -> KMedianModel:
-        roles = self._roles(dataset, self.getOpCol(), self.getWeightCol())
-        spec_for = self._spec_for(dataset, roles)
-        Metric.parse(self.getMetric())  # before the pass, not after it
-        built = build_sketch(dataset, spec_for, roles)
-        return KMedianModel._solved(self, built.sketch, built.skipped)
-
-    def _spec_for(self, df: DataFrame, roles: ColumnRoles) -> Callable[[int], SketchSpec]:
-        """Makes the spec from the rows' width, which only the pass shows for arrays and vectors."""
-        k, max_k = as_count(self.getK(), "k"), self.getMaxK()
-        if max_k is not None and max_k < k:
-            raise CoresetError(f"k={k} is above maxK={max_k}. Raise maxK, or leave it unset.")
-        schema = df.schema
-        kinds = [schema[name].dataType for name in roles.features]
-        named = all(map(is_scalar, kinds))
-        fields = {name: self.getOrDefault(name) for name in _SPEC_PARAMS}
-        if fields["dtype"] is None:  # embeddings lose nothing in a sketch of half the size
-            is_single = [kind.simpleString() for kind in kinds] == ["array<float>"]
-            fields["dtype"] = "float32" if is_single else "float64"
-        fields["bounds"] = fields["bounds"] and tuple(map(labelled_row, fields["bounds"]))
-        fields.update(k=max_k or k, columns=roles.features if named else None)
-
-        def spec_for(dim: int) -> SketchSpec:
-            return SketchSpec(dim, **fields)
-
-        if not named:  # tries the other fields now, at the only width that `bounds` allows
-            spec_for(
-                max(len(side) if isinstance(side, list) else 1 for side in self.getBounds() or [0])
-            )
-        return spec_for
+        built = first_sketch(self, dataset)
+        return KMedianModel._solved(self, built.sketch, built.skipped, table=dataset)
 
     def __repr__(self) -> str:
         settings = (f"{param.name}={value!r:.120}" for param, value in self._paramMap.items())

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyspark.ml import Model
@@ -11,32 +12,43 @@ from pyspark.sql import DataFrame
 
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.matching import renumbered
+from spark_coreset.clustering.request import is_auto
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.display.html import centers_table, facts_table
 from spark_coreset.errors import CoresetError
+from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.sketch import Sketch
+from spark_coreset.sketches.units import in_finer_unit
 from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.columns import names_of
-from spark_coreset.spark.ml.assignment import assignment, exact_cost
+from spark_coreset.spark.labels import with_labels
+from spark_coreset.spark.ml.fitting import found_params, solve_options
+from spark_coreset.spark.ml.model_data import ModelData
 from spark_coreset.spark.ml.params import KMedianParams
 from spark_coreset.spark.ml.persistence import Persistent
-from spark_coreset.spark.ml.summary import KMedianSummary, whole_sizes
+from spark_coreset.spark.ml.summary import KMedianSummary, Training, cluster_sizes
+from spark_coreset.spark.passes import exact_cost, exemplars_on_spark, refine_on_spark
 from spark_coreset.support.arrays import Floats
 from spark_coreset.tables.names import Names, column_names, in_order_of
 from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.weights import with_weight_unit
 
-_STORED_FLOAT = np.dtype("<f8")
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SOLVER_PARAMS = {"medoids", "candidates", "outliers", "initialCenters", "maxIter", "tol"}
 
 
-class KMedianModel(Model, KMedianParams, Persistent):
+class KMedianModel(Model, Persistent):
     """Comes from `KMedian.fit` or `KMedianModel.load`.
 
-    Its centres never change: `update` and `solve` return new models.
+    Its centres never change: `update`, `solve` and `refine` return new models.
     """
 
     def __init__(self, solution: Solution, summary: KMedianSummary, sketch: Sketch | None) -> None:
         super().__init__()
         self._solution, self._summary, self._sketch = solution, summary, sketch
+        self._training = Training()
 
     def clusterCenters(self) -> list[Floats]:
         """One array a cluster. `fit` numbers the clusters from the largest down."""
@@ -44,15 +56,31 @@ class KMedianModel(Model, KMedianParams, Persistent):
 
     @property
     def numFeatures(self) -> int:
+        """The number of values in a row."""
         return self._solution.centers.shape[1]
 
     @property
     def hasSummary(self) -> bool:
+        """Always true: the summary is saved with the model."""
         return True
 
     @property
     def summary(self) -> KMedianSummary:
-        return replace(self._summary, clusterSizes=list(self._summary.clusterSizes))
+        """Sizes, cost and counts, which take no pass."""
+        fitted = self._training.model or self
+        return replace(
+            self._summary,
+            clusterSizes=list(self._summary.clusterSizes),
+            numIter=self._solution.iterations,
+            featuresCol=fitted.getFeaturesCol(),
+            predictionCol=fitted.getPredictionCol(),
+            training=self._training,
+        )
+
+    @property
+    def solution(self) -> Solution:
+        """A copy of the centres with their space and scale, which labels rows with no Spark."""
+        return copy.deepcopy(self._solution)
 
     @property
     def sketch(self) -> Sketch:
@@ -60,11 +88,35 @@ class KMedianModel(Model, KMedianParams, Persistent):
         return self._kept_sketch().copy()
 
     def coreset(self, size: int | None = None) -> Coreset:
-        """The weighted points that were solved, or at most `size` of them."""
+        """The weighted points that were solved.
+
+        Args:
+            size: The most points to keep.
+
+        Returns:
+            A coreset, for plots, intervals and other questions.
+
+        Raises:
+            CoresetError: If the model kept no sketch.
+        """
         return self._kept_sketch().coreset(size, strict=self.getStrict())
 
+    def describe(self) -> pd.DataFrame:
+        """Each cluster's share, radius and quartiles, as `Coreset.describe`. It reads no table."""
+        return self.coreset().describe(self._solution)
+
     def predict(self, value: Any) -> int:
-        """The cluster of one row: a vector, a sequence of numbers, or a Row with their names."""
+        """Labels one row.
+
+        Args:
+            value: A vector, a sequence of numbers, or a Row with their names.
+
+        Returns:
+            Its cluster, or −1 for an outlier.
+
+        Raises:
+            CoresetError: If it is not one valid row.
+        """
         clusters = self._solution.predict(value)
         if len(clusters) != 1:
             raise CoresetError(
@@ -76,33 +128,69 @@ class KMedianModel(Model, KMedianParams, Persistent):
     def evaluate(self, dataset: DataFrame) -> float:
         """The exact cost of the centres on a table, in one pass.
 
-        It honours `opCol` and `weightCol` if the table has those columns.
+        Args:
+            dataset: Its `opCol` and `weightCol` count, if it has them.
+
+        Returns:
+            The sum of each row's weight times its distance. Outliers pay nothing.
+
+        Raises:
+            CoresetError: If a feature is missing, a row is invalid, or deletes outnumber inserts.
         """
-        names = names_of(dataset)
-        op, weight = (
-            n if n and n in names else None for n in (self.getOpCol(), self.getWeightCol())
-        )
-        roles = self._roles(dataset, op, weight)
-        cost, tally = exact_cost(dataset, roles, self._solution)
-        if tally.removed > tally.added:
-            raise CoresetError(
-                f"The net count is negative ({tally.added - tally.removed:,} rows): more rows were "
-                "deleted than inserted. Evaluate the whole table, and not a batch of its changes."
-            )
-        tally.report(loudly=True)
-        return cost
+        return exact_cost(dataset, self._table_roles(dataset), self._solution)
+
+    def refine(self, dataset: DataFrame, steps: int = 1) -> KMedianModel:
+        """Moves the centres by exact passes over the whole table. The cost never rises.
+
+        Medoids and chosen sites stay where they are. A later `update` or `solve` starts again from
+        the sketch.
+
+        Args:
+            dataset: The whole table, which is read `steps` + 1 times. As for `evaluate`.
+            steps: How many times to move the centres. With 0 they are only measured.
+
+        Returns:
+            A model with the same cluster numbers, whose summary has exact sizes and cost.
+
+        Raises:
+            CoresetError: As `evaluate` does, or if the table is empty or changes between passes.
+        """
+        solution = refine_on_spark(dataset, self._table_roles(dataset), self._solution, steps)
+        sizes = cluster_sizes(solution, self._summary.numRows, exact=True)
+        summary = replace(self._summary, trainingCost=solution.cost, clusterSizes=sizes)
+        return type(self)(solution, summary, self._sketch)._fitted(self, dataset)
+
+    def exemplars(self, dataset: DataFrame, n: int = 1) -> DataFrame:
+        """The rows that show each cluster best. It is lazy, and each action on it is a pass.
+
+        Args:
+            dataset: The table as it stands now, with any other columns, such as ids and names.
+            n: How many rows to take from each cluster.
+
+        Returns:
+            The n whole rows nearest each centre, with `prediction` and `distance` added, ordered
+            by those two. Ties go by the rows' values.
+
+        Raises:
+            CoresetError: If a feature is missing. An invalid row or a delete fails the action.
+        """
+        return exemplars_on_spark(dataset, self._table_roles(dataset), self._solution, n)
 
     def update(
         self, changes: DataFrame, *, opCol: str | None = None, weightCol: str | None = None
     ) -> KMedianModel:
-        """Returns the model of the table after `changes`, and reads nothing else.
-
-        Its centres are those of a fresh fit, numbered to match this model's.
+        """Applies inserts and deletes, and reads nothing else. The scale stays as it is.
 
         Args:
             changes: Inserts and deletes, with the model's feature columns.
             opCol: Stands in for the model's own, for these changes. "" says that they have none.
             weightCol: Likewise.
+
+        Returns:
+            A model with the centres of a fresh fit, numbered to match this one's.
+
+        Raises:
+            CoresetError: If the model kept no sketch, a row is invalid, or no row would remain.
         """
         kept = self._kept_sketch()
         roles = self._roles(
@@ -110,48 +198,70 @@ class KMedianModel(Model, KMedianParams, Persistent):
             self.getOpCol() if opCol is None else opCol,
             self.getWeightCol() if weightCol is None else weightCol,
         )
-        sketch, _, _, skipped = build_sketch(changes, kept.spec, roles)
-        sketch += kept
+
+        def sketched(unit: float) -> Built:
+            return build_sketch(changes, replace(kept.spec, weight_unit=unit), roles)
+
+        unit = kept.spec.weight_unit
+        sketch, _, _, skipped = with_weight_unit(sketched, self.getWeightUnit() and unit)
+        sketch += (
+            kept
+            if sketch.spec.weight_unit == unit
+            else in_finer_unit(kept, sketch.spec.weight_unit)
+        )
         return self._solved(self, sketch, self._summary.skippedRows + skipped, self._solution)
 
-    def solve(self, k: int | None = None, metric: str | float | None = None) -> KMedianModel:
-        """Returns the model for another k, up to `maxK`, or another metric. It reads no table."""
+    def solve(
+        self, k: int | str | None = None, metric: str | float | None = None, **params: Any
+    ) -> KMedianModel:
+        """Asks the sketch another question. It reads no table.
+
+        Args:
+            k: At most `maxK`, or "auto" to choose it.
+            metric: Another distance in the same space.
+            params: Any of `medoids`, `candidates`, `outliers`, `initialCenters`, `maxIter` and
+                `tol`. None restores a default.
+
+        Returns:
+            A model whose clusters are numbered to match this one's.
+
+        Raises:
+            CoresetError: If the model kept no sketch, or the sketch cannot answer.
+        """
         sketch = self._kept_sketch()
-        params = self.copy()._set(
-            k=self.getK() if k is None else k,
-            metric=self.getMetric() if metric is None else metric,
-            maxK=sketch.spec.k,
-        )
-        if params.getK() > sketch.spec.k:
+        if fixed := sorted(params.keys() - _SOLVER_PARAMS):
+            raise CoresetError(f"solve cannot change {', '.join(fixed)}. Fit a model again.")
+        asked = {name: it for name, it in (("k", k), ("metric", metric)) if it is not None}
+        changed = self.copy()._set(maxK=sketch.spec.k, **asked, **params)
+        if not is_auto(k) and changed.getK() > sketch.spec.k:
             raise CoresetError(
                 f"k={k} is above the k={sketch.spec.k} that this model's sketch was built for. "
                 f"Fit it again with maxK={k}."
             )
-        return self._solved(params, sketch, self._summary.skippedRows, self._solution)
+        earlier = None if params.get("initialCenters") is not None else self._solution
+        return self._solved(
+            changed, sketch, self._summary.skippedRows, earlier, self._training.table
+        )
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         roles = self._roles(dataset, None, None, counted=False)
-        assigned = assignment(dataset, roles, self._solution)
-        # Tells later stages, such as an encoder, how many clusters there are.
-        nominal = {"ml_attr": {"type": "nominal", "num_vals": self._summary.k}}
-        taken, outputs = list(dataset.columns), []
-        for field, param, metadata in [
-            ("cluster", self.predictionCol, nominal),
-            ("distance", self.distanceCol, {}),
-        ]:
-            if not (name := self.getOrDefault(param)):
-                continue
-            if name in Names(taken):
+        taken, outputs = list(dataset.columns), ("predictionCol", "distanceCol")
+        for param in outputs:
+            if (name := self.getOrDefault(param)) and name in Names(taken):
                 raise CoresetError(
-                    f"Column {name!r} already exists. Drop it, or set {param.name} to another name."
+                    f"Column {name!r} already exists. Drop it, or set {param} to another name."
                 )
-            taken.append(name)
-            outputs.append(assigned[field].alias(name, metadata=metadata))
-        return dataset.select("*", *outputs)
+            taken.append(name or "")
+        return with_labels(dataset, roles, self._solution, *map(self.getOrDefault, outputs))
 
     @classmethod
     def _solved(
-        cls, params: KMedianParams, sketch: Sketch, skipped: int, earlier: Solution | None = None
+        cls,
+        params: KMedianParams,
+        sketch: Sketch,
+        skipped: int,
+        earlier: Solution | None = None,
+        table: DataFrame | None = None,
     ) -> KMedianModel:
         if skipped and not sketch.count:
             raise CoresetError(
@@ -159,18 +269,30 @@ class KMedianModel(Model, KMedianParams, Persistent):
                 "one valid row."
             )
         coreset = sketch.coreset(strict=params.getStrict())
-        solution = coreset.solve(params.getK(), params.getMetric())
+        solution = coreset.solve(**solve_options(params, coreset.columns))
         if earlier is not None:
             solution, _ = renumbered(solution, earlier.centers)
-        sizes = whole_sizes(solution.sizes, sketch.count)
+        sizes = cluster_sizes(solution, sketch.count)
         summary = KMedianSummary(
             len(sizes), solution.cost, sizes, sketch.count, skipped, len(coreset)
         )
+        found = found_params(params, sketch.spec, solution)
         model = cls(solution, summary, sketch if params.getKeepSketch() else None)
+        return model._fitted(params.copy()._set(**found), table)
+
+    def _fitted(self, params: KMedianParams, table: DataFrame | None) -> KMedianModel:
         # As in MLlib, a model shares its estimator's uid, so param maps apply to both.
-        model._resetUid(params.uid)
-        params._copyValues(model)
-        return model
+        self._resetUid(params.uid)
+        params._copyValues(self)
+        self._training = Training(table, self.copy())
+        return self
+
+    def _table_roles(self, df: DataFrame) -> ColumnRoles:
+        names = names_of(df)
+        op, weight = (
+            n if n and n in names else None for n in (self.getOpCol(), self.getWeightCol())
+        )
+        return self._roles(df, op, weight)
 
     def _kept_sketch(self) -> Sketch:
         if self._sketch is None:
@@ -184,31 +306,20 @@ class KMedianModel(Model, KMedianParams, Persistent):
         roles = super()._roles(df, op, weight, **options)
         return replace(roles, features=in_order_of(self._solution.columns, roles.features))
 
-    def _stored(self) -> tuple[dict[str, Any], bytes]:
-        """The bytes are the centres, then the sketch if there is one."""
-        solution, sketch = self._solution, self._sketch if self.getKeepSketch() else None
-        facts = {
-            "dim": self.numFeatures,
-            "columns": solution.columns,
-            "metric": solution.metric,
-            "summary": vars(self._summary),
-        }
-        centers = solution.centers.astype(_STORED_FLOAT).tobytes()
-        return facts, centers + (b"" if sketch is None else sketch.to_bytes())
+    def _data(self) -> ModelData:
+        return ModelData(
+            self._solution, self._summary, self._sketch if self.getKeepSketch() else None
+        )
+
+    def _oldest_format(self) -> int:
+        return max(super()._oldest_format(), self._data().oldest_format())
+
+    def _stored(self, version: int) -> tuple[dict[str, Any], bytes]:
+        return self._data().stored(version)
 
     @classmethod
     def _restored(cls, facts: dict[str, Any], data: bytes) -> KMedianModel:
-        summary = KMedianSummary(**facts["summary"])
-        centers = np.frombuffer(data, _STORED_FLOAT, summary.k * facts["dim"])
-        solution = Solution(
-            centers.astype(np.float64).reshape(summary.k, -1),
-            summary.trainingCost,
-            np.array(summary.clusterSizes, np.float64),
-            facts["metric"],
-            facts["columns"] and tuple(facts["columns"]),
-        )
-        rest = memoryview(data)[centers.nbytes :]
-        return cls(solution, summary, Sketch.from_bytes(rest) if rest else None)
+        return cls(*ModelData.restored(facts, data))
 
     def __repr__(self) -> str:
         summary = self._summary

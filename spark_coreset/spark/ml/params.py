@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
-import numpy as np
-from pyspark.ml.param import Param, Params, TypeConverters
+from pyspark.ml.param import TypeConverters
 from pyspark.ml.param.shared import (
     HasFeaturesCol,
     HasHandleInvalid,
@@ -17,120 +16,152 @@ from pyspark.ml.param.shared import (
 )
 from pyspark.sql import DataFrame
 
+from spark_coreset.clustering.request import AUTO, is_auto
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.spaces.scale import SCALE_KINDS
+from spark_coreset.spark.arguments import has_labels, plain_row, plain_table
 from spark_coreset.spark.columns import column_roles
+from spark_coreset.spark.ml.accessors import getter, param, setter
+from spark_coreset.spark.ml.kmeans_params import KMEANS_DEFAULTS, KMeansParams
 from spark_coreset.tables.roles import ColumnRoles, skips
 
 Self = TypeVar("Self", bound="KMedianParams")
 
-
-def _param(name: str, converter: Any, doc: str) -> Param[Any]:
-    return Param(Params._dummy(), name, doc, converter)
-
-
-def getter(name: str) -> Callable[[Params], Any]:
-    def get(self: Params) -> Any:
-        return self.getOrDefault(name)
-
-    return get
-
-
-def setter(name: str) -> Callable[[Self, Any], Self]:
-    def set_(self: Self, value: Any) -> Self:
-        return self._set(**{name: value})
-
-    return set_
+FORMAT_1_PARAMS = {
+    *("k", "maxK", "metric", "seed", "epsilon", "method", "bounds", "resolution", "dtype"),
+    *("featuresCol", "inputCols", "opCol", "weightCol", "predictionCol", "distanceCol"),
+    *("handleInvalid", "strict", "keepSketch"),
+}
 
 
 def _to_metric(value: Any) -> str | float:
     return value if isinstance(value, str) else TypeConverters.toFloat(value)
 
 
-def _to_row(value: Any) -> Any:
-    """A number, a list of numbers, or [label, number] pairs, all of which JSON keeps in order."""
-    value = labelled_row(value.asDict() if hasattr(value, "asDict") else value)
-    if hasattr(value, "items") and any(isinstance(label, str) for label, _ in value.items()):
-        return [[str(label), float(number)] for label, number in value.items()]
-    return np.asarray(value, np.float64).tolist()
+def _to_k(value: Any) -> int | str:
+    return AUTO if is_auto(value) else TypeConverters.toInt(value)
 
 
-def labelled_row(value: Any) -> Any:
-    """Turns `_to_row`'s pairs back into a row with labels."""
-    is_pairs = isinstance(value, list) and value and isinstance(value[0], list)
-    return dict(value) if is_pairs else value
+def _to_scale(value: Any) -> Any:
+    if isinstance(value, str) and value not in SCALE_KINDS:
+        raise TypeError(f"Pass one of {SCALE_KINDS}, or one number a column")
+    return value if isinstance(value, str) else plain_row(value)
 
 
 def _to_bounds(value: Any) -> list[Any]:
     try:
         low, high = value
-        return [_to_row(low), _to_row(high)]
+        return [plain_row(low), plain_row(high)]
     except (TypeError, ValueError, OverflowError):
         raise TypeError("Pass (low, high), each one number or one number a column") from None
 
 
 class KMedianParams(
-    HasFeaturesCol, HasInputCols, HasPredictionCol, HasWeightCol, HasHandleInvalid, HasSeed
+    HasFeaturesCol,
+    HasInputCols,
+    HasPredictionCol,
+    HasWeightCol,
+    HasHandleInvalid,
+    HasSeed,
+    KMeansParams,
 ):
     """The setters here name columns, so a fitted model has them too."""
 
-    k = _param("k", TypeConverters.toInt, "the number of clusters.")
-    maxK = _param(
-        "maxK", TypeConverters.toInt, "the largest k that model.solve can be asked. By default, k."
+    k = param("k", _to_k, "the number of clusters, or auto to choose one up to maxK.")
+    maxK = param(
+        "maxK",
+        TypeConverters.toInt,
+        "the largest k that model.solve can be asked. By default k, or 20 for auto.",
     )
-    metric = _param(
-        "metric", _to_metric, "euclidean, manhattan, sqeuclidean (k-means) or a number p >= 1."
+    metric = param(
+        "metric",
+        _to_metric,
+        "euclidean, manhattan, sqeuclidean (k-means), a number p >= 1, cosine, or haversine "
+        "(latitude and longitude in degrees, and distances in kilometres).",
     )
-    opCol = _param(
+    opCol = param(
         "opCol",
         TypeConverters.toString,
         "a column that says insert or delete. Without it, every row is an insert.",
     )
-    weightCol = _param(
+    weightCol = param(
         "weightCol",
         TypeConverters.toString,
-        "a column of whole numbers: how often each row counts. A negative one deletes.",
+        "a column that says how much each row counts. A negative one deletes.",
     )
-    distanceCol = _param(
+    distanceCol = param(
         "distanceCol",
         TypeConverters.toString,
         "an optional output column, for each row's distance to its centre.",
     )
-    handleInvalid = _param(
+    handleInvalid = param(
         "handleInvalid",
         TypeConverters.toString,
         "what to do with a row that has a null, NaN or infinite value: error, or skip (fit counts "
         "it and leaves it out, and transform gives it a null prediction).",
     )
-    strict = _param(
+    strict = param(
         "strict",
         TypeConverters.toBoolean,
         "whether a delete of a row that was never inserted is an error, and not a warning.",
     )
-    keepSketch = _param(
+    keepSketch = param(
         "keepSketch",
         TypeConverters.toBoolean,
         "whether the model keeps its sketch, which holds real rows. update and solve need it.",
     )
-    epsilon = _param(
+    epsilon = param(
         "epsilon",
         TypeConverters.toFloat,
         "the relative cost error to aim for. It sizes the sketch.",
     )
-    method = _param(
+    method = param(
         "method", TypeConverters.toString, "the kind of sketch: stratified, signed or positive."
     )
-    bounds = _param(
+    bounds = param(
         "bounds",
         _to_bounds,
         "(low, high), each a number or one number a column. Methods signed and positive need them.",
     )
-    resolution = _param("resolution", TypeConverters.toFloat, "the smallest distance that matters.")
-    dtype = _param(
+    resolution = param("resolution", TypeConverters.toFloat, "the smallest distance that matters.")
+    dtype = param(
         "dtype",
         TypeConverters.toString,
-        "how the sketch stores rows: float64 or float32. By default float64, unless the features "
-        "are one column of type array<float>.",
+        "how the sketch stores rows: float64, float32, int8 or int4. By default float64; "
+        "float32 for one column of type array<float>; under cosine int8 from 64 columns, and int4 "
+        "from 256.",
+    )
+    scale = param(
+        "scale",
+        _to_scale,
+        "what to divide each column by: numbers, or standard or robust to measure them in a pass "
+        "of their own. The model holds the numbers, and update reuses them.",
+    )
+    weightUnit = param(
+        "weightUnit",
+        TypeConverters.toFloat,
+        "weights are rounded to multiples of this. By default 1, or if there are fractions, a "
+        "unit that a second pass then uses.",
+    )
+    minRows = param(
+        "minRows",
+        TypeConverters.toInt,
+        "how many distinct rows the table is sure to keep. It makes the sketch smaller and faster.",
+    )
+    medoids = param("medoids", TypeConverters.toBoolean, "whether every centre is a row.")
+    candidates = param(
+        "candidates", plain_table, "a small table or array of sites, from which to choose centres."
+    )
+    outliers = param(
+        "outliers",
+        TypeConverters.toFloat,
+        "the share of the weight, farthest first, that pays nothing. transform labels it -1.",
+    )
+    initialCenters = param(
+        "initialCenters",
+        plain_table,
+        "a small table or array of centres to start from. Clusters keep their numbers.",
     )
 
     def __init__(self) -> None:
@@ -148,6 +179,9 @@ class KMedianParams(
             seed=SketchSpec.seed,
             epsilon=SketchSpec.epsilon,
             method=SketchSpec.method,
+            medoids=False,
+            outliers=0.0,
+            **KMEANS_DEFAULTS,
         )
 
     getK = getter("k")
@@ -162,6 +196,13 @@ class KMedianParams(
     getBounds = getter("bounds")
     getResolution = getter("resolution")
     getDtype = getter("dtype")
+    getScale = getter("scale")
+    getWeightUnit = getter("weightUnit")
+    getMinRows = getter("minRows")
+    getMedoids = getter("medoids")
+    getCandidates = getter("candidates")
+    getOutliers = getter("outliers")
+    getInitialCenters = getter("initialCenters")
 
     def setFeaturesCol(self: Self, value: str) -> Self:
         """Takes the features from one vector or array column, in place of any `inputCols`."""
@@ -195,8 +236,20 @@ class KMedianParams(
             raise CoresetError(f"There is no param {name!r}. The params are {', '.join(names)}.")
         try:
             return None if value is None else self.getParam(name).typeConverter(value)
-        except (TypeError, OverflowError) as error:
-            raise CoresetError(f"Param {name} cannot be {value!r:.60}. {error!s:.200}.") from None
+        except (TypeError, ValueError, OverflowError) as error:
+            reason = str(error)[:200].rstrip(".")
+            raise CoresetError(f"Param {name} cannot be {value!r:.60}. {reason}.") from None
+
+    def _oldest_format(self) -> int:
+        """Format 1 has only some of these params, and only some of their values."""
+        is_released = (
+            all(each.name in FORMAT_1_PARAMS for each in self._paramMap)
+            and not is_auto(self.getK())
+            and self.getMetric() not in ("cosine", "haversine")
+            and self.getDtype() not in ("int8", "int4")
+            and not any(map(has_labels, self.getBounds() or ()))
+        )
+        return 1 if is_released else 2
 
     def _roles(
         self, df: DataFrame, op: str | None, weight: str | None, **options: Any

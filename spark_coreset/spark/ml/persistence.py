@@ -21,36 +21,50 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from pyspark.ml.param import Params
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrameReader, Row, SparkSession
 
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.spark.ml.params import FORMAT_1_PARAMS, KMedianParams
 from spark_coreset.spark.transport import FRAMES, framed
 from spark_coreset.support.sealed import damaged, digest, seal_line, unseal_line
 
 Saved = TypeVar("Saved", bound="Persistent")
 PathLike = str | os.PathLike[str]
 
-FORMAT_VERSION = 1
+#: The newest. Whatever format 1 can hold is written in that, so that older versions can load it.
+FORMAT_VERSION = 2
 _TRANSFER_BYTES = 2**23  # the JVM holds many copies of what is on its way
 
 
-class Persistent(Params, MLReadable[Any], MLWritable):
+class Persistent(KMedianParams, MLReadable[Any], MLWritable):
     """Stores params. A subclass with more to store overrides `_stored` and `_restored`."""
 
     def write(self) -> MLWriter:
+        """A writer, whose `overwrite().save(path)` replaces what is there."""
         return _Writer(self)
 
     @classmethod
     def read(cls: type[Saved]) -> MLReader[Saved]:
+        """A reader, for MLlib's pipelines."""
         return _Reader(cls)
 
     @classmethod
     def load(cls: type[Saved], path: PathLike) -> Saved:
+        """Reads what `save` wrote, through the active Spark session.
+
+        Args:
+            path: The folder, as the cluster sees it.
+
+        Returns:
+            The estimator or model, with its params.
+
+        Raises:
+            CoresetError: If it is missing, damaged, of another class or of a newer format.
+        """
         return _Reader(cls).load(path)
 
-    def _stored(self) -> tuple[dict[str, Any], bytes]:
+    def _stored(self, version: int) -> tuple[dict[str, Any], bytes]:
         return {}, b""
 
     @classmethod
@@ -71,12 +85,16 @@ class _Writer(MLWriter):
 
     def save(self, path: PathLike) -> None:
         folder = _Folder(self._sparkSession, path)
-        facts, data = self._instance._stored()
+        version = self._instance._oldest_format()
+        facts, data = self._instance._stored(version)
         with _explained(f"Cannot save to {folder.path}", "Check the path and its permissions."):
             old_slot = self._make_room(folder)
             slot = 1 if old_slot == 0 else 0
             folder.write_data(slot, data)
-            folder.write_line("metadata", seal_line(self._fields(folder, facts, slot, data)))
+            fields = self._fields(version, facts, slot, data)
+            folder.write_line(
+                "metadata", seal_line({**fields, "sparkVersion": folder.spark.version})
+            )
         if old_slot is not None:
             self._clear_away(folder, old_slot)
 
@@ -106,18 +124,22 @@ class _Writer(MLWriter):
             warn(str(error))
 
     def _fields(
-        self, folder: _Folder, facts: dict[str, Any], slot: int, data: bytes
+        self, version: int, facts: dict[str, Any], slot: int, data: bytes
     ) -> dict[str, Any]:
         instance = self._instance
+        defaults = {
+            each.name: value
+            for each, value in instance._defaultParamMap.items()
+            if version > 1 or each.name in FORMAT_1_PARAMS
+        }
         return {
             "class": instance._class_name(),
             "timestamp": round(time.time() * 1000),
-            "sparkVersion": folder.spark.version,
             "uid": instance.uid,
             "paramMap": {p.name: value for p, value in instance._paramMap.items()},
-            "defaultParamMap": {p.name: value for p, value in instance._defaultParamMap.items()},
+            "defaultParamMap": defaults,
             "facts": facts,
-            "formatVersion": FORMAT_VERSION,
+            "formatVersion": version,
             "dataSlot": slot,
             "dataBytes": len(data),
             "dataChecksum": digest(data),

@@ -1,0 +1,118 @@
+"""Labels a DataFrame's rows. Only their features leave the JVM, and only labels come back."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, types
+from pyspark.sql import functions as F
+
+from spark_coreset.clustering.solution import Solution, labelled, rules_for, space_for
+from spark_coreset.spark.columns import is_scalar, quoted, require_width
+from spark_coreset.support.arrays import Flags, Floats
+from spark_coreset.tables.checker import RowChecker
+from spark_coreset.tables.roles import ColumnRoles
+
+_MEASURED = types.StructType().add("label", types.IntegerType()).add("distance", types.DoubleType())
+_NUMBERS = pa.list_(pa.float64())
+_VECTOR = pa.struct(
+    {"type": pa.int8(), "size": pa.int32(), "indices": pa.list_(pa.int32()), "values": _NUMBERS}
+)
+
+
+def with_labels(
+    df: DataFrame,
+    roles: ColumnRoles,
+    solution: Solution,
+    prediction: str | None = "prediction",
+    distance: str | None = None,
+) -> DataFrame:
+    """`df` with whichever of the two columns has a name. A skipped row gets nulls."""
+    require_width(df, roles, solution.centers.shape[1])
+    schema = df.schema
+    features = [_plain_feature(name, schema[name].dataType) for name in roles.features]
+    columns, kinds = zip(*features, strict=True)
+    label = functools.partial(_label, roles, solution, bool(distance))
+    found = _batch_udf(label, kinds, _MEASURED if distance else types.IntegerType())(*columns)
+
+    outputs = []
+    if prediction:
+        # Tells later stages, such as an encoder, how many clusters there are. −1 is not one.
+        nominal = {"ml_attr": {"type": "nominal", "num_vals": len(solution.centers)}}
+        metadata = nominal if solution.outlier_radius is None else {}
+        outputs.append((found["label"] if distance else found).alias(prediction, metadata=metadata))
+    if distance:
+        outputs.append(found["distance"].alias(distance))
+    return df.select("*", *outputs)
+
+
+def measured(
+    roles: ColumnRoles, solution: Solution, columns: Sequence[pa.Array], *, distances: bool = True
+) -> tuple[np.ndarray, Floats, Flags]:
+    """Each row's label and distance, and whether it counts. One that does not is labelled −1."""
+    length, space = len(columns[0]), space_for(solution)
+    labels, lengths = np.full(length, -1, np.int32), np.full(length, np.nan)
+    checker = RowChecker(roles, rules_for(solution))
+    kept, start = np.zeros(length, bool), 0
+    for block in checker.check(columns):
+        span = slice(start, start := start + len(block.kept))
+        kept[span] = block.kept
+        if distances or solution.outlier_radius is not None:
+            lengths[span][block.kept], labels[span][block.kept] = labelled(solution, block.rows)
+        else:
+            labels[span][block.kept] = space.owners(block.rows, solution.centers, solution.metric)
+    checker.tally.raise_if_failed()
+    return labels, lengths, kept
+
+
+def _label(
+    roles: ColumnRoles, solution: Solution, distances: bool, columns: Sequence[pa.Array]
+) -> pa.Array:
+    labels, lengths, kept = measured(roles, solution, columns, distances=distances)
+    mask = None if kept.all() else ~kept
+    if not distances:
+        return pa.array(labels, mask=mask)
+    fields = [pa.array(values, mask=mask) for values in (labels, lengths)]
+    return pa.StructArray.from_arrays(fields, _MEASURED.names)
+
+
+def _plain_feature(name: str, kind: types.DataType) -> tuple[Column, pa.DataType]:
+    """A feature in a form that pandas holds without a Python object for each value."""
+    if is_scalar(kind):
+        return quoted(name).cast("double"), pa.float64()
+    if kind.simpleString() == "array<float>":
+        return quoted(name), pa.list_(pa.float32())
+    if isinstance(kind, types.ArrayType):
+        return quoted(name).cast("array<double>"), _NUMBERS
+    return F.unwrap_udt(quoted(name)), _VECTOR
+
+
+def _batch_udf(
+    compute: Callable[..., pa.Array], kinds: Sequence[pa.DataType], result: types.DataType
+) -> Any:
+    """Spark has Arrow UDFs from 4.1. Before that, the batches go by way of pandas."""
+
+    def on_arrow(*columns: pa.Array) -> pa.Array:
+        return compute(columns)
+
+    def on_pandas(*columns: Any) -> Any:
+        found = compute(list(map(_from_pandas, columns, kinds)))
+        is_struct = isinstance(found, pa.StructArray)
+        return (pa.RecordBatch.from_struct_array(found) if is_struct else found).to_pandas()
+
+    on_arrow.__annotations__ = on_pandas.__annotations__ = {}  # or Spark would interpret them
+    functions: Any = F  # pyspark's stubs know no struct result without a deprecated argument
+    if hasattr(functions, "arrow_udf"):
+        return functions.arrow_udf(on_arrow, result)
+    return functions.pandas_udf(on_pandas, result)
+
+
+def _from_pandas(column: Any, kind: pa.DataType) -> pa.Array:
+    if kind != _VECTOR:
+        return pa.Array.from_pandas(column, type=kind)
+    parts = [pa.Array.from_pandas(column[field.name], type=field.type) for field in kind]
+    return pa.StructArray.from_arrays(parts, fields=list(kind), mask=parts[0].is_null())
