@@ -68,13 +68,13 @@ def exemplars_on_spark(df: DataFrame, roles: ColumnRoles, solution: Solution, n:
     def of_batch(batch: pa.RecordBatch) -> pa.Table:
         checker = RowChecker(roles, rules_for(solution, counted=True))
         labels, distances = np.full(len(batch), -1), np.zeros(len(batch))
-        counts = np.zeros(len(batch))
+        signs = np.zeros(len(batch), np.int64)
         for block in checker.check([batch.column(at) for at in positions]):
             kept = checker.tally.seen - len(block.kept) + np.flatnonzero(block.kept)
             distances[kept], labels[kept] = labelled(solution, block.rows)
-            counts[kept] = block.counts
+            signs[kept] = np.sign(block.counts)
         checker.tally.raise_if_failed()
-        return exemplars_of(batch, labels, distances, n, counts)
+        return exemplars_of(batch, labels, distances, n, signs)
 
     def nearest(parts: Iterator[pa.Table]) -> Batches:
         for first in parts:
