@@ -110,9 +110,11 @@ def test_a_stray_delete_warns_unless_strict(spark):
         KMedian(k=3, strict=True).fitSketch(model.sketch)
 
 
-def test_a_change_feed_with_no_op_column_warns(crosses):
-    with pytest.warns(CoresetWarning, match="deletes count as inserts"):
-        KMedian(k=3, inputCols=XY).fit(crosses.withColumn("_change_type", F.lit("insert")))
+def test_a_change_feed_with_no_op_column_is_refused_if_it_deletes(crosses):
+    estimator = KMedian(k=3, inputCols=XY)
+    assert estimator.fit(crosses.withColumn("_change_type", F.lit("insert"))).summary.numRows == 30
+    with pytest.raises(CoresetError, match="would count as inserts"):
+        estimator.fit(crosses.withColumn("_change_type", F.lit("delete")))
 
 
 @pytest.mark.parametrize(
@@ -138,12 +140,12 @@ def test_bad_rows_are_explained_on_the_driver(spark, rows, settings, message):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"inputCols": ["x", "z"]}, r"no column 'z'. The columns are \['x', 'name', 'features'\]"),
+        ({"inputCols": ["x", "z"]}, "no column 'z'. Its columns are 'x', 'name', 'features'"),
         ({"inputCols": ["x", "name"]}, "'name' has type string"),
         ({"inputCols": []}, "No feature column"),
         ({"inputCols": ["x"], "featuresCol": "features"}, "Both inputCols and featuresCol"),
         ({"opCol": "x"}, "an operation is text"),
-        ({"weightCol": "name"}, "a weight is a whole number"),
+        ({"weightCol": "name"}, "a weight is a number"),
         ({"handleInvalid": "keep"}, "handleInvalid is 'keep'"),
         ({"k": 0}, "k is 0"),
         ({"k": 5, "maxK": 4}, "k=5 is above maxK=4"),
