@@ -72,7 +72,7 @@ def open_table(inputs: Sequence[str], flags: TableFlags, options: ReadOptions) -
     """INPUT with its columns chosen, ready for any number of passes."""
     from spark_coreset.engines.plan import plan_files
     from spark_coreset.engines.table import LocalTable
-    from spark_coreset.readers.discovery import find_files, may_be_delta, needs_spark
+    from spark_coreset.readers.discovery import find_files, is_table_name, may_be_delta, needs_spark
     from spark_coreset.readers.pipes import saved_pipes
 
     on_spark = flags.engine is Engine.spark or (
@@ -81,7 +81,7 @@ def open_table(inputs: Sequence[str], flags: TableFlags, options: ReadOptions) -
     if not reads_delta_locally(inputs, flags) and (reason := needs_spark(inputs)):
         if flags.engine is Engine.local:
             raise CoresetError(f"{reason} To read it with Spark, leave out --engine local.")
-        needs = {"delta": may_be_delta(inputs)}
+        needs = {"delta": may_be_delta(inputs), "catalogue": any(map(is_table_name, inputs))}
         with session_for(flags, needed_because=reason, **needs) as spark:
             from spark_coreset.engines.spark_tables import plan_table
 

@@ -36,8 +36,8 @@ def fit(
     k: K,
     flags: TableFlags,
     spec: SpecFlags,
-    passes: PassFlags,
     result: ResultFlags,
+    passes: PassFlags,
 ) -> None:
     """Cluster a table, or a stream of its inserts and deletes, in one pass."""
     check_result_flags(result, inputs, exemplars=bool(passes.exemplars))
@@ -51,9 +51,12 @@ def fit(
         request = Request(result, k, make_spec(table.choice.labels, k, spec))
         read = sketched(table, k, spec)
         counted = read.built.sketch
+        if not (read.built.added or read.built.removed or read.built.skipped):
+            raise CoresetError(f"{', '.join(inputs)} is empty: it has no rows. Check the input.")
         coreset = counted.coreset(strict=result.strict)
         solution, found = _read_again(table, counted.spec, request.solve(coreset), passes)
     summary = summarise(counted, coreset, solution) | request.facts(solution) | found | read.facts()
+    summary["weight_column"] = table.choice.roles.weight
     write_results(coreset, solution, summary, result, title=inputs[0])
     print_results(summary, result)
 

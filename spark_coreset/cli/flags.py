@@ -173,7 +173,6 @@ class SpecFlags:
 
     metric: MetricName = None
     max_k: MaxK = None
-    medoids: Medoids = False
     scale: Annotated[
         str | None,
         _sketch(
@@ -213,6 +212,7 @@ class SpecFlags:
         int | None,
         _sketch(min=1, metavar="N", help="Distinct rows that will always remain. Saves memory."),
     ] = None
+    medoids: Medoids = False
 
     def given(self) -> dict[str, Any]:
         """The fields that flags give outright, as arguments for `SketchSpec`."""
@@ -248,7 +248,7 @@ class ResultFlags:
     ] = None
     outliers: Annotated[
         float,
-        _result(min=0, max=1, metavar="SHARE", help="Leave out the farthest share, such as 0.01."),
+        _result(metavar="SHARE", help="Leave out the farthest share, such as 0.01."),
     ] = 0.0
     strict: Annotated[
         bool, _result("--strict", help="Fail on deletes of rows that were never inserted.")

@@ -36,6 +36,7 @@ def merge(
         term, _ = open_sketch(name)
         try:
             _require_same_columns(total.spec, term.spec)
+            _require_same_units(total.spec, term.spec)
             total.spec.require_same(term.spec)
         except CoresetError as error:
             raise CoresetError(f"{files[0]} and {name}: {error}") from None
@@ -57,4 +58,17 @@ def _require_same_columns(first: SketchSpec, other: SketchSpec) -> None:
             "The sketches have the same columns in another order or letter case "
             f"({list(first.columns)} and {list(other.columns)}). Sketch the second table again "
             f"with --columns {','.join(first.columns)}"
+        )
+
+
+def _require_same_units(first: SketchSpec, other: SketchSpec) -> None:
+    """`--scale standard` and fractional weights give each table units of its own."""
+    flags = []
+    if first.scale and other.scale and first.scale != other.scale:
+        flags.append(f"--scale {','.join(map(repr, first.scale))}")
+    if first.weight_unit != other.weight_unit:
+        flags.append(f"--weight-unit {min(first.weight_unit, other.weight_unit)!r}")
+    if flags and first.dim == other.dim:
+        raise CoresetError(
+            f"The sketches were made in different units. Sketch every table with {' '.join(flags)}"
         )

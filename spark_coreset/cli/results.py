@@ -133,8 +133,10 @@ def _headline(summary: Mapping[str, Any]) -> str:
     source = (
         "exact" if "refined" in summary else f"from a coreset of {summary['coreset_size']:,} points"
     )
+    is_weight = summary.get("weight_column") or "weight_unit" in summary["spec"]
+    size = ("A weight of {}" if is_weight else "{} rows").format(_amount(summary["rows"]))
     line = (
-        f"{_amount(summary['rows'])} rows, {summary['k']} clusters, {summary['metric']} cost "
+        f"{size}, {summary['k']} clusters, {summary['metric']} cost "
         f"{summary['cost']:,.7g}{unit}, {source}"
     )
     if (radius := summary["outlier_radius"]) is None:

@@ -12,6 +12,9 @@ from spark_coreset.cli.results import check_result_flags, print_results, summary
 from spark_coreset.cli.solving import Request
 from spark_coreset.cli.stored import open_sketch
 
+#: What a folder knows of its table, and hands on to the next answer.
+_OF_THE_TABLE = ("skipped", "weight_column")
+
 
 def solve(
     source: Annotated[
@@ -29,8 +32,10 @@ def solve(
 ) -> None:
     """Cluster a saved sketch or coreset, without reading its table again."""
     check_result_flags(result, [source])
+    store, facts = None, {}
     if is_results(source):
-        folder, store = ResultsFolder(source), None
+        folder = ResultsFolder(source)
+        facts = {key: folder.summary[key] for key in _OF_THE_TABLE if key in folder.summary}
         spec, rows, coreset = folder.spec, folder.rows, folder.coreset()
     else:
         sketch, store = open_sketch(source)
@@ -39,6 +44,6 @@ def solve(
     solution = request.solve(coreset)
     if store is not None:
         solution = store.renumber(solution)
-    summary = summary_of(spec, rows, coreset, solution) | request.facts(solution)
+    summary = summary_of(spec, rows, coreset, solution) | request.facts(solution) | facts
     write_results(coreset, solution, summary, result, title=source)
     print_results(summary, result)

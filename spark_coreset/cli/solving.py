@@ -60,9 +60,14 @@ class Request:
 
 def _read_sites(name: str, spec: SketchSpec) -> tuple[pa.Table, Floats]:
     """The file's whole rows, and their features."""
+    from spark_coreset.clustering.solution import rules_in
     from spark_coreset.engines.labels import whole_table
+    from spark_coreset.readers.discovery import is_delta, needs_spark
     from spark_coreset.readers.options import ReadOptions
-    from spark_coreset.sketches.spec import rules_of
+    from spark_coreset.sketches.spec import space_of
+
+    if needs_spark([name]) and not is_delta(name):
+        raise CoresetError(f"--candidates {name} is not a file on this machine. Check the path.")
 
     def read(columns: Sequence[str] | None) -> tuple[pa.Table, Floats]:
         options = ReadOptions(
@@ -72,7 +77,7 @@ def _read_sites(name: str, spec: SketchSpec) -> tuple[pa.Table, Floats]:
             check_scale=False,
         )
         with open_table([name], TableFlags(engine=Engine.local), options) as table:
-            return whole_table(table, rules_of(spec))
+            return whole_table(table, rules_in(space_of(spec), spec.dim, None, counted=False))
 
     try:
         try:

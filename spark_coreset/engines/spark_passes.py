@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
@@ -35,31 +35,31 @@ class Tasks(NamedTuple):
     expand: Callable[[Batches], Iterator[Any]]
 
 
-@dataclass(frozen=True)
 class SparkTable:
-    choice: Choice
-    chosen: Tasks
-    whole: Tasks
     engine = "spark"
+
+    def __init__(self, choice: Choice, chosen: Tasks, whole: Tasks) -> None:
+        self.choice, self._chosen, self._whole = choice, chosen, whole
 
     @property
     def labels(self) -> tuple[str, ...]:
         return self.choice.labels
 
     def sketch(self, spec: SketchSpec, progress: Progress | None = None) -> Built:
-        return build_sketch(self.chosen.frame, spec, self.choice.roles, expand=self.chosen.expand)
+        frame, expand = self._tasks(whole=False)
+        return build_sketch(frame, spec, self.choice.roles, expand=expand)
 
     def fold(
         self, work: Callable[[Batches], T], merge: Callable[[T, T], T], progress: Progress
     ) -> T:
-        frame, expand = self.chosen
+        frame, expand = self._tasks(whole=False)
         answers = gather(frame, lambda batches: work(expand(batches)), merge)
         return answers[0] if answers else work(iter(()))
 
     def scan(
         self, work: Callable[[WholeBatches], Batches], progress: Progress
     ) -> Iterator[tuple[Place, pa.RecordBatch]]:
-        frame, expand = self.whole
+        frame, expand = self._tasks(whole=True)
 
         def write(batches: Batches) -> Iterator[bytes]:
             for batch in work(expand(batches)):
@@ -68,26 +68,30 @@ class SparkTable:
 
         return ((place, unpacked(piece)) for place, piece in download(frame, write))
 
+    def _tasks(self, *, whole: bool) -> Tasks:
+        return self._whole if whole else self._chosen
+
 
 class FilesOnSpark(SparkTable):
     """Files that every executor can open. A task reads parts that follow one another."""
 
     def __init__(self, spark: SparkSession, plan: Plan) -> None:
-        self._spark, self._plan = spark, plan
-        parts = list(plan.parts())
-        tasks = max(min(len(parts), max(plan.size // _TASK_BYTES, _FEWEST_TASKS)), 1)
-
-        def reading(read: Callable[[Reader, Part], Iterator[Any]]) -> Tasks:
-            def expand(numbers: Batches) -> Iterator[Any]:
-                for task in (task for batch in numbers for task in batch.column(0).to_pylist()):
-                    for pair in parts[
-                        len(parts) * task // tasks : len(parts) * (task + 1) // tasks
-                    ]:
-                        yield from read(*pair)
-
-            return Tasks(spark.range(0, tasks, 1, tasks), expand)
-
-        super().__init__(plan.choice, reading(Reader.read), reading(Reader.read_whole))
+        self.choice, self._spark, self._plan = plan.choice, spark, plan
 
     def sketch(self, spec: SketchSpec, progress: Progress | None = None) -> Built:
         return sketch_on_spark(self._spark, self._plan, spec)
+
+    @cached_property
+    def _parts(self) -> list[tuple[Reader, Part]]:
+        return list(self._plan.parts())
+
+    def _tasks(self, *, whole: bool) -> Tasks:
+        parts, read = self._parts, Reader.read_whole if whole else Reader.read
+        tasks = max(min(len(parts), max(self._plan.size // _TASK_BYTES, _FEWEST_TASKS)), 1)
+
+        def expand(numbers: Batches) -> Iterator[Any]:
+            for task in (task for batch in numbers for task in batch.column(0).to_pylist()):
+                for pair in parts[len(parts) * task // tasks : len(parts) * (task + 1) // tasks]:
+                    yield from read(*pair)
+
+        return Tasks(self._spark.range(0, tasks, 1, tasks), expand)

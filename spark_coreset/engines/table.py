@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol, TypeVar
 
 import pyarrow as pa
 
 from spark_coreset.engines.choice import Choice
-from spark_coreset.engines.local import sketch_locally
+from spark_coreset.engines.local import _cores, sketch_locally
 from spark_coreset.engines.plan import Plan, Reader
 from spark_coreset.engines.spool import Place
 from spark_coreset.readers.source import Part
@@ -47,7 +50,7 @@ class Table(Protocol):
 
 @dataclass(frozen=True)
 class LocalTable:
-    """Files, read in this process. Only a sketch is made on several threads."""
+    """Files, read in this process. A scan keeps the rows' order, on one thread."""
 
     plan: Plan
     threads: int | None = None
@@ -63,7 +66,15 @@ class LocalTable:
     def fold(
         self, work: Callable[[Batches], T], merge: Callable[[T, T], T], progress: Progress
     ) -> T:
-        return work(batch for reader, part in self._parts(progress) for batch in reader.read(part))
+        """Parts are merged in order, so that neither sums nor errors depend on the threads."""
+        threads, total = self.threads or _cores(), work(iter(()))
+        running: deque[Future[T]] = deque()
+        with ThreadPoolExecutor(threads) as pool:
+            for reader, part in self._parts(progress):
+                running.append(pool.submit(work, reader.read(part)))
+                if len(running) > threads:
+                    total = merge(total, running.popleft().result())
+            return reduce(merge, (future.result() for future in running), total)
 
     def scan(
         self, work: Callable[[WholeBatches], Batches], progress: Progress

@@ -11,6 +11,7 @@ import pytest
 
 from spark_coreset import Sketch, propose_scale
 from spark_coreset.engines.places import place_columns
+from spark_coreset.readers import text as text_module
 from tests.cli.running import run
 from tests.readers.tables import save
 
@@ -29,6 +30,7 @@ def tables(tmp_path, monkeypatch):
     MIXED.to_parquet("mixed.parquet")
     CLEAR.assign(name=[f"row {at}" for at in range(90)]).to_csv("clear.csv", index=False)
     save(tmp_path, DATE_LINE, "places.csv")
+    save(tmp_path, "x,y\n", "empty.csv")
 
 
 def command(line):
@@ -44,6 +46,21 @@ def test_a_measured_scale_is_the_library_s_and_is_announced(kind):
     result = command(f"sketch mixed.parquet --k 3 --scale {kind} -o s")
     assert Sketch.load("s").spec.scale == propose_scale(MIXED, kind)
     assert f"{kind} units, which are: miles" in result.err
+
+
+def test_sketches_in_their_own_units_are_told_how_to_add():
+    MIXED[:9].to_parquet("more.parquet")
+    for name in ("mixed", "more"):
+        command(f"sketch {name}.parquet --k 3 --scale standard -o {name}")
+    cure = command("merge mixed more -o both").error.partition("table with ")[2]
+    command(f"sketch more.parquet --k 3 {cure} -o more --overwrite")
+    assert summary("merge mixed more -o both")["rows"] == 99
+
+
+def test_threads_change_no_pass(monkeypatch):
+    monkeypatch.setattr(text_module, "BLOCK_BYTES", 512)
+    line = "fit clear.csv --k 3 --scale robust --refine 2 --threads"
+    assert summary(f"{line} 1") == summary(f"{line} 3")
 
 
 def test_a_given_scale_from_a_config_file_finds_the_narrow_groups():
@@ -107,6 +124,7 @@ def test_fractional_weights_get_a_unit():
         22.5,
         [7.5] * 3,
     )
+    assert command("fit weighed.csv --k 3 --weight-col w").out.startswith("A weight of 22.5,")
     assert f"multiples of {result.json['spec']['weight_unit']:g}" in result.err
     given = command("sketch weighed.csv --k 3 --weight-col w --weight-unit 0.25 -o s")
     assert (Sketch.load("s").count, "multiples" in given.err) == (22.5, False)
@@ -150,6 +168,7 @@ def test_refining_and_exemplars_are_exact():
     assert nearest[0] in command("fit clear.csv --k 3 --exemplars 1").out
 
 
+@pytest.mark.slow
 def test_spark_makes_every_pass_as_the_local_engine_does(spark):
     line = "fit clear.csv --k 3 --scale robust --refine 0 --exemplars 1 --engine"
     local, on_spark = summary(f"{line} local"), summary(f"{line} spark")
@@ -168,6 +187,8 @@ def test_spark_makes_every_pass_as_the_local_engine_does(spark):
         ("clear.csv --max-k 2", "above --max-k"),
         ("clear.csv --candidates places.csv", "--candidates: places.csv has no column 'x'"),
         ("clear.csv --candidates clear.csv --medoids", "only one"),
+        ("clear.csv --candidates sites", "not a file"),
+        ("empty.csv --columns x,y", "empty.csv is empty"),
         ("clear.csv --outliers 0.9", "share"),
         ("clear.csv --exemplars 1 --op-col name", "stream of changes"),
     ],
