@@ -18,7 +18,7 @@ from spark_coreset.cli.solving import Request
 from spark_coreset.cli.specs import make_spec, spec_for
 from spark_coreset.cli.update_flags import StoreFlags
 from spark_coreset.errors import CoresetError
-from spark_coreset.readers.discovery import is_table_name
+from spark_coreset.readers.discovery import is_table_name, may_be_delta
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.spec import SketchSpec
@@ -102,16 +102,15 @@ class Run:
 def verify_input(
     store: SketchStore, inputs: Sequence[str], flags: TableFlags, *, repair: bool
 ) -> Verification:
-    if store.table_version is None:
+    is_followed = store.table_version is not None and len(inputs) == 1 and may_be_delta(inputs)
+    if not is_followed:
         # Read first, so that a commit during the pass is noticed.
         version, options = store.history()[-1].number, _options(store, flags, SpecFlags())
         with open_table(inputs, flags, options) as table:
             built = sketched(table, None, SpecFlags(), store.spec).built
         return store.verify(_as_batch(built), repair=repair, version=version)
-    if len(inputs) > 1 or flags.op_col:
-        raise typer.BadParameter(
-            "This store follows a Delta table. Give that table as the one INPUT, with no --op-col."
-        )
+    if flags.op_col:
+        raise typer.BadParameter("This store follows a Delta table, so leave out --op-col.")
     with _delta_session(inputs[0], flags) as spark, progress_bar("Verifying"):
         return store.verify(inputs[0], spark=spark, repair=repair, **_reading(flags))
 

@@ -11,6 +11,7 @@ solution goes in a file beside it, which counts only while the two agree.
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.spec import SketchSpec, format_of
 from spark_coreset.spaces.space import PLAIN
 from spark_coreset.store.log import Draft, VersionLog
-from spark_coreset.store.manifest import BESIDE, Blob, Manifest
+from spark_coreset.store.manifest import BESIDE, Blob, Holdings, Manifest
 from spark_coreset.store.records import DamageError, seal, unseal
 from spark_coreset.support.arrays import Floats
 from spark_coreset.support.limits import MAX_SPEC_BYTES
@@ -69,6 +70,13 @@ def put_centers(draft: Draft, solved: Solved, spec: SketchSpec) -> Blob:
     return {suffix: draft.put(f"earlier{suffix}", data) for suffix, data in files.items()}[""]
 
 
+def named(solution: Solution, contents: Holdings) -> Solution:
+    """Where the spec names no columns, those that the batches had. Not in format 1, whose
+    solutions were released as matching frames by position."""
+    is_named = solution.columns or format_of(contents.spec) == 1
+    return solution if is_named else replace(solution, columns=contents.labels())
+
+
 def measured(centers: Floats, coreset: Coreset) -> Solution:
     """The solution that bare centres stand for."""
     distances, owners = PLAIN.nearest(coreset.points, centers)
@@ -84,7 +92,7 @@ def solved_afresh(solved: Solved, coreset: Coreset) -> Solution:
     beyond = coreset.weights[labelled(old, coreset.points)[1] < 0].sum() / coreset.weights.sum()
     outliers = float(np.clip(beyond, 0, _MOST_OUTLIERS))
     new = coreset.solve(len(old.centers), old.metric, medoids=old.medoids, outliers=outliers)
-    return renumbered(new, old.centers)[0]
+    return renumbered(replace(new, columns=old.columns), old.centers)[0]
 
 
 def _saved(log: VersionLog, manifest: Manifest) -> Solved | None:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.readers.discovery import is_delta
 from spark_coreset.store.batch import Batch, Columns
 from spark_coreset.store.delta import EXPIRED, REBUILD, DeltaTable, Rows
 from spark_coreset.store.log import ATTEMPTS, Draft
@@ -31,6 +34,15 @@ def open_table(spark: SparkSession | None, name: str) -> DeltaTable:
     from spark_coreset.store.delta_spark import SparkDelta
 
     return SparkDelta(spark, name)
+
+
+def session_if_needed(name: str) -> SparkSession | None:
+    """The active session, for a table that `deltalake` cannot be given."""
+    if (is_delta(name) and find_spec("deltalake")) or "pyspark" not in sys.modules:
+        return None
+    from pyspark.sql import SparkSession
+
+    return SparkSession.getActiveSession()
 
 
 def follow(

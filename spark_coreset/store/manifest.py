@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field
 from spark_coreset.sketches.spec import SketchSpec, format_of
 from spark_coreset.store.records import seal
 from spark_coreset.support import limits
+from spark_coreset.tables.names import list_labels
 
 #: Room for the longest spec, its columns again as features, and the longest window.
 MAX_MANIFEST_BYTES = 2 * limits.MAX_SPEC_BYTES + 2**22
@@ -58,6 +59,13 @@ class Holdings:
     def __post_init__(self) -> None:
         if len(self.window_batches) > (self.window or 0) or self.window == 0:
             raise ValueError("its window does not hold its batches")
+
+    def labels(self) -> tuple[str, ...] | None:
+        """A name for each of a row's values, if the spec or the batches tell."""
+        features, dim = self.features or (), self.spec.dim
+        if self.spec.columns or len(features) == dim:
+            return tuple(self.spec.columns or features)
+        return list_labels(features[0], dim) if len(features) == 1 else None
 
     def blobs(self) -> list[Blob]:
         every = [self.sketch, self.ledger, self.earlier_centers, *self.window_batches]

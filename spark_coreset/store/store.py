@@ -199,7 +199,8 @@ class SketchStore:
                 store follows is read at the version that the store has reached.
             repair: If they differ, commit a version that equals the table. It can be rolled back,
                 and it keeps the batch ids and the cluster numbers.
-            spark: The session that reads a Delta table. With none, `deltalake` reads its path.
+            spark: The session that reads a Delta table. With none, `deltalake` reads a folder,
+                and the active session reads anything else.
             version: The store's version to compare, by default the newest.
             features: The columns to read. By default they are the store's, or else its spec's.
             op: A column that says insert or delete. Without one, every row is an insert.
@@ -220,7 +221,8 @@ class SketchStore:
         if repair:
             verifying.require_repairable(base.contents, is_at_its_version=is_delta)
         if is_delta:
-            delta = following.open_table(spark, os.fspath(table))
+            name = os.fspath(table)
+            delta = following.open_table(spark or following.session_if_needed(name), name)
             table, table_version = following.read_as_stored(self._writer, base, delta, columns)
         elif not isinstance(table, Batch):
             table = self._writer.sketch(table, columns)
@@ -304,7 +306,7 @@ class SketchStore:
             candidates=candidates,
             outliers=outliers,
         )
-        solution, moved = renumbered(solution, earlier)
+        solution, moved = renumbered(centers.named(solution, head.contents), earlier)
         centers.save_solution(self._log, head, solution)
         return Clustering(head.number, sketch, coreset, solution, moved)
 

@@ -84,8 +84,6 @@ def _repair(writer: Writer, base: Manifest, table: Batch, found: Difference) -> 
 
 
 def _frame(surplus: Surplus, contents: Holdings) -> pd.DataFrame:
-    spec, features = contents.spec, contents.features or ()
-    names = spec.columns or (features if len(features) == spec.dim else None)
-    counts = surplus.counts
+    spec, counts = contents.spec, surplus.counts
     weights = counts if spec.weight_unit == 1 else [weight_of(spec, n) for n in counts.tolist()]
-    return pandas_frame(surplus.rows, names, count=weights)
+    return pandas_frame(surplus.rows, contents.labels(), count=weights)

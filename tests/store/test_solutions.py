@@ -71,6 +71,17 @@ def test_sites_keep_their_clusters_numbers_and_k_can_be_chosen(folder):
     assert store.solution() == chosen
 
 
+def test_a_solution_knows_the_column_that_the_batches_had(folder):
+    store = SketchStore(folder, SketchSpec(dim=2, k=3, space="cosine"))
+    frame = pd.DataFrame({"title": "a", "embedding": list(rows(0) + 5)})
+    store.apply(frame, 0, features="embedding")
+    result = store.recluster()
+    assert result.solution.predict(frame).tolist() == result.solution.predict(rows(0) + 5).tolist()
+    assert len(result.coreset.describe(result.solution)) == 3
+    store.purge()
+    assert store.solution().columns == ("embedding[0]", "embedding[1]")
+
+
 def test_a_scale_goes_with_its_column(folder):
     SketchStore(folder, SCALED).apply(rows(0), 0)
     assert SketchStore(folder, replace(SPEC, scale=(4, 2), columns=["y", "x"])).spec == SCALED
