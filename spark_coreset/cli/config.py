@@ -16,11 +16,8 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-#: Other commands pass over these settings of `fit`, so that they can share its file.
-_SOLVING = ("strict", "report", "medoids", "candidates", "outliers", "refine", "exemplars")
-_SIZING = ("k", "max_k", "epsilon", "min_rows", "dtype", "seed", "method")
-_MEASURING = ("metric", "scale", "weight_unit", "bounds", "resolution")
-_PASSED_OVER = {"sketch": _SOLVING, "predict": (*_SOLVING, *_SIZING, *_MEASURING)}
+#: These pass over the settings that only `fit` has, so that they can share its file.
+_SHARING = ("sketch", "predict", "solve")
 
 
 def load_config(context: typer.Context, path: Path | None) -> Path | None:
@@ -29,12 +26,12 @@ def load_config(context: typer.Context, path: Path | None) -> Path | None:
         return None
     parameters = {_key(parameter): parameter for parameter in context.command.params}
     del parameters["config"]
-    defaults = {}
+    defaults, of_fit = {}, _keys_of_fit(context) if context.info_name in _SHARING else set()
     for written, value in _read(path).items():
         key = written.replace("-", "_")
         if key == "spark" and isinstance(value, dict):
             continue
-        if key not in parameters and key in _PASSED_OVER.get(str(context.info_name), ()):
+        if key not in parameters and key in of_fit:
             continue
         if key not in parameters:
             close = difflib.get_close_matches(key, parameters, n=1)
@@ -69,6 +66,10 @@ def _read(path: Path) -> dict[str, Any]:
         raise CoresetError(f"Cannot read --config {path}: {error.strerror}.") from None
     except ValueError as error:
         raise CoresetError(f"--config {path} is not valid TOML in UTF-8: {error}.") from None
+
+
+def _keys_of_fit(context: Any) -> set[str]:
+    return set(map(_key, context.find_root().command.commands["fit"].params))
 
 
 def _key(parameter: Any) -> str:

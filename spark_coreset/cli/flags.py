@@ -93,6 +93,15 @@ MetricName = Annotated[
         "(k-means), or a number p >= 1. Default: a stored sketch's own, or euclidean.",
     ),
 ]
+Config = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        is_eager=True,
+        callback=load_config,
+        help="A TOML file of flags and Spark settings. The command line wins.",
+    ),
+]
 Medoids = Annotated[
     bool, _result("--medoids", help="Make every centre a row of the table. Rows are kept exactly.")
 ]
@@ -107,15 +116,7 @@ SketchOutput = Annotated[
 class TableFlags:
     """How to read INPUT."""
 
-    config: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            is_eager=True,
-            callback=load_config,
-            help="A TOML file of flags and Spark settings. The command line wins.",
-        ),
-    ] = None
+    config: Config = None
     columns: Annotated[
         str | None,
         _table(metavar="A,B", help="Columns to cluster on. Default: the numeric ones."),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from spark_coreset.cli.flags import Clusters, ResultFlags, k_option
+from spark_coreset.cli.flags import Clusters, Config, ResultFlags, k_option
 from spark_coreset.cli.folder import ResultsFolder, is_results
 from spark_coreset.cli.results import check_result_flags, print_results, summary_of, write_results
 from spark_coreset.cli.solving import Request
@@ -29,6 +29,7 @@ def solve(
     k: Annotated[
         Clusters, k_option("The number of clusters, or auto. Default: the sketch's k.")
     ] = None,
+    config: Config = None,
 ) -> None:
     """Cluster a saved sketch or coreset, without reading its table again."""
     check_result_flags(result, [source])

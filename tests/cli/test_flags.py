@@ -70,6 +70,7 @@ def test_a_given_scale_from_a_config_file_finds_the_narrow_groups():
     assert (fitted["spec"]["scale"], fitted["spec"]["min_rows"]) == ([50, 0.01], 10)
     assert sum("rate" in cluster["differs"] for cluster in fitted["clusters"]) >= 2
     assert command(f"sketch mixed.parquet --config {config} -o s").code == 0
+    assert summary(f"solve s --config {config} --k 2")["k"] == 2
     assert summary(f"predict results mixed.parquet --config {config} -o out.csv")["rows"] == 90
 
 

@@ -63,6 +63,25 @@ def test_a_store_gives_the_labels_that_update_printed():
     assert out["distance"].tolist() == pytest.approx(distances.min(axis=1))
 
 
+def test_a_delta_table_with_no_java():
+    deltalake = pytest.importorskip("deltalake")
+    rows = {
+        "id": ["01", "02", "03"],
+        "x": [1.0, 9.0, 500.0],
+        "y": [0, 1, 0],
+        "day": ["a", "a", "b"],
+    }
+    deltalake.write_deltalake("table", pa.table(rows), partition_by="day")
+    deltalake.DeltaTable("table").delete("x = 500")
+    assert run("fit", "table", "--k", 2, "--engine", "local", "-o", "results").code == 0
+    assert run("predict", "results", "table", "--engine", "local", "-o", "out.csv").code == 0
+    out = pd.read_csv("out.csv", dtype=str)
+    assert out[["id", "day", "distance"]].to_numpy().tolist() == [
+        ["01", "a", "0"],
+        ["02", "a", "0"],
+    ]
+
+
 def test_a_released_folder_can_be_solved_again():
     pd.DataFrame({"x": [0.0, 1, 10], "y": [0.0, 0, 1], "weight": [3.0, 1, 1]}).to_parquet(
         "old/coreset.parquet"
