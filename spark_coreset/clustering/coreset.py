@@ -141,8 +141,8 @@ class Coreset:
             raise CoresetError(
                 f"confidence is {confidence!r}. Pass a number between 0 and 1, such as 0.95."
             )
-        problem = self._problem(metric)
-        distances = problem.nearest(self._centers(centers))[0]
+        problem, centers = self._problem(metric), self._centers(centers)
+        distances = problem.nearest(centers)[0]
         cost, deviation = self._total(distances), 0.0
         if self._unreduced is not None:
             # The reduction's error need not be estimated: it is the gap between two known costs.

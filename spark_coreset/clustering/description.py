@@ -76,9 +76,10 @@ def _traits(
     leads = np.transpose([_leads(column, weights, labels, k) for column in rows.T])
 
     def trait(cluster: int, column: int) -> str:
-        own, values = labels == cluster, rows[:, column]
+        own = labels == cluster
+        others = np.flatnonzero(~own)[:: k * len(rows) // _MOST_RANKED + 1]
         # Medians say nothing of a column that is mostly one value, such as 0.
-        sides = [(values[side], weights[side]) for side in (own, ~own)]
+        sides = [(rows[side, column], weights[side]) for side in (own, others)]
         typical, what = [float(quantiles(*side, 0.5)) for side in sides], ""
         if typical[0] == typical[1]:
             typical, what = [float(np.average(v, weights=w)) for v, w in sides], "mean "

@@ -12,7 +12,7 @@ from spark_coreset.support.arrays import Floats, Ints, Rows
 
 #: Fewer points than this say too little about a column's shape.
 _FEWEST_POINTS = 200
-_MOST_POINTS = 20_000
+_MOST_VALUES = 300_000
 _WIDER = 5
 _DECIDED = 0.8
 #: In spreads of the next widest column: what counts as a gap, and as a clump of ordinary width.
@@ -24,9 +24,10 @@ def warn_if_one_column_decides(
     points: Rows, weights: Floats, centers: Floats, owners: Ints, names: Sequence[str]
 ) -> None:
     """Warns if the clusters are mere bands of one column, which is far wider than the others."""
-    if len(points) < _FEWEST_POINTS or min(centers.shape) < 2:
+    some = np.flatnonzero(weights)
+    if len(some) < _FEWEST_POINTS or min(centers.shape) < 2:
         return
-    some = slice(None, None, len(points) * points.shape[1] // (16 * _MOST_POINTS) + 1)
+    some = some[:: min(points.size // _MOST_VALUES + 1, len(some) // _FEWEST_POINTS)]
     points, shares, owners = points[some], weights[some] / weights[some].sum(), owners[some]
     offsets = points - points[0].astype(np.float64)
     spreads = np.sqrt(shares @ (offsets - shares @ offsets) ** 2)

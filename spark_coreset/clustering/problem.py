@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,8 +47,11 @@ class Problem:
 
     def nearest(self, centers: Floats, radius: float | None = None) -> tuple[Floats, Ints]:
         """Each row's distance, free of any code's bias, and its cluster: −1 beyond `radius`."""
-        distances, labels = self.space.nearest(self.rows, centers, self.metric.name)
-        if self.blur is not None:
+        if self.blur is None:
+            distances, labels = self.space.nearest(self.rows, centers, self.metric.name)
+        else:  # float32 is far finer than a code
+            vectors = self.space.embed(centers)
+            distances, labels = solver.roughly_nearest(self._points, vectors, self.metric)
             distances = self.blur.corrected(self.rows, distances, self.metric)
         if radius is not None:
             labels[distances > radius] = -1
@@ -63,10 +67,9 @@ class Problem:
     ) -> Solution:
         """The arguments are those of `Coreset.solve`, checked."""
         earlier = None if start is None else self.space.embed(start)
-        points, chosen = self._points(), None
-        free = self._free(points, k, earlier, stopping)
+        chosen, free = None, self._free(k, earlier, stopping)
         if medoids or sites is not None:
-            chosen = self._on_sites(points, sites, free, earlier)
+            chosen = self._on_sites(sites, free, earlier)
             centers = np.array((self.rows if sites is None else sites)[chosen], np.float64)
         else:
             centers = self.space.restore(free)
@@ -103,11 +106,10 @@ class Problem:
         """`Coreset.choose_k`, with no more clusters than there are `sites`."""
         if sites is not None:
             max_k = min(max_k, len(self._distinct(self.space.embed(sites))))
-        points = self._points()
-        most = self._free(points, max_k, None, solver.Stopping())
+        points, most = self._points, self._free(max_k, None, solver.Stopping())
         if len(most) == 1:
             return 1
-        kept, weights = solver.distinct_rows(points, self._paying(points, most))
+        kept, weights = solver.distinct_rows(points, self._paying(most))
         best = silhouette.best_k(points[kept], weights, most, self.metric, self.seed)
         if not best.clear:
             warn(
@@ -118,40 +120,38 @@ class Problem:
         return best.k
 
     def costs_by_k(self, max_k: int) -> Floats:
-        return solver.costs_by_k(self._points(), self.weights, max_k, self.metric, self.seed)
+        return solver.costs_by_k(self._points, self.weights, max_k, self.metric, self.seed)
 
+    @cached_property
     def _points(self) -> Rows:
         return self.space.embed(self.rows, self.rows.dtype)
 
-    def _free(
-        self, points: Rows, k: int, start: Floats | None, stopping: solver.Stopping
-    ) -> Floats:
-        problem = points, self.weights, k, self.metric, self.seed
+    def _free(self, k: int, start: Floats | None, stopping: solver.Stopping) -> Floats:
+        problem = self._points, self.weights, k, self.metric, self.seed
         if self.outliers:
             return solve_trimmed(*problem, self.outliers, start, stopping)
         return solver.solve(*problem, start, stopping)
 
-    def _on_sites(
-        self, points: Rows, sites: Floats | None, free: Floats, earlier: Floats | None
-    ) -> Ints:
+    def _on_sites(self, sites: Floats | None, free: Floats, earlier: Floats | None) -> Ints:
         """Positions among `sites`, or among the rows if there are none. It trims between tries."""
+        points = self._points
         vectors = np.asarray(points if sites is None else self.space.embed(sites), np.float64)
-        weights = self._paying(points, free)
+        weights = self._paying(free)
         for _ in range(_MOST_TRIMS):
             paying, merged = solver.distinct_rows(points, weights)
             offered = paying if sites is None else self._distinct(vectors)
             problem = np.asarray(points[paying], np.float64), merged, vectors[offered], self.metric
             chosen = offered[chosen_sites(*problem, self.seed, free[: len(offered)], earlier)]
             earlier, before = vectors[chosen], weights
-            weights = self._paying(points, earlier)
+            weights = self._paying(earlier)
             if np.allclose(weights, before, atol=0):
                 break
         return chosen
 
-    def _paying(self, points: Rows, centers: Floats) -> Floats:
+    def _paying(self, centers: Floats) -> Floats:
         if not self.outliers:
             return self.weights
-        return trimmed(nearest(points, centers, self.metric)[0], self.weights, self.outliers)
+        return trimmed(nearest(self._points, centers, self.metric)[0], self.weights, self.outliers)
 
     @staticmethod
     def _distinct(vectors: Floats) -> Ints:

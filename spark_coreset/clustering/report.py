@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spark_coreset.clustering.coreset import Coreset
-from spark_coreset.clustering.solution import Solution, labelled
+from spark_coreset.clustering.solution import Solution, labelled, space_for
 from spark_coreset.clustering.weighted import thinned
 from spark_coreset.display.html import centers_table, share_text, short_text, text_table
 from spark_coreset.display.page import Section, image, page
 from spark_coreset.display.plots import MOST_NUMBERED, elbow_figure, quartiles_figure
 from spark_coreset.errors import CoresetWarning
+from spark_coreset.spaces.metrics import Ruler
+from spark_coreset.tables.names import collapse_labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 #: Browsers lay out larger tables slowly.
 _MOST_CELLS = 20_000
 _MOST_PANELS = 8
+_WIDE = 64
 #: The elbow solves every k, so it is drawn up to this one, and from this many values.
 _LONGEST_ELBOW, _ELBOW_VALUES = 60, 2_000_000
 _METRICS = {
@@ -95,25 +98,48 @@ def _picture(coreset: Coreset, solution: Solution) -> Section:
 def _clusters(
     described: pd.DataFrame, solution: Solution, total: float, names: Sequence[str] | None
 ) -> Section:
-    is_place = solution.space == "haversine"
+    note = "The radius holds 90% of a cluster's weight."
+    if solution.scale is not None:
+        note += " It is taken with each column divided by its scale."
+    heading, texts = "where", list(described["differs"])
+    if _is_embedding(solution):
+        heading, texts = "most like", _neighbours(solution)
+        note += " These columns mean little one by one: read a cluster's exemplars to name it."
+    elif solution.space != "haversine":
+        heading = "how it differs"
+        note += " The figures in brackets are the cluster's median against that of all the others."
     columns = {
         "cluster": list(map(str, described.index)),
         **({} if names is None else {"name": list(map(str, names))}),
         "share": [share_text(size / total) for size in solution.sizes],
         "radius": [_length(radius, solution) for radius in described["radius"]],
-        "where" if is_place else "how it differs": list(described["differs"]),
+        heading: texts,
     }
-    note = "The radius holds 90% of a cluster's weight."
-    if solution.scale is not None:
-        note += " It is taken with each column divided by its scale."
-    if not is_place:
-        note += " The figures in brackets are the cluster's median against that of all the others."
-    return Section("Clusters", note, text_table(columns, words=("name", *list(columns)[-1:])))
+    return Section("Clusters", note, text_table(columns, words=("name", heading)))
+
+
+def _is_embedding(solution: Solution) -> bool:
+    """Whether the rows are wide, and their columns have no names of their own."""
+    is_wide = solution.centers.shape[1] >= _WIDE
+    return is_wide and len(collapse_labels(solution.columns or ())) <= 1
+
+
+def _neighbours(solution: Solution) -> list[str]:
+    space = space_for(solution)
+    centers = space.embed(solution.centers)
+    if len(centers) == 1:
+        return ["no other"]
+    ruler = Ruler(centers, space.metric(solution.metric))
+    gaps, others = ruler.nearest(centers, barred=np.arange(len(centers)))
+    return [
+        f"cluster {other}, whose centre is {_length(gap, solution)} away"
+        for gap, other in zip(gaps, others, strict=True)
+    ]
 
 
 def _columns(described: pd.DataFrame, solution: Solution) -> Section | None:
     k, dim = solution.centers.shape
-    if k > MOST_NUMBERED or solution.space == "haversine":
+    if k > MOST_NUMBERED or solution.space == "haversine" or _is_embedding(solution):
         return None
     table = described.iloc[:, described.columns.get_loc("differs") + 1 :]
     names = [name.removesuffix("_median") for name in table.columns[1::3]]
@@ -127,9 +153,8 @@ def _columns(described: pd.DataFrame, solution: Solution) -> Section | None:
 def _centers(solution: Solution, total: float) -> Section:
     frame, (k, dim) = solution.to_pandas(), solution.centers.shape
     names = list(frame.columns[:dim])
-    table = centers_table(
-        solution.centers, solution.sizes, names, total=total, max_columns=_MOST_CELLS // k
-    )
+    shown = _MOST_PANELS // 2 if _is_embedding(solution) else _MOST_CELLS // k
+    table = centers_table(solution.centers, solution.sizes, names, total=total, max_columns=shown)
     note = "A size is a cluster's weight."
     if solution.medoids or solution.sites is not None:
         note += f" Each centre is {'a row of the table' if solution.medoids else 'a given site'}."

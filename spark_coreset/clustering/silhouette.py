@@ -83,7 +83,8 @@ class _Jury:
         size = max(_FEWEST_POINTS, _POINTS_A_CLUSTER * len(most))
         kept, self._weights = thinned(weights, owners, size, rng)
         self._points, self._metric, self._rng = np.asarray(points[kept], np.float64), metric, rng
-        self._jurors, self._votes = thinned(self._weights, owners[kept], _TABLE // len(kept), rng)
+        seats = _TABLE // len(kept) + 2  # with more clusters than seats, several share a quota
+        self._jurors, self._votes = thinned(self._weights, owners[kept] % (seats // 2), seats, rng)
         # A row is not its own neighbour, and rows that thinning left out are not where it is.
         own = weights[kept[self._jurors]]
         self._absent = self._weights[self._jurors] - own + np.minimum(own, 1)

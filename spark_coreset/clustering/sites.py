@@ -22,10 +22,14 @@ _ROUND = 12_000_000
 _MOST_ROUNDS = 30
 #: What all the attempts to leave a local optimum may look at.
 _SHAKING_EFFORT = 6_000_000
-_MOST_SHAKES = 40
+_MOST_SHAKES = 16
 #: How many sites around a free centre are tried in its place.
 _STAND_INS = 48
 _WORTHWHILE = 1e-9
+#: A search in parts ends after this many parts with no noticeable gain.
+_PATIENCE, _NOTICEABLE = 8, 1e-4
+#: It tries the near sites before every so many parts, unless they are this many rounds' work.
+_NEAR_EVERY, _MOST_OVERRUN = 4, 50
 
 
 def chosen_sites(
@@ -52,10 +56,12 @@ def chosen_sites(
     width = 1 + points.shape[1] // (128 if metric.p == 2 else 8)
     room = max(_ROUND // width // len(points), _BLOCK // len(points) + 1)
     if len(sites) > room:
-        return _among_the_nearest(best, max(room, 4 * len(free)))
+        _search_in_parts(best, room, rng)
+        return best.chosen
     offers = _Offers(ruler, sites, np.arange(len(sites)))
     best.descend(offers)
-    for _ in range(min(_SHAKING_EFFORT // (len(points) * len(sites)), _MOST_SHAKES, len(sites))):
+    shakes = min(_SHAKING_EFFORT // (len(points) * len(sites)), _MOST_SHAKES)
+    for _ in range(shakes if 1 < len(free) < len(sites) else 0):
         trial = best.shaken(rng)
         trial.descend(offers)
         best = trial if trial.cost < best.cost * (1 - _WORTHWHILE) else best
@@ -81,17 +87,21 @@ def _stand_ins(
     return chosen
 
 
-def _among_the_nearest(choice: _Choice, room: int) -> Ints:
-    """The search when not all sites can be tried: only those near a chosen one are offered."""
-    around = Ruler(choice.sites, choice.ruler.metric)
-    each = min(room // len(choice.chosen), len(choice.sites))
-    for _ in range(_MOST_ROUNDS // 3):
+def _search_in_parts(choice: _Choice, room: int, rng: np.random.Generator) -> None:
+    """For more sites than a round has room for. Those near a chosen one are offered most often."""
+    ruler, sites, k = choice.ruler, choice.sites, len(choice.chosen)
+    around, each = Ruler(sites, ruler.metric), min(max(room // 2 // k, 4), len(sites))
+    parts = np.array_split(rng.permutation(len(sites)), len(sites) // room + 1)
+    unimproved = 0
+    for turn in range(_MOST_ROUNDS):
         before = choice.cost
-        near = [_least(line, each) for line in _lines(around, choice.sites[choice.chosen])]
-        choice.descend(_Offers(choice.ruler, choice.sites, np.unique(near)), rounds=2)
-        if choice.cost >= before * (1 - 1e-4):
-            break
-    return choice.chosen
+        if turn % _NEAR_EVERY == 0 and each * k <= _MOST_OVERRUN * room:
+            near = [_least(line, each) for line in _lines(around, sites[choice.chosen])]
+            choice.descend(_Offers(ruler, sites, np.unique(near)), rounds=3)
+        choice.descend(_Offers(ruler, sites, parts[turn % len(parts)]), rounds=1)
+        unimproved = unimproved + 1 if choice.cost >= before * (1 - _NOTICEABLE) else 0
+        if unimproved >= min(len(parts), _PATIENCE):
+            return
 
 
 class _Offers:

@@ -80,3 +80,28 @@ def test_a_method_with_no_variance_estimate_says_so():
 def test_confidence_is_between_0_and_1(confidence):
     with pytest.raises(CoresetError, match="between 0 and 1"):
         exact(np.eye(2)).cost_interval([0, 0], confidence)
+
+
+@pytest.mark.parametrize(
+    ("rows", "space", "dtype"),
+    [
+        (POINTS[:4000] * [1000, 1, 0.001], {"scale": [1000, 1, 0.001]}, "float64"),
+        (POINTS[:4000, :2] * [2, 1] + [0, 180], {"space": "haversine"}, "float64"),
+        (POINTS[:4000], {"space": "cosine"}, "float64"),
+        (blobs(200, 64, 5, spread=1)[0], {"space": "cosine"}, "int4"),
+        (blobs(200, 64, 5, spread=1)[0], {}, "int4"),
+    ],
+    ids=["scale", "globe", "cosine", "cosine in codes", "codes"],
+)
+def test_intervals_cover_in_every_space_and_with_codes(rows, space, dtype):
+    """At a true coverage of 99%, over 2 misses in 10 have a chance of 0.01% for each table."""
+    centers = exact(rows[:100], **space).solve(5).centers
+    truth, misses = exact(rows, **space).cost(centers), 0
+    for seed in range(10):
+        spec = SketchSpec(dim=rows.shape[1], k=5, seed=seed, epsilon=0.1, dtype=dtype, **space)
+        sketch = Sketch(spec)
+        sketch.insert(rows)
+        low, high = sketch.coreset().cost_interval(centers, 0.99)
+        assert 0 < high - low < 0.25 * truth
+        misses += not low <= truth <= high
+    assert misses <= 2

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spark_coreset import Coreset, CoresetError, CoresetWarning
+from spark_coreset import Coreset, CoresetError, CoresetWarning, Sketch, SketchSpec
 from spark_coreset.clustering import sites as site_search
 from spark_coreset.clustering.noise import UnknownNoise
 from tests.clustering.samples import blobs, exact, kilometres, plain_cost, plain_distances
@@ -137,3 +137,14 @@ def test_points_that_are_not_rows_cannot_be_medoids():
     for coreset in (cells, cells.reduce(3)):
         with pytest.raises(CoresetError, match=r"method='positive'.*exemplars"):
             coreset.solve(2, medoids=True)
+
+
+def test_coded_rows_cannot_be_medoids_but_their_exemplars_can_be_sites():
+    rows, sketch = blobs(90, 64, 3, spread=1)[0], Sketch(SketchSpec(dim=64, k=3, dtype="int8"))
+    sketch.insert(rows)
+    coreset = sketch.coreset()
+    with pytest.raises(CoresetError, match=r"dtype='int8'.*exemplars"):
+        coreset.solve(medoids=True)
+    near = rows[coreset.solve().exemplars(rows, 5).index]
+    chosen = coreset.solve(candidates=near).centers
+    assert plain_cost(rows, chosen) <= 1.01 * exact(rows).solve(3, medoids=True).cost

@@ -1,3 +1,5 @@
+import itertools
+import re
 import subprocess
 import sys
 
@@ -91,3 +93,47 @@ def test_solving_and_reprs_load_no_plotting_library():
         "Coreset([[0], [1]], [1, 1]).solve(1)._repr_html_(); print('matplotlib' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+
+
+def test_twenty_crowded_clusters_have_colours_and_numbers_of_their_own():
+    centers = np.vstack([np.random.default_rng(0).normal(size=(18, 2)), [[-40, -40], [40, 40]]])
+    axes = drawn(exact(centers).plot(centers))
+    colors = axes.collections[0].get_facecolors()[:, :3]
+    gaps = np.linalg.norm(colors[:, None] - colors, axis=2)
+    assert gaps[np.triu_indices(20, 1)].min() > 0.19
+    boxes = [label.get_bbox_patch().get_window_extent() for label in axes.texts]
+    assert len(boxes) == 20
+    for one, other in itertools.combinations(boxes, 2):
+        apart = np.hypot(*(one.get_points() - other.get_points()).mean(axis=0))
+        assert apart > (one.width + other.width) / 2
+
+
+def test_places_have_longitude_across_and_stay_together_at_the_date_line():
+    places = np.array([[-17, 178], [-18, -179], [-16, -177], [-15, 179.5]])
+    axes = drawn(exact(places, columns=["lat", "lon"], space="haversine").plot(places[1]))
+    dots, crosses = (np.asarray(marks.get_offsets()) for marks in axes.collections)
+    assert dots.tolist() == [[178, -17], [181, -18], [183, -16], [179.5, -15]]
+    assert crosses.tolist() == [[181, -18]]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("lon", "lat")
+    assert [axes.xaxis.get_major_formatter()(x) for x in (179, 180, 182)] == [
+        "179°E",
+        "180°",
+        "178°W",
+    ]
+
+
+def test_a_scale_leaves_two_columns_in_their_units_and_decides_the_axes_of_more():
+    rng = np.random.default_rng(0)
+    shared, own = rng.normal(size=(2, 200))
+    rows = np.column_stack([shared, -shared / 1000, own * 1000])
+    dots = drawn(exact(rows[:, 1:], scale=[0.001, 1000]).plot()).collections[0]
+    np.testing.assert_array_equal(dots.get_offsets(), rows[:, 1:])
+    axes = drawn(exact(rows, columns=["a", "b", "c"], scale=rows.std(axis=0)).plot())
+    assert re.search(r"\n(more a \(\d+%\), less b|less a \(\d+%\), more b)", axes.get_xlabel())
+    assert re.search(r"\nmore c \(\d+%\)$", axes.get_ylabel())
+
+
+def test_a_solutions_outliers_are_drawn_apart():
+    coreset = exact(np.vstack([blobs(49, 2, 1, spread=0)[0], [6, 0]]))
+    _, strays, _ = drawn(coreset.plot(coreset.solve(1, outliers=0.02))).collections
+    assert strays.get_offsets().tolist() == [[6, 0]]
