@@ -18,6 +18,9 @@ def test_a_first_sketch_and_its_results(tmp_path):
     assert names["mean_distance"] == pytest.approx(1.2533, rel=0.03)  # of a unit Gaussian in 2-D
     assert names["points"]["weight"].sum() == pytest.approx(30_000)
     assert (tmp_path / "clusters.png").exists()
+    assert (names["k"], names["chosen"].tolist()) == (3, ["Mill", "Quay", "Fort"])
+    assert names["clusters"]["differs"][1].startswith("high x (")
+    assert len(names["strays"]) == pytest.approx(300, rel=0.3)
 
 
 def test_the_command_line_page():
