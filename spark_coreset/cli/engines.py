@@ -32,7 +32,7 @@ class TableSketch:
         """What the pass saw, for a command's summary."""
         from spark_coreset.sketches.spec import weight_of
 
-        sketch, added, removed, skipped = self.built
+        sketch, added, removed, skipped, _ = self.built
         weights = {
             "added": weight_of(sketch.spec, added),
             "removed": weight_of(sketch.spec, removed),

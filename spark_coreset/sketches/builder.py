@@ -27,6 +27,7 @@ class Built(NamedTuple):
     added: int
     removed: int
     skipped: int
+    skipped_deletes: int = 0
 
 
 class SketchBuilder:
@@ -77,4 +78,10 @@ class SketchBuilder:
             raise CoresetError(f"The table is empty{skipped}. Give it at least one valid row.")
         check_net_count(self.contents.count)
         tally.report(loudly=loudly)
-        return Built(Sketch._of(self.contents), tally.added, tally.removed, tally.skipped)
+        return Built(
+            Sketch._of(self.contents),
+            tally.added,
+            tally.removed,
+            tally.skipped,
+            tally.invalid_deletes,
+        )

@@ -85,7 +85,8 @@ class Columns:
             changes, rules_of(spec)._replace(columns=known), **given, what="The batch"
         )
         add_reading(sketch, reading)
-        built = Built(sketch, reading.tally.added, reading.tally.removed, reading.tally.skipped)
+        tally = reading.tally
+        built = Built(sketch, tally.added, tally.removed, tally.skipped, tally.invalid_deletes)
         return Batch(built, reading.roles.features if reading.has_names else None)
 
 

@@ -72,6 +72,8 @@ class Writer:
                 f"The store at {self.log.folder.location} follows a Delta table, and other rows "
                 "would make it differ from that. Keep them in a store of their own."
             )
+        if not from_table:  # whose deletes are always whole rows
+            self._check_skipped_deletes(head, batch)
         sketch = self.load(old)
         sketch += batch.built.sketch
         kept = old.window_batches
@@ -91,6 +93,7 @@ class Writer:
     def start(self, head: Manifest | None, draft: Draft, batch: Batch) -> Holdings:
         """Contents that hold `batch` alone. Of `head`, only the cluster numbers remain."""
         batch = self.fitted(head, batch)
+        self._check_skipped_deletes(None, batch)
         sketch = batch.built.sketch
         self._require_rows(sketch, self.window, batch)
         blob = draft.put("sketch", batch.data)
@@ -142,6 +145,22 @@ class Writer:
         if recorded and batch.features:
             require_same_columns(recorded, batch.features)
         return batch
+
+    def _check_skipped_deletes(self, head: Manifest | None, batch: Batch) -> None:
+        """A delete may be skipped only if its insert was. History shows how many can have been."""
+        deletes = batch.built.skipped_deletes
+        if not deletes:
+            return
+        earlier = sum(past.event.skipped for past in self.log.lineage(head)) if head else 0
+        if deletes > (inserts := earlier + batch.built.skipped - deletes):
+            message = (
+                f"This batch skips {deletes:,} invalid delete(s), but the store's history shows at "
+                f"most {inserts:,} skipped insert(s). If the feed sends only a deleted row's key, "
+                "that row stays in the store. Have it send whole rows, and run verify."
+            )
+            if self.strict:
+                raise CoresetError(message)
+            warn(message)
 
     def _require_rows(self, sketch: Sketch, window: int | None, batch: Batch) -> None:
         if sketch.count < 0:

@@ -4,6 +4,7 @@ import json
 import random
 import shutil
 from collections import Counter
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -153,6 +154,17 @@ def test_a_broken_feed_names_its_cause(table, store, mishap, cause):
     mishap(table)
     with pytest.raises(CoresetError, match=f"{cause}.*--rebuild"):
         store.follow(None, table.path)
+
+
+def test_types_are_recorded_as_spark_spells_them(tmp_path):
+    values = {"A": [1], "b": pa.array([1], "int16"), "c": [Decimal("1.50")], "d": [[0.5, 1]]}
+    path, store = tmp_path / "typed", SketchStore(tmp_path / "other", SketchSpec(dim=5, k=2))
+    deltalake.write_deltalake(path, pa.table(values), configuration={FEED: "true"})
+    store.follow(None, path)
+    recorded = store._writer.head().contents.table.fingerprint
+    assert recorded == "a bigint, b smallint, c decimal(3,2), d array<double>"
+    deltalake.DeltaTable(path).delete()
+    assert store.follow(None, path).removed == 1
 
 
 class History(DeltaTable):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spark_coreset import CoresetError, SketchSpec, SketchStore
+from spark_coreset import CoresetError, CoresetWarning, SketchSpec, SketchStore
 from tests.cli.running import run
 from tests.store.batches import SPEC, files_in, rows, sketch_of
 from tests.store.writers import stall_before_commit
@@ -115,6 +115,21 @@ def test_a_repair_gives_way_to_another_writer(store, monkeypatch):
     with pytest.raises(CoresetError, match="moved on from version 1"):
         store.verify(rows(3), version=1, repair=True)
     assert store.sketch() == sketch_of(1, 2)
+
+
+def test_a_delete_that_is_skipped_though_no_insert_was(store, folder):
+    def batch(*changes):
+        return pd.DataFrame(changes, columns=["op", "x", "y"])
+
+    options, key_only = {"op": "op", "handle_invalid": "skip"}, batch(("D", np.nan, np.nan))
+    store.apply(batch(("I", 1, 2), ("I", 3, 4)), 1, **options)
+    with pytest.raises(CoresetError, match="at most 0 skipped insert"):
+        SketchStore(folder, strict=True).apply(key_only, 2, **options)
+    with pytest.warns(CoresetWarning, match="that row stays in the store"):
+        store.apply(key_only, 2, **options)
+    store.rollback(1), store.purge()
+    store.apply(batch(("I", np.nan, np.nan)), 2, **options)
+    assert SketchStore(folder, strict=True).apply(key_only, 3, **options).skipped == 1
 
 
 def test_what_is_refused(folder):

@@ -203,7 +203,7 @@ class KMedianModel(Model, Persistent):
             return build_sketch(changes, replace(kept.spec, weight_unit=unit), roles)
 
         unit = kept.spec.weight_unit
-        sketch, _, _, skipped = with_weight_unit(sketched, self.getWeightUnit() and unit)
+        sketch, _, _, skipped, _ = with_weight_unit(sketched, self.getWeightUnit() and unit)
         sketch += (
             kept
             if sketch.spec.weight_unit == unit
