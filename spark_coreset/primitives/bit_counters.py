@@ -107,7 +107,7 @@ def _tally_bits(
     for repetition in range(len(multipliers)):  # in turn, so that one's nibbles stay in the cache
         first, multiplier = repetition * each, multipliers[repetition]
         for row in range(len(keys)):
-            coming, _ = locate(hashes[np.uint64(min(row + 2, len(keys) - 1))], multiplier, each)
+            coming, _ = locate(hashes[np.uint64(min(row + 4, len(keys) - 1))], multiplier, each)
             ahead = (first + np.int64(coming)) * nibbles.shape[1]
             column, sign = locate(hashes[row], multiplier, each)
             target = np.uint64(first) + column

@@ -23,7 +23,7 @@ KERNELS_VARIABLE = "SPARK_CORESET_KERNELS"
 #: Array elements that a kernel's twin may process before loading the compiled loop pays off.
 _TWIN_ALLOWANCE = 2_000_000
 #: A scattered loop prefetches for the step this far ahead, or it would mostly wait for memory.
-LOOKAHEAD = 12
+LOOKAHEAD = 32
 
 _unregistered: list[Callable[..., Any]] = []
 _compiling = threading.Lock()

@@ -26,7 +26,9 @@ from spark_coreset.primitives.peeling import Items
 from spark_coreset.primitives.state import StateArray
 from spark_coreset.support.arrays import Ints, Rows, Words
 
-_BLOCK_WORDS = 300_000  # rows go through the update's steps in blocks that fit the cache
+# Rows go through the steps in blocks that fit the last-level cache. A block's length is kept off
+# the powers of two, at which the lines of its arrays would evict each other.
+_BLOCK_WORDS, _MOST_BLOCK_ROWS = 600_000, 33_000
 
 
 class Tables:
@@ -59,7 +61,7 @@ class Tables:
         """Adds `counts[i]` of key i, which the grid sees at `places[i]`."""
         hashes = self.hash(keys)
         self.heavy.add(keys, hashes, counts)
-        step = max(256, _BLOCK_WORDS // (self.sizes.words + 2))
+        step = min(max(250, _BLOCK_WORDS // (self.sizes.words + 2)), _MOST_BLOCK_ROWS)
         for start in range(0, len(keys), step):
             block = slice(start, start + step)
             items = Items(keys[block], hashes[block], counts[block])
