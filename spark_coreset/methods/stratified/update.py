@@ -36,7 +36,7 @@ class Tables:
 
     def __init__(self, sizes: Sizes, seed: int) -> None:
         self.sizes = sizes
-        words, counters = sizes.words, 2 * sizes.table_size
+        words, counters = sizes.words, sizes.counters
         self._lattice = Lattice(sizes.place_columns, sizes.resolution / 2**FINEST_BITS, seed)
         self._grid = NestedGrid(
             self._lattice.axes,
