@@ -16,7 +16,7 @@ from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.noise import SamplingNoise
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
-from spark_coreset.methods.base import Listing, Method
+from spark_coreset.methods.base import Listing, Method, Summary
 from spark_coreset.sketches.contents import Contents, PlainRows
 from spark_coreset.sketches.format import container
 from spark_coreset.sketches.spec import SketchSpec, checked_spec, rules_of, weight_of
@@ -144,27 +144,7 @@ class Sketch:
                 "inserted. Add the sketch of the inserts, or check for a batch applied twice."
             )
         self._settled()
-        spec, summary = self.spec, self._contents.summary()
-        unit, noise = spec.weight_unit, summary.noise
-        if strays := summary.strays:
-            strays._replace(estimate=strays.estimate * unit).report(strict=strict)
-        if isinstance(noise, SamplingNoise):
-            noise = replace(
-                noise,
-                variances=noise.variances * unit**2,
-                group_variances=noise.group_variances * unit**2,
-            )
-        coreset = Coreset(
-            summary.points,
-            summary.weights * unit,
-            k=spec.k,
-            columns=spec.columns,
-            seed=spec.seed,
-            space=spec.space,
-            scale=spec.scale,
-            noise=noise,
-            blur=summary.blur,
-        )
+        coreset = coreset_of(self.spec, self._contents.summary(), strict=strict)
         return coreset if size is None else coreset.reduce(size)
 
     def copy(self) -> Sketch:
@@ -320,6 +300,30 @@ class Sketch:
                 "it would give wrong results. Load its last saved copy, or build it again."
             )
         return self._contents
+
+
+def coreset_of(spec: SketchSpec, summary: Summary, *, strict: bool = False) -> Coreset:
+    """A query's result in the user's weight. It reports any stray deletes."""
+    unit, noise = spec.weight_unit, summary.noise
+    if strays := summary.strays:
+        strays._replace(estimate=strays.estimate * unit).report(strict=strict)
+    if isinstance(noise, SamplingNoise):
+        noise = replace(
+            noise,
+            variances=noise.variances * unit**2,
+            group_variances=noise.group_variances * unit**2,
+        )
+    return Coreset(
+        summary.points,
+        summary.weights * unit,
+        k=spec.k,
+        columns=spec.columns,
+        seed=spec.seed,
+        space=spec.space,
+        scale=spec.scale,
+        noise=noise,
+        blur=summary.blur,
+    )
 
 
 def add_reading(sketch: Sketch, reading: Reading, *, loudly: bool = False) -> None:

@@ -36,8 +36,7 @@ class Judge:
         distinct, index = np.unique(rows, axis=0, return_inverse=True)
         weights = np.bincount(index.ravel(), np.broadcast_to(counts, len(rows)))
         table, rng = Coreset(distinct, weights), np.random.default_rng(0)
-        drawn = rng.choice(distinct, 300, p=weights / weights.sum())
-        best = Coreset(drawn, np.ones(len(drawn))).solve(k).centers
+        best = table.solve(k).centers
         trials = [best, *(np.delete(best, dropped, axis=0) for dropped in range(k) if k > 1)]
         trials += [rng.choice(rows, k) for _ in range(5)]
         trials += [rng.uniform(rows.min(axis=0), rows.max(axis=0), best.shape) for _ in range(5)]

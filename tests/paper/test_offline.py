@@ -73,3 +73,37 @@ def test_bad_input(arguments, message):
 def test_the_default_method_names_no_heavy_cells():
     with pytest.raises(CoresetError, match="method='positive'"):
         heavy_cell_coreset(Sketch(SketchSpec(dim=2, k=1)))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", 1])
+def test_proposition_c9_keeps_every_point_with_its_own_chances(metric):
+    found = offline_coreset(ROWS, paper_spec(), positive=True, rho=0.2, metric=metric)
+    assert found == offline_coreset(ROWS, paper_spec())
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", np.inf])
+@pytest.mark.parametrize("positive", [False, True])
+def test_a_sized_coreset_tracks_its_metric(metric, positive):
+    coreset = offline_coreset(ROWS, paper_spec(), 600, positive=positive, metric=metric)
+    assert 500 < len(coreset) <= 600
+    assert coreset.weights.sum() == pytest.approx(len(ROWS))
+    assert (coreset.weights.min() > 0) == positive
+    table = Coreset(ROWS, np.ones(len(ROWS)))
+    for centers in (table.solve(5, metric).centers, ROWS[:5], ROWS[:1]):
+        assert coreset.cost(centers, metric) == pytest.approx(table.cost(centers, metric), rel=0.03)
+
+
+def test_a_smaller_rho_samples_more():
+    """With one column, two levels and a huge cost, the paper's chance is below 1."""
+    rows, spec = np.arange(40_000.0) % 2, paper_spec(dim=1, k=1, bounds=(0, 1), epsilon=0.49)
+    weights = [offline_coreset(rows, spec, centers=[[9]], rho=rho).weights for rho in (0.4, 1e-300)]
+    assert weights[0].tolist() != weights[1].tolist() == [20_000, 20_000]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"rho": 0.7}, "rho is 0.7"), ({"metric": "sqeuclidean"}, "squared metric")],
+)
+def test_bad_options(options, message):
+    with pytest.raises(CoresetError, match=message):
+        offline_coreset(ROWS, paper_spec(), **options)

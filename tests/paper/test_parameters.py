@@ -34,13 +34,32 @@ def test_algorithm_6():
     assert PAPER.positive_bits == pytest.approx(bits)
 
 
+def test_algorithm_6s_heavy_hitters():
+    assert PAPER.positive_heavy_cells == pytest.approx((e + 4) * 500)
+    assert PAPER.positive_hitter_epsilon == pytest.approx(0.1 * sqrt(0.1 / (5 * 8 * 729)))
+
+
+def test_the_theorems_sizes():
+    assert PAPER.offline_size == pytest.approx(16 * 5 * 9**4 * 100 * log(10) + 4050)
+    assert PAPER.signed_size == pytest.approx(16 * 5 * 9**4 * 100 + 4050)
+    assert PAPER.positive_size == pytest.approx(8 * 9**4 * 500 * (2 + 10 * log(450)))
+
+
+@pytest.mark.parametrize(("p", "factor"), [(1, 2), (2, 1), (float("inf"), 0.5)])
+def test_section_6_samples_by_the_square_of_a_cells_diameter(p, factor):
+    chance = replace(PAPER, p=p).signed_chance(0, HUGE_GUESS)
+    assert chance == pytest.approx(factor * PAPER.signed_chance(0, HUGE_GUESS))
+
+
 def test_section_6_samples_more_for_centres_anywhere():
     anywhere = replace(PAPER, continuous=True)
     ratio = anywhere.signed_chance(0, HUGE_GUESS) / PAPER.signed_chance(0, HUGE_GUESS)
     assert ratio == pytest.approx(log(200 * 5120**10) / log(200 * 512**10))
 
 
-@pytest.mark.parametrize("change", [{"dim": 0}, {"delta": 2.5}, {"epsilon": 0.5}, {"rho": "low"}])
+@pytest.mark.parametrize(
+    "change", [{"p": 0.5}, {"dim": 0}, {"delta": 2.5}, {"epsilon": 0.5}, {"rho": "low"}]
+)
 def test_bad_input(change):
     with pytest.raises(CoresetError, match=next(iter(change))):
         replace(PAPER, **change)

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from benchmarks.figure1 import ROWS, gaussian_mixture
-from spark_coreset import Coreset, CoresetError, CoresetWarning, Sketch
+from spark_coreset import Coreset, CoresetError, CoresetWarning, Sketch, SketchSpec
 from spark_coreset.paper import heavy_cell_coreset
 from spark_coreset.support.compiled import KERNELS_VARIABLE
 from tests.paper.tables import PAPER_METHODS, Judge, noise, paper_spec, sketch_of
 
 pytestmark = pytest.mark.parametrize("method", PAPER_METHODS)
+EPSILON = SketchSpec.epsilon
 MIXTURE = gaussian_mixture(10_000)
 
 
@@ -31,7 +32,7 @@ def tallied(rows, seed):
     ("k", "seeds"), [(5, 1), *(pytest.param(k, 10, marks=pytest.mark.slow) for k in (1, 5))]
 )
 def test_the_papers_data_under_churn(method, k, seeds):
-    """Errors are near 1%, far below the 10% that is promised, so a false alarm is negligible."""
+    """Seeds are fixed. Errors are near 1%, so under one other seed in 100 would pass ε."""
     (rows, counts), (others, other_counts) = tallied(ROWS, 0), tallied(3 * ROWS, 1)
     judge, errors = Judge(rows, k, counts), []
     for seed in range(seeds):
@@ -41,7 +42,7 @@ def test_the_papers_data_under_churn(method, k, seeds):
         coreset = sketch.coreset()
         check(coreset, method, ROWS)
         errors.append(judge.worst_error(coreset))
-    assert max(errors) < 0.05
+    assert max(errors) < EPSILON
 
 
 @pytest.mark.parametrize("repeats", ["one row", "power law", "all rows"])
@@ -53,7 +54,7 @@ def test_repeated_rows(method, repeats):
     }[repeats]
     coreset = sketch_of(MIXTURE, paper_spec(method), counts).coreset()
     check(coreset, method, counts.sum())
-    assert Judge(MIXTURE, 5, counts).worst_error(coreset) < 0.05
+    assert Judge(MIXTURE, 5, counts).worst_error(coreset) < EPSILON
 
 
 def test_a_small_table_comes_back_unrounded_even_after_churn(method):
@@ -78,7 +79,7 @@ def test_results_are_in_the_users_units(method):
     spec = paper_spec(method, dim=3, bounds=(low, high), resolution=None)
     coreset = sketch_of(rows, spec).coreset()
     assert ((low <= coreset.points) & (coreset.points <= high)).all()
-    assert Judge(rows, 5).worst_error(coreset) < 0.05
+    assert Judge(rows, 5).worst_error(coreset) < EPSILON
 
 
 def test_any_lp_metric_and_centres_off_the_grid(method):
@@ -98,7 +99,7 @@ def test_solving_is_as_good_as_on_the_rows(method, metric):
     else:
         centers = coreset.solve(metric=metric).centers
     table = Coreset(MIXTURE, np.ones(len(MIXTURE)))
-    reference = Coreset(MIXTURE[:300], np.ones(300)).solve(2, metric).centers
+    reference = table.solve(2, metric).centers
     assert table.cost(centers, metric) < 1.02 * table.cost(reference, metric)
 
 

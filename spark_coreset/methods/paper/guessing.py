@@ -9,7 +9,7 @@ all the guesses share, and an update touches one of them.
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -32,6 +32,8 @@ from spark_coreset.support.arrays import Floats, Ints, Rows
 
 #: One guess o, as −log₂ π_i(o) for each level i.
 Guess = list[int]
+#: Gives the points and weights under one guess, or None if it fails.
+Attempt = Callable[[Guess], tuple[Floats, Floats] | None]
 
 _FEWEST_SAMPLES = 16  # a guess that would sample fewer of the table's rows is above any OPT
 _HEAVY_SIGMAS = 4
@@ -57,17 +59,17 @@ class Guessing(Method):
         self.arrays = [*self._few_rows.arrays]
         self.arrays += [array for hitters in self._hitters for array in hitters.arrays]
 
-    def query(self, count: int) -> Summary:
-        """The coreset of o*, the smallest guess that does not fail."""
+    def query(self, count: int, *, literal: bool = False) -> Summary:
+        """The coreset of o*, the smallest guess that does not fail.
+
+        `literal` keeps weights on the centres of cells, as the paper does.
+        """
         grid, samples = self._grid, Samples(self._read)
         strays = self._stray_deletes(samples)
         total = count - strays.weights.sum()
         top = [self._without(strays, self._top_cells(level), level) for level in grid.levels]
-        for guess in self._guesses(count):
-            cells = self._weights(guess, total, top, samples)
-            if cells is None:
-                continue
-            points, weights = weighted_centers(grid, cells)
+        attempt = self._attempts(total, top, samples, literal=literal)
+        for points, weights in filter(None, map(attempt, self._guesses(count))):
             if len(points) <= self._budget.points:
                 self._check_resolution(points, weights)
                 seen = self._in_user_units(strays)
@@ -88,7 +90,7 @@ class Guessing(Method):
             heavy.append(cells.where(self._grid.holds(heavy[-1].keys, cells.keys, level - 1)))
         no_samples = [self._grid.nothing() for _ in self._grid.levels]
         centers = weighted_centers(self._grid, rectify_weights(self._grid, heavy, no_samples))
-        return Summary(*centers, strays=self._in_user_units(strays))
+        return Summary(*centers, UnknownNoise("heavy cell"), self._in_user_units(strays))
 
     def recover(self) -> tuple[Rows, Ints] | None:
         found = self._few_rows.query()
@@ -113,10 +115,10 @@ class Guessing(Method):
         """Queries one sampling structure. None is Fail."""
 
     @abstractmethod
-    def _weights(
-        self, guess: Guess, count: float, top: list[Weighted], samples: Samples
-    ) -> list[Weighted] | None:
-        """The weighted cells of levels −1 to L under one guess, or None if it fails."""
+    def _attempts(
+        self, count: float, top: list[Weighted], samples: Samples, *, literal: bool
+    ) -> Attempt:
+        """What tries each guess on a table of `count` rows, with these `top` cells at each level."""
 
     def _take_in(self, rows: Rows, counts: Ints) -> tuple[Items, np.ndarray]:
         """The rows as grid points, and their strata. In stratum order, to stay in the cache."""
@@ -147,10 +149,8 @@ class Guessing(Method):
 
     def _stray_deletes(self, samples: Samples) -> Weighted:
         """The points of negative count in the largest sample that can be read, at weight 1/π."""
-        for halvings in range(STRATA):
-            if (sample := samples.at(self._grid.levels[-1], halvings)) is not None:
-                return sample.found.where(sample.found.weights < 0)
-        return self._grid.nothing()
+        rows, _ = samples.largest(self._grid.levels[-1]) or (self._grid.nothing(), 1)
+        return rows.where(rows.weights < 0)
 
     def _in_user_units(self, strays: Weighted) -> Strays | None:
         return find_strays(self._grid.centers(strays.keys, self._grid.levels[-1]), strays.weights)

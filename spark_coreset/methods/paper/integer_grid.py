@@ -154,22 +154,42 @@ class IntegerGrid:
         """Each cell's lowest corner in the user's units. Grid points lie half a step inside."""
         return self.size.low + (self._coordinates(cells) - 0.5) * self.size.steps
 
+    def boxes(self, cells: Words, level: int) -> tuple[Floats, Floats]:
+        """The lowest and the highest grid point of each cell that are within bounds."""
+        first, last = self._span(cells, level)
+        return self._in_user_units(first), self._in_user_units(last)
+
     def centers(self, cells: Words, level: int) -> Floats:
         """c(C) in the user's units: the middle of the part of each cell that is within bounds."""
-        first = self._coordinates(cells)
-        last = first + (1 << (self.size.depth - level)) - 1
-        middle = (np.maximum(first, 0) + np.minimum(last, self._last)) / 2
-        return np.minimum(self.size.low + middle * self.size.steps, self.size.high)
+        first, last = self._span(cells, level)
+        return self._in_user_units((first + last) / 2)
+
+    def owners(self, cells: Words, keys: Words, level: int) -> Ints:
+        """Which of `cells`, which are of this level, holds each of `keys`. It is −1 for none."""
+        ids, wanted = self.ids(cells), self.ids(self.cells(keys, level))
+        if not len(ids):
+            return np.full(len(keys), -1)
+        order = np.argsort(ids)
+        found = order[np.searchsorted(ids[order], wanted) % len(ids)]
+        return np.where(ids[found] == wanted, found, -1)
 
     def holds(self, cells: Words, keys: Words, level: int) -> Flags:
         """Whether each of `keys` lies in one of `cells`, which are of this level."""
-        return np.isin(self.ids(self.cells(keys, level)), self.ids(cells))
+        return self.owners(cells, keys, level) >= 0
 
     def summed(self, parts: list[Weighted]) -> Weighted:
         """Each key once, in order of id, with the sum of its numbers."""
         keys, weights = Weighted.join(parts)
         _, first, index = np.unique(self.ids(keys), return_index=True, return_inverse=True)
         return Weighted(keys[first], np.bincount(index, weights, len(first)).astype(np.float64))
+
+    def _span(self, cells: Words, level: int) -> tuple[Floats, Floats]:
+        first = self._coordinates(cells)
+        last = first + (1 << (self.size.depth - level)) - 1
+        return np.maximum(first, 0.0), np.minimum(last, self._last)
+
+    def _in_user_units(self, steps: Floats) -> Floats:
+        return np.minimum(self.size.low + steps * self.size.steps, self.size.high)
 
     def _coordinates(self, keys: Words) -> Ints:
         fields = keys.view(np.int64)[:, self._word_of_axis] >> self._offset_of_axis

@@ -1,4 +1,4 @@
-"""PositiveCoreSet (Algorithm 6): heavy cells' centres and sampled points, none negative."""
+"""PositiveCoreSet (Algorithm 6): sampled points, weighted to agree with heavy cells' counts."""
 
 from __future__ import annotations
 
@@ -9,17 +9,19 @@ import numpy as np
 
 from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.paper.budget import BETA, STRATA, Budget
-from spark_coreset.methods.paper.guessing import Guess, Guessing
+from spark_coreset.methods.paper.guessing import Attempt, Guess, Guessing
 from spark_coreset.methods.paper.integer_grid import IntegerGrid, Weighted
 from spark_coreset.methods.paper.rectification import rectify_weights
 from spark_coreset.methods.paper.samples import Sample, Samples
+from spark_coreset.methods.paper.stand_ins import on_sampled_rows
+from spark_coreset.methods.paper.telescope import weighted_centers
 from spark_coreset.primitives.kset import TABLES, KSet
 from spark_coreset.primitives.sparse_cells import SparseCells
-from spark_coreset.support.arrays import Ints, Rows, Words
+from spark_coreset.support.arrays import Floats, Ints, Rows, Words
 
 
 class Positive(Guessing):
-    """`Guessing.query` finds o*, the smallest guess for which `_weights` does not fail."""
+    """`Guessing.query` finds o*, the smallest guess whose attempt does not fail."""
 
     name = "positive"
 
@@ -46,6 +48,16 @@ class Positive(Guessing):
             cells = self._cells(points, level)  # c_q^i
             self._hitters[level].add(*cells)  # HH_i
             sparse_cells.add(strata, points, cells.hashes, entries)  # SC_{o,i}, for all o
+
+    def _attempts(
+        self, count: float, top: list[Weighted], samples: Samples, *, literal: bool
+    ) -> Attempt:
+        def attempt(guess: Guess) -> tuple[Floats, Floats] | None:
+            cells = self._weights(guess, count, top, samples)
+            placed = weighted_centers if literal else on_sampled_rows
+            return None if cells is None else placed(self._grid, cells)
+
+        return attempt
 
     def _weights(
         self, guess: Guess, count: float, top: list[Weighted], samples: Samples

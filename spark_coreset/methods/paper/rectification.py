@@ -19,11 +19,8 @@ def rectify_weights(
     cells, weights, points = heavy[0], [], []
     for level, (children, sample) in enumerate(zip(heavy[1:], samples, strict=True), ROOT):
         inside = Weighted.join([children, sample])
-        ids = grid.ids(cells.keys)
-        order = np.argsort(ids)
-        parents = order[np.searchsorted(ids[order], grid.ids(grid.cells(inside.keys, level)))]
-
-        drawn = np.bincount(parents, inside.weights, len(ids))
+        parents = grid.owners(cells.keys, inside.keys, level)
+        drawn = np.bincount(parents, inside.weights, len(cells.keys))
         weights.append(Weighted(cells.keys, np.maximum(cells.weights - drawn, 0)))  # equation 6
         lowered = inside.weights * np.minimum(cells.weights[parents] / drawn[parents], 1)
 

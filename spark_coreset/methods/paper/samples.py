@@ -41,3 +41,10 @@ class Samples:
         keys, counts = Weighted.join([stratum.found for stratum in strata])
         crowded = np.concatenate([stratum.crowded for stratum in strata])
         return Sample(Weighted(keys, counts * 2.0**halvings), crowded)
+
+    def largest(self, level: int) -> tuple[Weighted, float] | None:
+        """What the largest sample that can be read found, and its chance."""
+        for halvings in range(STRATA):
+            if (sample := self.at(level, halvings)) is not None:
+                return sample.found, 2.0**-halvings
+        return None

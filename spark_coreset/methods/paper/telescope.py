@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
 from spark_coreset.clustering.solver import distinct
 from spark_coreset.methods.paper.integer_grid import ROOT, IntegerGrid, Weighted
-from spark_coreset.support.arrays import Floats
+from spark_coreset.support.arrays import Floats, Words
+
+#: Gives the point that stands for each of some cells of a level. The paper's is the centre.
+Placing = Callable[[Words, int], Floats]
 
 
 def telescope_weights(grid: IntegerGrid, values: list[Weighted]) -> list[Weighted]:
@@ -20,7 +24,11 @@ def telescope_weights(grid: IntegerGrid, values: list[Weighted]) -> list[Weighte
     return [*weights, values[-1]]
 
 
+def weighted_points(weights: list[Weighted], place: Placing) -> tuple[Floats, Floats]:
+    """The points of non-zero weight that stand for cells, which are listed from level −1."""
+    points = [place(cells.keys, level) for level, cells in enumerate(weights, ROOT)]
+    return distinct(np.vstack(points), np.concatenate([cells.weights for cells in weights]))
+
+
 def weighted_centers(grid: IntegerGrid, weights: list[Weighted]) -> tuple[Floats, Floats]:
-    """The centres of non-zero weight, from cells listed from level −1."""
-    centers = [grid.centers(cells.keys, level) for level, cells in enumerate(weights, ROOT)]
-    return distinct(np.vstack(centers), np.concatenate([cells.weights for cells in weights]))
+    return weighted_points(weights, grid.centers)
