@@ -22,6 +22,7 @@ from spark_coreset.methods.paper.integer_grid import ROOT, IntegerGrid, Weighted
 from spark_coreset.methods.paper.offline import OfflineConstruction, even_draws
 from spark_coreset.methods.paper.telescope import weighted_centers
 from spark_coreset.paper import offline_coreset
+from spark_coreset.sketches.spec import layout_of
 
 ROWS, DELTA, SIZE = 65_536, 512, 90
 _CLUSTERS = 5
@@ -60,7 +61,7 @@ def _layers(
     rows: np.ndarray, centers: np.ndarray, seed: int, *, independent: bool
 ) -> tuple[IntegerGrid, list[Weighted]]:
     """What `offline_coreset` does, with the levels kept apart and a choice of sampling."""
-    grid, rng = IntegerGrid(grid_spec(seed)), np.random.default_rng(seed)
+    grid, rng = IntegerGrid(layout_of(grid_spec(seed))), np.random.default_rng(seed)
     points = grid.points(rows)
     draws = rng.random(len(points)) if independent else even_draws(grid, points, rng)
     construction = OfflineConstruction(grid, points, centers, draws)

@@ -70,6 +70,8 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         feature_names_in_: Their names, if the first batch had any.
     """
 
+    _fitted: Fitted
+
     def __init__(
         self,
         n_clusters: int | str = 8,
@@ -115,7 +117,8 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         Raises:
             ValueError: If a parameter or a row is invalid, or there are fewer rows than clusters.
         """
-        vars(self).pop("_fitted", None)
+        if self.__sklearn_is_fitted__():
+            del self._fitted
         rows, weights = self._checked(X, sample_weight)
         if not is_auto(self.n_clusters) and rows.shape[0] < as_count(self.n_clusters, "n_clusters"):
             raise CoresetError(

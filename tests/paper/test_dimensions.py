@@ -1,6 +1,6 @@
 """The paper's methods in many columns, where the centres of cells lie far from the rows.
 
-Seeds are fixed. Each error is under half its limit, or over twice, so another seed would seldom fail.
+Seeds are fixed. Each error is far from its limit, so another seed would seldom fail.
 """
 
 import functools

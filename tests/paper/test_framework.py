@@ -11,12 +11,13 @@ from spark_coreset.methods.paper.integer_grid import ROOT, IntegerGrid, Weighted
 from spark_coreset.methods.paper.offline import near_cells
 from spark_coreset.methods.paper.rectification import rectify_weights
 from spark_coreset.methods.paper.telescope import telescope_weights, weighted_centers
+from spark_coreset.sketches.spec import layout_of
 from tests.paper.tables import cell_counts, paper_spec
 
 
 def table(dim, seed, rows=400):
     """A grid, rows of it that repeat, and their keys."""
-    grid = IntegerGrid(paper_spec(dim=dim, seed=seed, bounds=(0, 63)))
+    grid = IntegerGrid(layout_of(paper_spec(dim=dim, seed=seed, bounds=(0, 63))))
     rng = np.random.default_rng(seed)
     rows = rng.choice(rng.integers(0, 64, (rows // 2, dim)), rows).astype(float)
     return grid, rows, grid.points(rows)
@@ -62,7 +63,7 @@ def test_lemma_2_2_few_cells_are_near_the_centres(dim, delta):
     centers = np.random.default_rng(0).uniform(0, delta - 1, (3, dim))
     near = []
     for seed in range(seeds):
-        grid = IntegerGrid(paper_spec(dim=dim, seed=seed, bounds=(0, delta - 1)))
+        grid = IntegerGrid(layout_of(paper_spec(dim=dim, seed=seed, bounds=(0, delta - 1))))
         points = grid.points(every_point)
         cells = [cell_counts(grid, points, level).keys for level in grid.levels]
         near.append([near_cells(grid, cells[i], i, centers).sum() for i in grid.levels])
@@ -77,7 +78,7 @@ def test_lemma_2_2_few_cells_are_near_the_centres(dim, delta):
 
 
 def test_near_means_within_w_over_2d():
-    grid = IntegerGrid(paper_spec(bounds=(0, 63)))
+    grid = IntegerGrid(layout_of(paper_spec(bounds=(0, 63))))
     cell = grid.cells(grid.points(np.array([[30.0, 30.0]])), 3)  # W = 8, so W/(2d) = 2
     corner = grid.corners(cell)
     offsets = [(4, 4), (-1.9, 4), (-2.1, 4), (9.4, 9.4), (9.5, 9.5)]

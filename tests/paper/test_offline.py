@@ -8,6 +8,7 @@ from spark_coreset.methods.paper.integer_grid import IntegerGrid
 from spark_coreset.methods.paper.offline import OfflineConstruction, even_draws
 from spark_coreset.methods.paper.telescope import weighted_centers
 from spark_coreset.paper import heavy_cell_coreset, offline_coreset
+from spark_coreset.sketches.spec import layout_of
 from tests.paper.tables import Judge, paper_spec, sketch_of
 
 ROWS = figure1.gaussian_mixture(2000)
@@ -43,7 +44,7 @@ def test_a_given_bi_criterion_solution_and_named_columns():
 @pytest.mark.parametrize("even", [False, True])
 def test_the_cost_is_unbiased(even):
     """The limit is four standard errors: a false alarm has chance below 1 in 5,000."""
-    grid, rng, centers = IntegerGrid(paper_spec()), np.random.default_rng(0), ROWS[:2]
+    grid, rng, centers = IntegerGrid(layout_of(paper_spec())), np.random.default_rng(0), ROWS[:2]
     points, costs = grid.points(ROWS[:500]), []
     for _ in range(100):
         draws = even_draws(grid, points, rng) if even else rng.random(len(points))

@@ -15,7 +15,8 @@ from spark_coreset.primitives.sparse_cells import Shape
 
 STRATA = 32
 PLAIN_ROWS = 512
-BETA = 8  # a cell with this few points in a stratum must be read, or the guess fails
+#: Any larger cell that cannot be read counts as crowded, which fails a guess only if it is light.
+BETA = 1
 _HITTER_WORDS = 2**12  # wide rows get fewer buckets, to keep a level's within about 4 MB
 
 

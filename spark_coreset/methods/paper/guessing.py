@@ -118,7 +118,7 @@ class Guessing(Method):
     def _attempts(
         self, count: float, top: list[Weighted], samples: Samples, *, literal: bool
     ) -> Attempt:
-        """What tries each guess on a table of `count` rows, with these `top` cells at each level."""
+        """What tries each guess on `count` rows, with these `top` cells at each level."""
 
     def _take_in(self, rows: Rows, counts: Ints) -> tuple[Items, np.ndarray]:
         """The rows as grid points, and their strata. In stratum order, to stay in the cache."""

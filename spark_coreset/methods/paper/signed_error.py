@@ -61,13 +61,14 @@ def likely_error(
         return _distances(embed(place(grid.cells(rows.keys, level), level)), centers)
 
     # Samples are nested, so a row that is missed at one level is missed at all the finer ones.
-    variances, finer_steps, here = np.zeros(len(costs)), 0.0, paid(len(levels) - 1)
+    here = paid(len(levels) - 1)
+    variances, finer_steps = np.zeros(len(costs)), np.zeros_like(here)
     for number, (heavy, _, rate) in reversed(list(enumerate(levels))):
         above, is_light = paid(number - 1), ~grid.holds(heavy.keys, rows.keys, number)
         if is_light.any():
             steps = here - above
             usual = np.average(steps, axis=1, weights=rows.weights * is_light)
-            finer_steps = finer_steps + (steps - usual[:, None]) * is_light
+            finer_steps += (steps - usual[:, None]) * is_light
         rarer = 1 / rate - (1 / levels[number - 1].chance if number else 1)
         variances += rarer * (finer_steps**2 * squares).sum(axis=1)
         here = above

@@ -1,4 +1,4 @@
-"""Chooses the point that stands for a cell. The paper takes its centre, but needs only a point of it.
+"""Chooses the point that stands for a cell. The paper takes its centre, but any will do.
 
 In d columns a centre lies about W·√(d/12) from the rows of a cell of width W, which can be many
 times their cluster's radius. Any weight that noise leaves there is then paid for dearly.
