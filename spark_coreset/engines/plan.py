@@ -86,7 +86,8 @@ def plan_files(files: Sequence[InputFile], options: ReadOptions) -> Plan:
     # The chosen names help to find the other files' headers and code pages.
     hints = dataclasses.replace(options, columns=choice.roles.features)
     names = first.names if first.has_names else ()
-    readers, seen = [], {frozenset(map(fold, first.names))}
+    readers: list[Reader] = []
+    seen = {frozenset(map(fold, first.names))}
     for file in files:
         with plain_read_errors(file):
             source = first if file is first.file else open_source(file, hints)

@@ -83,6 +83,7 @@ def test_rows_that_only_resemble_names_stay_rows(tmp_path, content, first):
         ("n,x,note\na,1,ok\nb,2,ok\nc,3,5,ok\n", "line 4 has 4 cell"),  # 3,5 is one number
         ("n,x\na,1\nb,2\nFlat,3,High St,7\nc,4\n", "line 4 has 4 cell"),
         ("n,x\na,1\nb,2\nc,oops\nSource: a census\n", "line 4: column 'x' holds 'oops'"),
+        ("x,name\n7,1,bob\n3,2,ann\n", "line 2 has 3 cell"),
         ("x y\n1 2\n3 ---\n5 6\n", "line 3: column 'y' is empty"),
         ('x,y\n1,2\n"3,4\n5,6\n', "line 3: a quote opens"),
     ],

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from spark_coreset.errors import warn
 from spark_coreset.readers.cells import Record
+from spark_coreset.readers.csv.numeric_names import Verdict, as_series, as_years
 from spark_coreset.readers.csv.records import filled, is_comment
-from spark_coreset.readers.csv.shape import Shape, numeric_columns, usual_rows
+from spark_coreset.readers.csv.shape import Shape, shape_of, usual_rows
 from spark_coreset.readers.numbers import bare, is_number
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.source import InputFile
@@ -22,7 +23,6 @@ _UNIT = re.compile(
     r"|(kilo|centi|milli)?(met(er|re)|gram|second)s?|hours?|float\d*|int\d*|double|string",
     re.IGNORECASE,
 )
-_YEAR = re.compile(r"(1[7-9]|20)[0-9][0-9]\**|2100")
 _PROSE = re.compile(r"\S\s+\S|:")
 _TITLE_ROWS = 50
 
@@ -63,7 +63,7 @@ def find_header(
     if at:
         first = brief(" ".join(filled(records[0].cells)))
         file.note(f"Skipped {at} row(s) above the table, from {first}. See --skip-rows.")
-    return Header(names, body > at, body, Shape(len(names), top.shape.numeric))
+    return Header(names, body > at, body, top.shape._replace(width=len(names)))
 
 
 class _Top:
@@ -72,7 +72,7 @@ class _Top:
     def __init__(self, records: Sequence[Record], file: InputFile, starts_quoted: bool) -> None:
         self._records, self._file, self._starts_quoted = records, file, starts_quoted
         self._rows = usual_rows(records)
-        self.shape = Shape(len((self._rows or [records[-1].cells])[0]), numeric_columns(self._rows))
+        self.shape = shape_of(self._rows) if self._rows else Shape(len(records[-1].cells), ())
         self._start = next(filter(self._is_full_row, range(len(records))), len(records))
         self._reach = range(min(self._start + _TITLE_ROWS, len(records)))
 
@@ -84,13 +84,14 @@ class _Top:
         return None
 
     def guess_header(self, *, is_placed: bool, is_sure: bool) -> int | None:
+        """The last line above the rows with words, or else years, where they have numbers."""
         worded = [at for at in range(self._start) if self.shape.numeric and self._is_worded(at)]
         if not self.shape.numeric or (worded and is_placed):
             return 0
         if not is_placed and (at := next(filter(self._starts_anew, self._reach), 0)):
             return self._one_of(at, worded[-1] if worded else 0)
         for at in reversed(self._reach[worded[-1] + 1 if worded else 0 : self._start + 1]):
-            is_header, is_doubtful = self._judge_years(at)
+            is_header, is_doubtful = as_years(self._records, at, self.shape)
             if is_header and (not worded or self._outranks(at, worded[-1])):
                 return self._judged(at, True, is_doubtful and not is_sure)
         if worded:
@@ -98,7 +99,8 @@ class _Top:
         at = self.first_row_of_data()
         if at == len(self._records) or is_sure:
             return min(at, len(self._records) - 1)
-        return self._judged(at, *max(self._judge_series(at), self._judge_years(at)))
+        line = self._records, at, self.shape
+        return self._judged(at, *max(as_series(*line), as_years(*line)))
 
     def first_row_of_data(self) -> int:
         """With no header, whatever might be a row is one, so that a bad row is reported."""
@@ -127,9 +129,11 @@ class _Top:
         """Whether a line under the header says more of the columns, and is not a damaged row."""
         cells = self._records[at].cells
         if any(map(is_number, cells)):
-            return self._lacks_label(at) and self._judge_years(at)[0]
+            return (
+                self.shape.lacks_label(cells) and as_years(self._records, at, self.shape).is_header
+            )
         words = set(self.shape.words(cells) if len(cells) >= self.shape.width else filled(cells))
-        if self._lacks_label(at):
+        if self.shape.lacks_label(cells):
             return bool(words) or all(map(_UNIT.fullmatch, filled(cells)))
         return len(words) > 1 or any(map(_UNIT.fullmatch, words))
 
@@ -139,7 +143,7 @@ class _Top:
         return is_full and shape.is_row(cells)
 
     def _is_worded(self, at: int) -> bool:
-        names, (width, numeric) = self.names(at), self.shape
+        names, (width, numeric, _) = self.names(at), self.shape
         if len(names) <= numeric[-1] or not (values := self.shape.values(names)):
             return False
         has_blank_index = numeric[0] == 0 and not names[0]
@@ -148,9 +152,6 @@ class _Top:
         is_title = not filled(names[1:]) and any(filled(row[1:]) for row in self._rows)
         is_valued = any(map(is_number, [*values, *names[width:]]))
         return is_full and not (is_valued or is_remark or is_title)
-
-    def _lacks_label(self, at: int) -> bool:
-        return not self._records[at].cells[0].strip() and bool(self._rows[-1][0].strip())
 
     def _follows_gap(self, at: int) -> bool:
         return self._records[at].line > self._records[at - 1].line + 1
@@ -163,7 +164,7 @@ class _Top:
         """Whether a new header, after a gap, heads more rows than the first ones that were seen."""
         if not 0 < at - self._start < len(self._records) - at - 1 or not self._follows_gap(at):
             return False
-        is_header = self._is_worded(at) or self._judge_years(at) == (True, False)
+        is_header = self._is_worded(at) or as_years(self._records, at, self.shape) == Verdict(True)
         is_new = all(cells != self._records[at].cells for _, cells in self._records[:at])
         return is_header and is_new and self._follows_facts(at) and not self._follows_gap(at + 1)
 
@@ -212,42 +213,6 @@ class _Top:
         above = self._records[at - 1].cells if at else []
         is_fact = any(cell.rstrip().endswith(":") for cell in above)
         return at - 1 if len(filled(above)) > 1 and not (is_comment(above) or is_fact) else None
-
-    def _numbers(self, at: int, rows: int = 1) -> list[str]:
-        values = (v for _, cells in self._records[at : at + rows] for v in self.shape.values(cells))
-        return [bare(value) for value in values if is_number(value)]
-
-    def _judge_years(self, at: int) -> tuple[bool, bool]:
-        """Whether a line's numbers are years that name columns, and whether that is in doubt."""
-        cells, numbers, shape = self._records[at].cells, self._numbers(at), self.shape
-        years = [int(number[:4]) for number in numbers if _YEAR.fullmatch(number)]
-        is_full = len(cells) >= shape.width and 2 * len(shape.values(cells)) > len(shape.numeric)
-        if not (is_full and 0 < len(years) == len(numbers)) or is_comment(cells):
-            return False, False
-        below, distinct = self._numbers(at + 1, 20), len(set(years))
-        is_unlike = sum(bool(_YEAR.fullmatch(number)) for number in below) < 0.6 * len(below)
-        is_run = distinct > 1 and distinct == max(years) - min(years) + 1
-        is_ordered = years in (sorted(years), sorted(years, reverse=True))
-        is_likely = is_unlike and (is_run or (is_ordered and distinct > 1) or self._lacks_label(at))
-        is_header = is_likely or bool(shape.words(cells)) or (is_run and distinct > 2)
-        is_certain = is_likely and distinct > 2 and max(years) - min(years) < 10 * distinct
-        return is_header, (is_header or is_run or (is_unlike and is_ordered)) and not is_certain
-
-    def _judge_series(self, at: int) -> tuple[bool, bool]:
-        """The same for evenly rising numbers, such as `0,1,2`."""
-        cells, numbers = self._records[at].cells, self._numbers(at)
-        if not numbers or not all(re.fullmatch(r"0|[1-9][0-9]{0,5}", n) for n in numbers):
-            return False, False
-        labels = list(map(int, numbers))
-        if not cells[0].strip() and labels == list(range(len(cells) - 1)):
-            return True, False  # pandas' default names, after its index
-        steps = {after - before for before, after in pairwise(labels)}
-        is_series = len(steps) == 1 and min(steps) > 0 and (len(labels) > 2 or labels == [0, 1])
-        if words := self.shape.words(cells):
-            return (is_series or len(words) > len(labels),) * 2
-        below = self._numbers(at + 1, 20)
-        has_fractions = 2 * sum("." in number or "," in number for number in below) > len(below)
-        return is_series and has_fractions, is_series and bool(below)
 
     def _has_row_names(self) -> bool:
         """R and pandas' `to_string` write a name before each row, and none above those."""

@@ -22,6 +22,8 @@ class Shape(NamedTuple):
     width: int
     #: The columns that are mostly numbers.
     numeric: tuple[int, ...]
+    #: Whether rows have something in their first cell.
+    has_labels: bool = False
 
     def values(self, cells: Sequence[str]) -> list[str]:
         """A line's cells in the numeric columns, less the missing ones."""
@@ -29,6 +31,9 @@ class Shape(NamedTuple):
 
     def words(self, cells: Sequence[str]) -> list[str]:
         return [value for value in self.values(cells) if not is_number(value)]
+
+    def lacks_label(self, cells: Sequence[str]) -> bool:
+        return self.has_labels and not cells[0].strip()
 
     def is_row(self, cells: Sequence[str]) -> bool:
         return bool(self.values(cells)) and len(cells) > self.numeric[-1] and not self.words(cells)
@@ -43,12 +48,13 @@ def usual_rows(records: Sequence[Record]) -> list[list[str]]:
     return [row for row in reversed(rows) if len(row) == width]
 
 
-def numeric_columns(rows: Sequence[list[str]]) -> tuple[int, ...]:
-    return tuple(
+def shape_of(rows: Sequence[list[str]]) -> Shape:
+    numeric = tuple(
         position
         for position, cells in enumerate(zip(*rows, strict=True))
         if 0 < 2 * sum(map(is_number, cells)) >= sum(not is_missing(cell) for cell in cells)
     )
+    return Shape(len(rows[-1]), numeric, has_labels=bool(rows[-1][0].strip()))
 
 
 def has_number(cells: list[str]) -> bool:

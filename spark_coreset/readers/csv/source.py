@@ -67,6 +67,9 @@ class DelimitedSource(Source):
             self._line = above.line + 1 + count_lines(",".join(above.cells).encode())
         self._footer_rows = self._find_footer()
         self._sample = above_footer(self._sample, self._footer_rows)
+        # Words after only some rows are remarks. After all, they show that a name is lacking.
+        has_bare_rows = any(not filled(cells[len(self.names) :]) for _, cells in self._sample)
+        self._takes_remarks = has_bare_rows and len(self.names) - 1 in self._numeric
         self._marks: list[str | None] = []
 
     @property
@@ -180,27 +183,23 @@ class DelimitedSource(Source):
     def _warn_of_guesses(self) -> None:
         named = set(map(fold, self._options.named_columns))
         is_guessed = self._text.encoding == LEGACY and not self._options.encoding
-        if is_guessed and self._options.keeps_text:
+        used = (self.names[field.position] for field in self.fields)
+        odd = next((name for name in used if not name.isascii() and fold(name) not in named), None)
+        if is_guessed and (odd or self._options.keeps_text):
             warn(
-                f"{self.file.name} is not UTF-8, and was read as {LEGACY}. If its text looks wrong "
-                "in the output, pass --encoding."
+                f"{self.file.name} is not UTF-8, and was read as {LEGACY}. If "
+                f"{brief(odd) if odd else 'its text'} looks wrong, pass --encoding. The numbers "
+                "are unaffected."
             )
-        elif is_guessed:
-            for name in (self.names[field.position] for field in self.fields):
-                if not name.isascii() and fold(name) not in named:
-                    warn(
-                        f"{self.file.name} is not UTF-8, and was read as {LEGACY}. If the name "
-                        f"{brief(name)} looks wrong, pass --encoding. The numbers are unaffected."
-                    )
-                    break
         is_single = len(self.names) == 1 and self._delimiter != "," and not self._options.decimal
         if is_single and any("," in cells[0] for _, cells in self._sample):
             warn(
                 f"{self.file.name} was read as one column, with commas within its numbers. If they "
                 "separate columns, pass --delimiter , and otherwise --decimal to confirm."
             )
-        if long := next((r for r in self._sample if filled(r.cells[len(self.names) :])), None):
-            self.file.note(f"Words past the last column, as on line {long.line}, are left out.")
+        long = (line for line, cells in self._sample if filled(cells[len(self.names) :]))
+        if self._takes_remarks and (line := next(long, None)):
+            self.file.note(f"Left out the remarks past the last column, as on line {line}.")
         if total := next((row for row in self._sample if footer.is_total(row.cells)), None):
             warn(
                 f"{self._where} {total.line} is labelled {brief(filled(total.cells)[0])}, and was "
@@ -251,13 +250,11 @@ class DelimitedSource(Source):
         """A comment, or the header again, as where files were joined."""
         if is_comment(cells):
             is_worded = cells[0].lstrip().startswith(("# ", "// ")) or cells[0] == "#"
-            if len(filled(cells)) == 1 or (is_worded and 0 in self._numeric):
+            is_misfit = 0 in self._numeric or len(cells) != len(self.names)
+            if len(filled(cells)) == 1 or (is_worded and is_misfit):
                 return True
-            if is_worded and len(cells) != len(self.names):
-                return True
-        if not self.has_names or not self._numeric:
-            return False
-        if bare(cells[-1]).casefold() != self.names[-1].casefold():
+        may_repeat = self.has_names and self._numeric
+        if not may_repeat or bare(cells[-1]).casefold() != self.names[-1].casefold():
             return False
         same = list(map(fold, filled(cells))) == list(map(fold, filled(self.names)))
         return same and any(name[:1].isalpha() for name in self.names)
@@ -266,7 +263,7 @@ class DelimitedSource(Source):
         """Whether cells past the last column may be values pushed along, and not just a remark."""
         width, extra = len(self.names), filled(cells[len(self.names) :])
         ends = extra[:1] + ([] if len(self._numeric) == width else extra[-1:])
-        return any(width - 1 not in self._numeric or is_number(e) or is_missing(e) for e in ends)
+        return any(not self._takes_remarks or is_number(end) or is_missing(end) for end in ends)
 
     def _at_full_width(self, record: Record) -> Record:
         """Spreadsheets add and drop empty cells at the end of a row."""
