@@ -131,6 +131,10 @@ class TableFlags:
         HandleInvalid,
         _table(case_sensitive=False, help="For rows with a missing value. Default: error."),
     ] = HandleInvalid.error
+    missing: Annotated[
+        list[str] | None,
+        _table(metavar="VALUE", help="Marks a missing value, as -9999 may. Such rows are skipped."),
+    ] = None
     engine: Annotated[
         Engine,
         _table(case_sensitive=False, help="Default: auto, which is local unless Spark is needed."),
@@ -154,11 +158,14 @@ class TableFlags:
     ] = None
 
     def read_options(self) -> ReadOptions:
+        from spark_coreset.readers.missing import missing_numbers
+
         return ReadOptions(
             columns=None if self.columns is None else _parse_names(self.columns),
             op=self.op_col,
             weight=self.weight_col,
-            skip_invalid=self.handle_invalid is HandleInvalid.skip,
+            skip_invalid=self.handle_invalid is HandleInvalid.skip or bool(self.missing),
+            missing=missing_numbers(self.missing or (), self.decimal),
             delimiter=self.delimiter,
             decimal=self.decimal,
             encoding=self.encoding,

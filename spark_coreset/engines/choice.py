@@ -16,6 +16,7 @@ from spark_coreset.engines.cautions import (
     warn_of_ids,
     warn_of_lost_numbers,
     warn_of_operations,
+    warn_of_placeholders,
     warn_of_scale,
 )
 from spark_coreset.engines.places import place_columns
@@ -103,6 +104,7 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
     features = [columns[position] for position in positions[: len(wanted)]]
     if options.check_scale:
         present = [_without(column, options.missing) for column in features]
+        warn_of_placeholders(present)
         warn_of_scale(present)
     if roles.op is None:
         warn_of_operations(columns, is_weighted=options.weight is not None)

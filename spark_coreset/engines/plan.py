@@ -15,6 +15,7 @@ from spark_coreset.readers.arrow import from_strings
 from spark_coreset.readers.cells import Record
 from spark_coreset.readers.formats import open_source
 from spark_coreset.readers.marks import text_columns
+from spark_coreset.readers.missing import without_missing
 from spark_coreset.readers.numbers import is_missing
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, untyped_column
@@ -32,6 +33,8 @@ class Reader:
     constants: tuple[tuple[int, pa.Array], ...] = ()
     #: Another file's names, if this one has no header.
     borrowed_names: tuple[str, ...] = ()
+    #: The numbers that stand for a missing value.
+    missing: tuple[float, ...] = ()
 
     def parts(self) -> Iterator[Part]:
         with plain_read_errors(self.source.file):
@@ -56,7 +59,7 @@ class Reader:
                 yield self._batch(columns), pa.RecordBatch.from_arrays(arrays, schema=schema)
 
     def _batch(self, columns: list[pa.Array]) -> pa.RecordBatch:
-        rows = len(columns[0])
+        rows, columns = len(columns[0]), without_missing(columns, self.source.fields, self.missing)
         for place, value in self.constants:
             columns.insert(place, pa.repeat(value[0], rows))
         return pa.RecordBatch.from_arrays(columns, list(map(str, range(len(columns)))))
@@ -129,7 +132,9 @@ def reader_for(
         for place, field in enumerate(fields)
         if field.position >= len(names)
     ]
-    reader = Reader(source, tuple(constants), () if names == source.names else names)
+    reader = Reader(
+        source, tuple(constants), () if names == source.names else names, options.missing
+    )
     return (
         reader if bool(guarded.roles.op) == bool(choice.roles.op) else _as_inserts(reader, choice)
     )
@@ -173,7 +178,8 @@ def _partition(source: Source) -> dict[str, str]:
 
 
 def _constant(field: Field, values: list[str], options: ReadOptions, file: InputFile) -> pa.Array:
-    return text_columns([Record(1, values)], [field], options, f"{file.name}, from row")[0]
+    columns = text_columns([Record(1, values)], [field], options, f"{file.name}, from row")
+    return without_missing(columns, [field], options.missing)[0]
 
 
 def _warn_of_mixed_precision(sources: Sequence[Source], options: ReadOptions) -> None:

@@ -29,7 +29,7 @@ _BUFFER_BYTES = 2**16  # for each column; without it, Arrow reads a whole row gr
 
 class ColumnarSource(Source):
     def __init__(self, file: InputFile, options: ReadOptions, schema: pa.Schema) -> None:
-        self.file, self._options = file, options
+        self.file, self._options, self._schema = file, options, schema
         leaves = [(root.name, leaf) for root in schema for leaf in leaf_fields(root)]
         self._roots = [root for root, _ in leaves]
         self.names = tuple(leaf.name for _, leaf in leaves)
@@ -79,6 +79,12 @@ class ColumnarSource(Source):
             arrays = self._leaves(batch, wanted)
             yield typed_columns(arrays, self.fields, self._options, where, row), batch
             row += batch.num_rows
+        if row == 1:  # a file with no rows still has columns
+            empty = pa.RecordBatch.from_pylist([], schema=self._schema)
+            yield (
+                typed_columns(self._leaves(empty, wanted), self.fields, self._options, where, 1),
+                empty,
+            )
 
     def _arrays(self, part: Part | None, wanted: list[int], rows: int) -> Iterator[list[pa.Array]]:
         roots = list(dict.fromkeys(self._roots[at] for at in wanted))
@@ -108,6 +114,8 @@ class ParquetSource(ColumnarSource):
         """Runs of row groups. Each part parses the footer again, so there are at most 64 or so."""
         size, total = self.file.path.stat().st_size, sum(self._group_rows)
         least, start, rows, line = max(total // 64, _MOST_BATCH_ROWS), 0, 0, 1
+        if not total:
+            yield Part(size, stop=0)
         for stop, group in enumerate(self._group_rows, 1):
             rows += group
             if rows and (rows >= least or stop == len(self._group_rows)):

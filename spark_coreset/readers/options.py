@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import codecs
-from array import array
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.readers.numbers import MARKS, parse_number
 
 #: As a delimiter, any run of spaces and tabs.
 WHITESPACE = " "
@@ -62,14 +59,6 @@ class ReadOptions:
     def named_columns(self) -> tuple[str, ...]:
         """Every column that a flag names."""
         return (*(self.columns or ()), *filter(None, (self.op, self.weight)))
-
-
-def missing_numbers(values: Sequence[str], decimal: str | None) -> tuple[float, ...]:
-    """The numbers among `--missing`'s values, each also as a float32 column would hold it."""
-    marks = sorted(MARKS, key=lambda mark: mark != decimal)
-    readings = ([parse_number(value, mark) for mark in marks] for value in values)
-    numbers = [n for both in readings for n in [n for n in both if n is not None][:1]]
-    return (*numbers, *array("f", numbers))
 
 
 def is_delimiter(text: str) -> bool:

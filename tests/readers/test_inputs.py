@@ -1,6 +1,7 @@
 """Folders, globs, typed files and the choice of columns."""
 
 import datetime
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 from spark_coreset import CoresetError, CoresetWarning
 from spark_coreset.readers.discovery import needs_spark
+from spark_coreset.readers.missing import missing_numbers
 from tests.readers.tables import FRAME, ROWS, clean_sketch, read, save, sketch, text, with_warnings
 
 
@@ -245,6 +247,45 @@ def test_threads_share_one_large_row_group(tmp_path):
     alone, together = sketch(path, threads=1), sketch(path, threads=3)
     assert alone == together
     assert together.added == len(rows)
+
+
+class TestPlaceholders:
+    VALUES = np.random.default_rng(3).uniform(2, 12, 100).round(1)
+
+    def gaps(self, value, count=20):
+        return np.r_[[value] * count, self.VALUES[count:]]
+
+    @pytest.mark.parametrize(
+        ("value", "kind"), [(-200, "f8"), (-9999, "i4"), (999, "f8"), (-99.9, "f4"), (1e20, "f4")]
+    )
+    def test_the_suggested_value_leaves_them_out(self, tmp_path, value, kind):
+        path = parquet(tmp_path / "a.parquet", x=self.gaps(value).astype(kind))
+        _, warned = with_warnings(read, path)
+        [suggested] = re.findall(r"'x' is \S+ in up to 20% .* --missing (\S+)", warned)
+        built = sketch(path, missing=missing_numbers([suggested]), skip_invalid=True)
+        assert (float(suggested), built.added, built.skipped) == (value, 80, 20)
+
+    def test_one_among_wide_measurements_is_seen_if_it_alone_is_negative(self, tmp_path):
+        with pytest.warns(CoresetWarning, match="--missing -200 "):
+            read(parquet(tmp_path / "a.parquet", x=np.maximum(self.gaps(-2) * 100, -200)))
+
+    @pytest.mark.parametrize(
+        "values",
+        [[0] * 50 + [900, 910, 920, 930], [1, 1000] * 20, [-9999, *VALUES], np.minimum(VALUES, 9)],
+        ids=["zeros", "two values", "one outlier", "capped"],
+    )
+    def test_real_values_pass(self, tmp_path, values):
+        assert len(read(parquet(tmp_path / "a.parquet", x=values))[1]) == len(values)
+
+    def test_any_spelling_of_the_number_is_missing(self, tmp_path):
+        path = save(tmp_path, "x;y\n1,5;2\n-200,0;3\n4;-200\n5;6\n")
+        built = sketch(path, missing=missing_numbers(["-200,0", "n.d."]), skip_invalid=True)
+        assert built.sketch.coreset().points.tolist() == [[1.5, 2], [5, 6]]
+
+    def test_an_item_of_a_list_can_be_missing(self, tmp_path):
+        path = parquet(tmp_path / "a.parquet", v=[[1.0, 2.0], [3.0, -200.0], None], n=[-200, 1, 1])
+        built = sketch(path, columns=("v",), weight="n", missing=(-200.0,), skip_invalid=True)
+        assert (built.removed, built.skipped) == (200, 2)
 
 
 class TestAFeedAmongPlainFiles:

@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import pandas as pd
 import pytest
 
 from spark_coreset import CoresetError
@@ -116,3 +117,52 @@ def test_a_suggested_flag_works_and_settles_the_doubt(tmp_path, content):
         again = run(*command, *shlex.split(flag))
         is_other_guess = f"or else {flag}" in doubt  # right only for another file
         assert (again.code == 0 or is_other_guess) and doubt not in again.err, (flag, again.err)
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_placeholder_is_left_out_of_the_fit_and_gets_no_label(tmp_path, kind):
+    table = pd.DataFrame([*ROWS, *[[-9999, 4]] * 3], columns=XY)
+    path, results = tmp_path / f"a.{kind}", tmp_path / "results"
+    getattr(table, f"to_{kind}")(path, index=False)
+    flag = re.search(r"--missing \S+", run("fit", path, "--k", 1).err)[0].split()
+
+    fitted = run("fit", path, "--k", 1, "--json", "--output", results, *flag)
+    assert (fitted.json["rows"], fitted.json["skipped"]) == (5, 3)
+    assert "--missing" not in fitted.err
+    assert run("predict", results, path, "-o", tmp_path / "out.csv", *flag).code == 0
+    labelled = pd.read_csv(tmp_path / "out.csv")
+    assert labelled["x"].tolist() == table["x"].tolist()
+    assert labelled["prediction"].isna().tolist() == [False] * 5 + [True] * 3
+
+
+@pytest.mark.parametrize("content", ["", "x,y\n", "x,y\n(0 rows)\n"])
+def test_a_file_with_no_rows_is_named_but_is_a_fine_batch(tmp_path, content):
+    path, store = save(tmp_path, content, "night.csv"), tmp_path / "store"
+    for flags in ([], ["--columns", "x,y"]):
+        assert re.search(
+            r"night\.csv is empty: it has no rows", run("fit", path, "-k", 1, *flags).error
+        )
+    run("update", store, save(tmp_path, "n,x,y\n" + LABELLED), "--batch-id", 1, "--k", 1)
+    assert run("update", store, path, "--batch-id", 2, "--json").json["rows"] == 5
+
+
+def test_an_empty_parquet_file_keeps_its_columns(tmp_path):
+    table, path, out = pd.DataFrame(ROWS, columns=XY), tmp_path / "a.parquet", tmp_path / "b.csv"
+    run("fit", save(tmp_path, table.to_csv()), "--k", 1, "--output", tmp_path / "results")
+    table.assign(id=1)[:0].to_parquet(path, index=False)
+    assert run("predict", tmp_path / "results", path, "-o", out).code == 0
+    assert pd.read_csv(out).columns.tolist() == [*XY, "id", "prediction", "distance"]
+
+
+@pytest.mark.slow
+def test_spark_reads_them_as_the_local_engine_does(spark, tmp_path):
+    for name, (content, names) in PUBLISHED.items():
+        if names == XY:
+            save(tmp_path, content, f"in/{name}.csv")
+    pd.DataFrame([[-200, 1], [2, 3]], columns=XY).to_parquet(tmp_path / "in" / "typed.parquet")
+    for engine in ("local", "spark"):
+        flags = "--k", 2, "--missing", -200, "--missing", 31, "--engine", engine, "--json"
+        facts = run("sketch", tmp_path / "in", *flags, "-o", tmp_path / engine).json
+        files = len(list((tmp_path / "in").iterdir()))
+        assert (facts["added"], facts["skipped"]) == (4 * (files - 1) + 1, files)
+    assert (tmp_path / "local").read_bytes() == (tmp_path / "spark").read_bytes()
