@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.spark.transport import _one_partition_at_a_time, binary_array
+from spark_coreset.spark.transport import binary_array, one_partition_at_a_time
 from spark_coreset.tables.roles import Batches
 
 _FAILED = -1  # in place of a piece's number, when the piece is an error's message
@@ -36,7 +36,7 @@ def download(
     pieces = df.mapInArrow(send, "number long, piece binary").select(F.spark_partition_id(), "*")
     errors = {}
     # The shuffle lets every partition work at once, and cuts the pieces into modest downloads.
-    for partition, number, piece in _one_partition_at_a_time(pieces.hint("rebalance")):
+    for partition, number, piece in one_partition_at_a_time(pieces.hint("rebalance")):
         if number == _FAILED:
             errors[partition] = piece.decode()
         elif not errors:

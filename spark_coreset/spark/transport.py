@@ -64,7 +64,7 @@ def sum_streams(
     df: DataFrame,
     leaf: Callable[[Batches], Iterable[bytes]],
     add_up: Callable[[Streams, bool], Iterable[bytes]],
-    estimated_bytes: int = 0,
+    estimated_bytes: int | None = 0,
 ) -> Streams:
     """Sums each partition's bytes in a tree, in which a task reads one stream at a time.
 
@@ -86,10 +86,12 @@ def sum_streams(
     # With no number of partitions given, adaptive execution merges the small ones.
     branch = F.floor(F.col("source") / _FAN_IN) % _MOST_MIDDLE_TASKS
     frames = level(_sent(df, leaf).repartition(branch), is_root=False)
-    frames = level(frames.repartition(1), is_root=True)
-    if (downloads := estimated_bytes // _DOWNLOAD_BYTES) > 1:
-        frames = frames.repartition(downloads, "position")
-    return _streams(sorted(_one_partition_at_a_time(frames)))
+    return _downloaded(level(frames.repartition(1), is_root=True), estimated_bytes)
+
+
+def local_streams(df: DataFrame, leaf: Callable[[Batches], Iterable[bytes]]) -> Streams:
+    """Each partition's bytes, with no tree. Only a local master never reruns a stage."""
+    return _downloaded(_sent(df, leaf), None)
 
 
 def has_rdds(df: DataFrame) -> bool:
@@ -138,6 +140,15 @@ def _sent(df: DataFrame, write: Callable[[Batches], Iterable[bytes]]) -> DataFra
     return frames.select(F.spark_partition_id().alias("source"), "*")
 
 
+def _downloaded(frames: DataFrame, estimated_bytes: int | None) -> Streams:
+    """Fetches frames in parts that the driver's heap can take, sized by Spark if we cannot."""
+    if estimated_bytes is None:
+        frames = frames.repartition("position")
+    elif (downloads := estimated_bytes // _DOWNLOAD_BYTES) > 1:
+        frames = frames.repartition(downloads, "position")
+    return _streams(sorted(one_partition_at_a_time(frames)))
+
+
 def _streams(ordered_frames: Iterable[tuple[Any, ...]]) -> Streams:
     for _, rows in itertools.groupby(ordered_frames, itemgetter(0)):
         yield joined_stream(frame for _, _, frame in rows)
@@ -157,7 +168,7 @@ def _answers(streams: Streams) -> Iterator[Any]:
         yield answer
 
 
-def _one_partition_at_a_time(df: DataFrame) -> Iterator[Row]:
+def one_partition_at_a_time(df: DataFrame) -> Iterator[Row]:
     if not has_rdds(df):
         yield from df.toLocalIterator()
         return

@@ -16,9 +16,7 @@ pytest.importorskip("pyspark")
 @pytest.fixture
 def as_on_a_cluster(monkeypatch):
     """A local master merges its partitions, which would leave the tree with nothing to do."""
-    monkeypatch.setattr(
-        "spark_coreset.spark.aggregate.dataframe._one_partition_a_core", lambda df: df
-    )
+    monkeypatch.setattr("spark_coreset.spark.aggregate.dataframe._local_cores", lambda df: None)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -48,6 +46,17 @@ def test_empty_partitions_only_deletes_and_zero_weights(spark):
     spec = SketchSpec(dim=2, k=2)
     sketch = sketch_dataframe(df, spec, ["Sepal.Length", "a`b"], weight="n")
     assert sketch == sketch_of(spec, [[1.5, 2]], 2)
+
+
+@pytest.mark.parametrize("local", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_a_sketch_of_unknown_size_is_summed_through_frames(spark, request, local):
+    from spark_coreset import KMedian
+
+    if not local:
+        request.getfixturevalue("as_on_a_cluster")
+    df = spark.range(0, 20_000, 1, 10).selectExpr("array(id % 1009, id / 8) as features")
+    sketch, ids = KMedian(k=1, epsilon=0.2).fit(df).sketch, np.arange(20_000)
+    assert sketch == sketch_of(sketch.spec, np.column_stack([ids % 1009, ids / 8]))
 
 
 def test_an_empty_table_gives_an_empty_sketch(spark):

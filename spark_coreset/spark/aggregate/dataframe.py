@@ -18,8 +18,6 @@ from spark_coreset.spark.columns import known_width, pack_features, select_roles
 from spark_coreset.spark.transport import has_rdds
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
-_GUESSED_SKETCH_BYTES = 2**28  # for rows whose width only the pass itself will show
-
 
 def sketch_dataframe(
     df: DataFrame,
@@ -69,7 +67,7 @@ def build_sketch(
         if callable(spec) and (width := known_width(df, roles)):
             spec = spec(width)
         df, roles = pack_features(select_roles(df, roles), roles)
-    size = _GUESSED_SKETCH_BYTES if callable(spec) else spec.estimated_bytes()
+    size = None if callable(spec) else spec.estimated_bytes()
     new_builder = functools.partial(SketchBuilder, spec, roles)
 
     def sketch_partition(batches: Batches) -> SketchBuilder:
@@ -83,21 +81,23 @@ def build_sketch(
                 pass
         return builder
 
-    classic = has_rdds(df)
-    if classic:
-        df = _one_partition_a_core(df)
-    add_up = (
-        sum_by_tree_aggregate if classic and size <= LARGEST_SKETCH_BYTES else sum_through_frames
-    )
-    return add_up(df, sketch_partition, new_builder, size).finish(loudly=loudly)
+    cores = _local_cores(df)
+    if cores:
+        df = df.coalesce(cores)  # fewer, larger partial sketches are cheaper to sum
+    if has_rdds(df) and size is not None and size <= LARGEST_SKETCH_BYTES:
+        total = sum_by_tree_aggregate(df, sketch_partition, new_builder, size)
+    else:
+        total = sum_through_frames(df, sketch_partition, new_builder, size, is_local=bool(cores))
+    return total.finish(loudly=loudly)
 
 
-def _one_partition_a_core(df: DataFrame) -> DataFrame:
-    """Fewer, larger partial sketches are cheaper to sum.
+def _local_cores(df: DataFrame) -> int | None:
+    """Only a local master is sure to keep its cores.
 
-    Only a local master is sure to keep its cores. A cluster that scales with its queue of tasks
-    would be held at the size that it happens to have now.
+    A cluster that scales with its queue of tasks would be held at the size that it has now.
     """
+    if not has_rdds(df):
+        return None
     context = df.sparkSession.sparkContext
     is_local = re.fullmatch(r"local(\[.*\])?", str(context.master))
-    return df.coalesce(context.defaultParallelism) if is_local else df
+    return context.defaultParallelism if is_local else None

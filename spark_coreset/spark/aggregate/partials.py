@@ -14,7 +14,7 @@ from pyspark.sql import DataFrame
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import SketchBuilder
 from spark_coreset.sketches.pieces import read_pieces
-from spark_coreset.spark.transport import Streams, sum_streams
+from spark_coreset.spark.transport import Streams, local_streams, sum_streams
 from spark_coreset.tables.roles import Batches
 
 
@@ -48,7 +48,9 @@ def sum_through_frames(
     df: DataFrame,
     sketch_partition: Callable[[Batches], SketchBuilder],
     new_builder: Callable[[], SketchBuilder],
-    estimated_bytes: int,
+    estimated_bytes: int | None,
+    *,
+    is_local: bool = False,
 ) -> SketchBuilder:
     """Sums through DataFrames alone, for Spark Connect and for very large sketches."""
 
@@ -61,6 +63,10 @@ def sum_through_frames(
     def add_up(partials: Streams, is_root: bool) -> Iterator[bytes]:
         return write_partial(total(partials), canonical=is_root)
 
+    def leaf(batches: Batches) -> Iterator[bytes]:
+        return write_partial(sketch_partition(batches))
+
+    # On one machine a tree would only write and read each sketch twice more.
     return total(
-        sum_streams(df, lambda rows: write_partial(sketch_partition(rows)), add_up, estimated_bytes)
+        local_streams(df, leaf) if is_local else sum_streams(df, leaf, add_up, estimated_bytes)
     )
