@@ -10,7 +10,7 @@ from pyspark.sql import SparkSession
 from spark_coreset.engines.plan import Plan
 from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.spark.aggregate.dataframe import build_sketch
+from spark_coreset.spark.aggregate.dataframe import build_from_tasks
 from spark_coreset.spark.transport import has_rdds
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
@@ -40,12 +40,8 @@ def sketch_shares(
     tasks = max(min(len(shares), rounds * cores), 1)
     readers = [read for _, read in sorted(shares, key=lambda share: -share[0])]
 
-    def read_shares(numbers: Batches) -> Batches:
-        for batch in numbers:
-            for task in batch.column(0).to_pylist():
-                for read in readers[task::tasks]:
-                    yield from read()
+    def read_task(number: int, tasks: int) -> Batches:
+        for read in readers[number::tasks]:
+            yield from read()
 
-    return build_sketch(
-        spark.range(0, tasks, 1, tasks), spec, roles, expand=read_shares, loudly=loudly
-    )
+    return build_from_tasks(spark, tasks, read_task, spec, roles, loudly=loudly)

@@ -6,14 +6,18 @@ import functools
 import re
 from collections.abc import Callable, Sequence
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import Built, SketchBuilder, SpecSource
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spark.aggregate.partials import sum_through_frames
-from spark_coreset.spark.aggregate.rdd_tree import LARGEST_SKETCH_BYTES, sum_by_tree_aggregate
+from spark_coreset.spark.aggregate.rdd_tree import (
+    LARGEST_SKETCH_BYTES,
+    sum_by_tree_aggregate,
+    sum_tasks,
+)
 from spark_coreset.spark.columns import known_width, pack_features, select_roles, spec_roles
 from spark_coreset.spark.transport import has_rdds
 from spark_coreset.tables.roles import Batches, ColumnRoles
@@ -71,14 +75,9 @@ def build_sketch(
     new_builder = functools.partial(SketchBuilder, spec, roles)
 
     def sketch_partition(batches: Batches) -> SketchBuilder:
-        builder = new_builder()
-        try:
-            for batch in expand(batches) if expand else batches:
-                builder.add(batch)
-        except CoresetError as error:
-            builder.tally.error = str(error)
-            for _ in batches:  # Spark reuses a Python worker only if it has read all its input
-                pass
+        builder = _sketched(new_builder(), expand(batches) if expand else batches)
+        for _ in batches:  # Spark reuses a Python worker only if it has read all its input
+            pass
         return builder
 
     cores = _local_cores(df)
@@ -89,6 +88,43 @@ def build_sketch(
     else:
         total = sum_through_frames(df, sketch_partition, new_builder, size, is_local=bool(cores))
     return total.finish(loudly=loudly)
+
+
+def build_from_tasks(
+    spark: SparkSession,
+    tasks: int,
+    read: Callable[[int, int], Batches],
+    spec: SketchSpec,
+    roles: ColumnRoles,
+    *,
+    loudly: bool = False,
+) -> Built:
+    """`read(number, tasks)` gives one task's batches. A local master runs one task a core."""
+    tasks = min(tasks, _local_cores(spark.range(0)) or tasks)
+    numbers, size = spark.range(0, tasks, 1, tasks), spec.estimated_bytes()
+    new_builder = functools.partial(SketchBuilder, spec, roles)
+
+    def expand(batches: Batches) -> Batches:
+        for batch in batches:
+            for task in batch.column(0).to_pylist():
+                yield from read(task, tasks)
+
+    def sketch_task(task: int) -> SketchBuilder:
+        return _sketched(new_builder(), read(task, tasks))
+
+    if not has_rdds(numbers) or size > LARGEST_SKETCH_BYTES:
+        return build_sketch(numbers, spec, roles, expand=expand, loudly=loudly)
+    total = sum_tasks(spark.sparkContext, tasks, sketch_task, new_builder, size)
+    return total.finish(loudly=loudly)
+
+
+def _sketched(builder: SketchBuilder, batches: Batches) -> SketchBuilder:
+    try:
+        for batch in batches:
+            builder.add(batch)
+    except CoresetError as error:
+        builder.tally.error = str(error)
+    return builder
 
 
 def _local_cores(df: DataFrame) -> int | None:

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, Row
+from pyspark import RDD, SparkContext
+from pyspark.sql import DataFrame
 
 from spark_coreset.sketches.builder import SketchBuilder
 from spark_coreset.spark.aggregate.partials import add_partial, write_partial
@@ -46,6 +47,25 @@ def sum_by_tree_aggregate(
         partial = _Sum(sketch_partition(batches)).to_bytes()
         yield pa.record_batch([pa.array([partial], pa.binary())], names=["partial"])
 
+    return _sum(df.mapInArrow(leaves, "partial binary").rdd, new_builder, estimated_bytes)
+
+
+def sum_tasks(
+    context: SparkContext,
+    tasks: int,
+    sketch_task: Callable[[int], SketchBuilder],
+    new_builder: Callable[[], SketchBuilder],
+    estimated_bytes: int,
+) -> SketchBuilder:
+    """For tasks that read their own rows. Their partials need not be turned into Spark's rows."""
+    numbers = context.parallelize(range(tasks), tasks)
+    partials = numbers.map(lambda task: (_Sum(sketch_task(task)).to_bytes(),))
+    return _sum(partials, new_builder, estimated_bytes)
+
+
+def _sum(
+    partials: RDD[Any], new_builder: Callable[[], SketchBuilder], estimated_bytes: int
+) -> SketchBuilder:
     def opened(partial: Partial) -> _Sum:
         if isinstance(partial, _Sum):
             return partial
@@ -64,13 +84,12 @@ def sum_by_tree_aggregate(
             add_partial(total.builder, io.BytesIO(right))
         return total
 
-    def add_row(total: Partial, row: Row) -> Partial:
-        return add(total, row.partial)
+    def add_row(total: Partial, row: tuple[bytes]) -> Partial:
+        return add(total, row[0])
 
-    partials = df.mapInArrow(leaves, "partial binary").rdd
-    depth = tree_depth(partials.getNumPartitions(), estimated_bytes)
     # The zero value is pickled into every task, so it is None and not an empty sketch.
     zero: Partial = None
+    depth = tree_depth(partials.getNumPartitions(), estimated_bytes)
     return opened(partials.treeAggregate(zero, add_row, add, depth)).builder
 
 
