@@ -20,7 +20,9 @@ _FEWEST_POINTS, _POINTS_A_CLUSTER = 2500, 24
 _TABLE, _BLOCK = 12_000_000, 1 << 18
 #: Every k is tried up to here. Above, the search narrows in on the best of this many.
 _MOST_TRIED = 32
-_WEAK, _STRONG = 0.15, 0.5
+_WEAK = 0.15
+#: A cluster's own silhouette is sound if it is this share of the mean.
+_SOUND = 0.5
 #: What setting a rare cluster apart may take from the mean silhouette.
 _TOLERANCE = 0.1
 _BANDS, _THIN_EDGE = 4, 0.4
@@ -34,7 +36,7 @@ class Verdict:
     silhouette: float
     #: Most clusters thin out before they meet the next. Slices of one cloud do not.
     clear: bool
-    #: Every cluster does, and has a strong silhouette of its own.
+    #: Every cluster does, and has a sound silhouette of its own.
     flawless: bool
 
 
@@ -120,10 +122,10 @@ class _Jury:
         scores = np.where(alone, 0, (outside - inside) / np.maximum(inside, outside).clip(1e-300))
 
         mean = float(np.average(scores, weights=self._votes))
-        strong = np.bincount(home, self._votes * (scores - _STRONG)) >= 0
+        sound = np.bincount(home, self._votes * (scores - _SOUND * mean)) >= 0
         apart = self._thin_at_the_edge(centers[used])
         clear = mean >= _WEAK and apart.mean() > 0.5
-        return Verdict(len(centers), mean, bool(clear), bool(apart.all() and strong.all()))
+        return Verdict(len(centers), mean, bool(clear), bool(clear and apart.all() and sound.all()))
 
     def _thin_at_the_edge(self, centers: Floats) -> Flags:
         """Whether each cluster holds much less in the band next to a neighbour than in another.
