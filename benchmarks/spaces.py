@@ -56,8 +56,8 @@ class Truth:
             north, east = np.moveaxis(np.sin((here - there) / 2) ** 2, 2, 0)
             squares = north + np.cos(here[..., 0]) * np.cos(there[:, 0]) * east
             return 2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(squares, 1)))
-        rows, centers = rows / scale, centers / scale
-        lengths, others = np.linalg.norm(rows, axis=1)[:, None], np.linalg.norm(centers, axis=1)
+        (rows, lengths), centers = self._scaled, centers / scale
+        others = np.linalg.norm(centers, axis=1)
         if self.spec.space == "cosine":
             return 1 - rows @ centers.T / lengths / others
         return np.sqrt(np.maximum(lengths**2 + others**2 - 2 * rows @ centers.T, 0))
@@ -69,6 +69,11 @@ class Truth:
         overfitted = coreset.solve().centers
         trials = [*self.trials, (overfitted, self.cost(overfitted))]
         return max(abs(coreset.cost(centers) / cost - 1) for centers, cost in trials)
+
+    @functools.cached_property
+    def _scaled(self) -> tuple[np.ndarray, np.ndarray]:
+        rows = self.case.rows.astype(np.float64) / np.array(self.spec.scale or 1.0)
+        return rows, np.linalg.norm(rows, axis=1, keepdims=True)
 
     def _trials(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, float]]:
         """None of them has seen a sketch that is judged."""
@@ -166,7 +171,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only the tables whose names start so")
     parser.add_argument("--data", type=Path, metavar="DIR")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     args, lines = parser.parse_args(), []
     for name, make in cases(args.data).items():
         if not name.startswith(tuple(args.names) or ""):

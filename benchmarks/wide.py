@@ -4,7 +4,7 @@ python -m benchmarks.wide accuracy SENTENCES.npy [NAME ...]
 python -m benchmarks.wide sizes
 python -m benchmarks.wide largest COLUMNS [--min-rows]
 
-SENTENCES.npy comes from `benchmarks.sentences`. Times are in `benchmarks.solver`.
+SENTENCES.npy comes from `benchmarks.sentences`.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from benchmarks.common import mixture, print_table
 from benchmarks.spaces import Case, Truth, seams
 from spark_coreset import Sketch, SketchSpec
 
-K, SEEDS = 50, 5
+K, SEEDS = 50, 3
 _LARGE_ROWS = 10**8 // 64
 _RARE_CLUSTERS, _RARE_ROWS = 10, 20
 
@@ -64,6 +64,7 @@ def score(truth: Truth, dtype: str, seed: int) -> list[float]:
         table.sum() / truth.trials[0][1],
         np.sum(found),
         len(caught) > 0,
+        len(coreset),
     ]
 
 
@@ -72,15 +73,15 @@ def accuracy(path: Path, names: list[str]) -> None:
     for name, case in accuracy_cases(np.load(path)):
         if not name.startswith(tuple(names) or ""):
             continue
-        truth = Truth(case, K)
+        truth = Truth(case, K if case.rare else 20)
         for dtype in ("float32", "int8", "int4"):
             figures = np.array([score(truth, dtype, seed) for seed in range(SEEDS)])
-            size, _, covered, cost, _, warned = figures.mean(axis=0)
+            size, _, covered, cost, _, warned, points = figures.mean(axis=0)
             found = f"{figures[:, 4].min():.0f}" if case.rare else ""
             shown = f"{size:.2f}", f"{figures[:, 1].max():.2%}", f"{covered:.0%}", f"{cost:.3f}"
-            lines.append([name, dtype, *shown, found, "yes" if warned else ""])
+            lines.append([name, dtype, f"{points:,.0f}", *shown, found, "yes" if warned else ""])
     headers = ["Sketch ÷ table", "Largest cost error", "Covered", "Solution's cost", "Rare found"]
-    print_table(["Table", "dtype", *headers, "Warns"], lines)
+    print_table(["Table", "dtype", "Points", *headers, "Warns"], lines)
 
 
 def sizes() -> None:

@@ -54,8 +54,6 @@ class Sizes:
         # Sampling error falls as 1/sqrt(points), and the solver's overfitting as k/points.
         table_size = max(128, math.ceil(0.72 * (1 / layout.epsilon + layout.k) / layout.epsilon))
         kset_size, (resolution, levels) = _kset_size(layout, table_size), _levels(layout)
-        # A bucket has a counter for every bit. This many would be a sixth of a coded sketch.
-        heavy_buckets = max(16, kset_size // 24) if storage.code else table_size // 2
         # Places are often weighted by people or sales, of which a few have most. They are also
         # short, so there is room to name many more heavy ones.
         sharpness = 4 if layout.space.name == "haversine" else 1
@@ -65,9 +63,9 @@ class Sizes:
             words=words,
             table_size=table_size,
             kset_size=kset_size,
-            level_size=table_size // 2,
+            level_size=_level_size(layout, table_size),
             counters=2 * table_size * sharpness,
-            heavy_buckets=min(heavy_buckets * sharpness, max(16, _HEAVY_WORDS // words)),
+            heavy_buckets=_heavy_buckets(layout, table_size * sharpness, kset_size, words),
             resolution=resolution,
             levels=levels,
             place_columns=place_columns(layout),
@@ -89,6 +87,19 @@ def _kset_size(layout: Layout, table_size: int) -> int:
     # A known grid has fewer levels. Part of their room goes where most points come from.
     has_grid = layout.bounds is not None and layout.resolution is not None
     return table_size * 4 // 3 if has_grid or layout.space.name in _WIDEST_CELLS else table_size
+
+
+def _level_size(layout: Layout, table_size: int) -> int:
+    if layout.dtype in BITS and layout.space.name == "cosine":
+        # Only one level is likely to hold a rare topic apart, so it must not be crowded.
+        return table_size // 2 + math.ceil(1.8 / (layout.epsilon * layout.epsilon))
+    return table_size // 2
+
+
+def _heavy_buckets(layout: Layout, table_size: int, kset_size: int, words: int) -> int:
+    """A bucket has a counter for every bit, which would outweigh a coded sketch's slots."""
+    wanted = min(max(16, kset_size // 24), 448) if layout.dtype in BITS else table_size // 2
+    return min(wanted, max(16, _HEAVY_WORDS // words))
 
 
 def _thin_strata(min_rows: int, kset_size: int) -> int:
@@ -121,7 +132,10 @@ def _levels(layout: Layout) -> tuple[float, int]:
 
 
 def _cosine_resolution(layout: Layout) -> float:
-    """In many columns, finer cells hold one row each. They would also be finer than a code."""
+    """Each leads to cells 0.75 wide, which part unrelated directions and seldom split a topic.
+
+    In many columns, finer cells than these hold one row each, or are finer than a code.
+    """
     if layout.dtype == "int4":
-        return 2.0**-4
-    return 2.0**-7 if layout.dtype == "int8" or layout.dim > 16 else 2.0**-16
+        return 0.75 / 8
+    return 0.75 / 8**2 if layout.dtype == "int8" or layout.dim > 16 else 0.75 / 8**5
