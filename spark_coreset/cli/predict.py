@@ -61,7 +61,7 @@ def predict(
                 f"The input has {found} feature values a row, and the centres in {source} have "
                 f"{solution.centers.shape[1]}. Name the same features with --columns."
             )
-        pieces = _counted(labelled_rows(table, solution, advance), seen)
+        pieces = _counted(labelled_rows(table, solution, advance), seen, inputs)
         names = write_rows(pieces, LABELS, output, overwrite=overwrite)
 
     for usual, name in zip(LABELS.names, names, strict=True):
@@ -75,9 +75,13 @@ def predict(
     print_line(f"Wrote {output}: {seen['rows']:,} rows{others}")
 
 
-def _counted(pieces: Iterator[tuple[Any, Any]], seen: Counter[str]) -> Iterator[tuple[Any, Any]]:
+def _counted(pieces: Iterator[Any], seen: Counter[str], inputs: list[str]) -> Iterator[Any]:
+    """A header with no rows is a table. No columns at all is what a failed export leaves."""
+    batch = None
     for place, batch in pieces:
         labels = batch.columns[-2]
         outliers = int((labels.drop_null().to_numpy() < 0).sum())
         seen.update(rows=len(labels), skipped=labels.null_count, outliers=outliers)
         yield place, batch
+    if batch is None:
+        raise CoresetError(f"{', '.join(inputs)} is empty: it has no rows. Check the input.")

@@ -179,6 +179,7 @@ def test_a_table_with_no_rows_keeps_its_header():
         ("old in/*.csv -o in/labelled.csv", "part of INPUT"),
         ("old in/a.csv -o out.csv --columns x,z", "old has ['x', 'y']"),
         ("old in/b.csv -o out.csv", "no column 'y'"),
+        ("old empty.csv -o out.csv", "empty.csv is empty"),
         ("in/a.csv old -o out.csv", "first argument"),
         ("in in/a.csv -o out.csv", "not a sketch store"),
         ("broken in/a.csv -o out.csv", "it has no 'centers'"),
@@ -186,6 +187,7 @@ def test_a_table_with_no_rows_keeps_its_header():
 )
 def test_mistakes_are_named(arguments, message):
     save(Path(), "x,y\n1,2\n", "in/a.csv")
+    save(Path(), "", "empty.csv")
     save(Path(), "x,z\n1,2\n", "in/b.csv")
     save(Path(), json.dumps({"k": 2}), "broken/summary.json")
     assert message in run("predict", *arguments.split()).error
