@@ -77,19 +77,14 @@ def bare_pass(df: DataFrame) -> int:
     return sum(row.rows for row in df.mapInArrow(count, "rows long").collect())
 
 
-def mllib_kmeans(
-    df: DataFrame, columns: Sequence[str], k: int, *, cached: bool = False
-) -> tuple[float, np.ndarray]:
-    """The seconds and centres of MLlib's default fit. Filling the cache is not timed."""
+def mllib_kmeans(df: DataFrame, columns: Sequence[str], k: int) -> tuple[float, np.ndarray]:
+    """The seconds and centres of MLlib's default fit."""
     from pyspark.ml.clustering import KMeans
     from pyspark.ml.feature import VectorAssembler
 
     vectors = VectorAssembler(inputCols=list(columns), outputCol="features").transform(df)
     vectors = vectors.select("features")
-    if cached:
-        vectors.cache().count()
     seconds, model = timed(lambda: KMeans(k=k, seed=0).fit(vectors))
-    vectors.unpersist()
     return seconds, np.array(model.clusterCenters())
 
 
@@ -101,7 +96,10 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def in_turns(jobs: dict[str, Callable[[], object]], turns: int) -> dict[str, np.ndarray]:
     """Each job's seconds in each turn. A first turn, which warms everything, is left out."""
-    seconds = [[timed(job)[0] for job in jobs.values()] for _ in range(1 + turns)]
+    seconds = []
+    for turn in range(1 + turns):
+        seconds.append([timed(job)[0] for job in jobs.values()])
+        print(f"Turn {turn}:", *(f"{value:.2f}" for value in seconds[-1]), file=sys.stderr)
     return dict(zip(jobs, np.transpose(seconds[1:]), strict=True))
 
 

@@ -1,23 +1,19 @@
-"""Times a nightly update against refitting MLlib's KMeans, and against the store's age.
-
-    python -m benchmarks.nightly [--rows 10000000] [--batches 1000]
+"""Times a nightly update, in a young store and an old one, for `spark_fit`.
 
 A change is 1% of the table's rows: half are deletes of rows that it holds, and half are inserts.
 """
 
 from __future__ import annotations
 
-import argparse
 import shutil
 import statistics
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow.parquet as pq
 
-from benchmarks.common import local_spark, mixture, mllib_kmeans, print_table, timed, write_table
+from benchmarks.common import mixture, print_table, timed
 from spark_coreset import Sketch, SketchSpec, SketchStore, sketch_dataframe
 
 if TYPE_CHECKING:
@@ -93,22 +89,3 @@ def print_nights(times: Times, refit: float) -> None:
         name = f"apply and recluster, read by {reader}"
         lines.append([name, f"{batches:,}", f"{median:.2f}", spread, f"{refit / median:.0f}"])
     print_table(["Job", "Earlier batches", "Seconds", "Range", "Times as fast"], lines)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--batches", type=int, default=OLD, help="the older store's age")
-    arguments = parser.parse_args()
-
-    spark = local_spark({"spark.driver.memory": "4g"})
-    with tempfile.TemporaryDirectory() as scratch:
-        root = Path(scratch)
-        columns = write_table(root / "table", arguments.rows, DIM)
-        times = time_nights(spark, root, columns, arguments.rows, arguments.batches)
-        refit, _ = mllib_kmeans(spark.read.parquet(str(root / "table")), columns, K)
-    print_nights(times, refit)
-
-
-if __name__ == "__main__":
-    main()

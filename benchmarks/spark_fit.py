@@ -1,9 +1,8 @@
-"""Times `KMedian.fit` against a bare Arrow pass and MLlib's KMeans, on `local[2]`.
+"""Times `KMedian.fit` and a nightly update against MLlib's KMeans, on `local[2]`.
 
-    python -m benchmarks.spark_fit [--rows N] [--no-mllib]
+    python -m benchmarks.spark_fit [--rows N] [--batches N]
 
-The bare pass and our fit take turns, and each is given its median of three. It also sets the
-nightly benchmark against the same MLlib fit.
+Our fit is given its median of three. MLlib's takes minutes, and runs once.
 """
 
 from __future__ import annotations
@@ -12,79 +11,45 @@ import argparse
 import statistics
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import pairwise_distances_argmin_min
 
-from benchmarks.common import (
-    bare_pass,
-    local_spark,
-    mllib_kmeans,
-    print_table,
-    timed,
-    write_table,
-)
-from benchmarks.nightly import print_nights, time_nights
+from benchmarks.common import local_spark, mllib_kmeans, print_table, timed, write_table
+from benchmarks.nightly import OLD, print_nights, time_nights
 from spark_coreset import KMedian
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
-
 K = 50
-_TURNS = 3
 _SCORED_ROWS = 500_000
 
 
-def race(df: DataFrame) -> tuple[float, float, np.ndarray]:
-    """The seconds of the bare pass and of our fit, and our centres."""
-    estimator = KMedian(k=K, inputCols=df.columns)
-    turns = [
-        (timed(lambda: bare_pass(df)), timed(lambda: estimator.fit(df))) for _ in range(_TURNS)
-    ]
-    bare, ours = (
-        statistics.median(seconds for seconds, _ in side) for side in zip(*turns, strict=True)
-    )
-    return bare, ours, np.array(turns[-1][1][1].clusterCenters())
-
-
-def mean_distance(points: np.ndarray, centers: np.ndarray) -> float:
-    return np.min([np.linalg.norm(points - center, axis=1) for center in centers], axis=0).mean()
-
-
-def main(rows: int, with_mllib: bool) -> None:
-    # The heap is for MLlib's cache. Neither of the other two needs it.
-    spark = local_spark({"spark.driver.memory": "6g"})
+def main(rows: int, batches: int) -> None:
+    spark = local_spark({"spark.driver.memory": "6g"})  # for MLlib's cache
     with tempfile.TemporaryDirectory() as scratch:
-        table, small_files = Path(scratch, "table"), Path(scratch, "small")
+        table = Path(scratch, "table")
         columns = write_table(table, rows)
-        write_table(small_files, rows // 10, files=1000)
+        nights = time_nights(spark, Path(scratch), columns, rows, batches)
         df = spark.read.parquet(str(table))
-
-        bare, ours, centers = race(df)
+        fits = [timed(lambda: KMedian(k=K, inputCols=columns).fit(df)) for _ in range(3)]
+        ours = statistics.median(seconds for seconds, _ in fits)
+        refit, theirs = mllib_kmeans(df, columns, K)
         points = pd.read_parquet(min(table.iterdir()))[:_SCORED_ROWS].to_numpy()
-        cost = mean_distance(points, centers)
-        print(f"Bare pass {bare:.1f} s, fit {ours:.1f} s. MLlib takes minutes.", flush=True)
-        lines = [["Bare pass", bare, ""], ["KMedian.fit", ours, f"{cost:.3f}"]]
-        for cached in (False, True) if with_mllib else ():
-            seconds, theirs = mllib_kmeans(df, columns, K, cached=cached)
-            name = "MLlib KMeans.fit" + ", cached" * cached
-            lines.append([name, seconds, f"{mean_distance(points, theirs):.3f}"])
-        print_table(
-            [f"{rows:,} rows", "Seconds", "To the bare pass", "To ours", "Mean distance"],
-            [[n, f"{t:.1f}", f"{t / bare:.2f}", f"{t / ours:.2f}", c] for n, t, c in lines],
-        )
 
-        bare, ours, _ = race(spark.read.parquet(str(small_files)))
-        print(f"\n{rows // 10:,} rows in 1,000 files: bare pass {bare:.1f} s, fit {ours:.1f} s")
-        print(f"Ratio: {ours / bare:.2f}\n", flush=True)
-        if with_mllib:
-            print_nights(time_nights(spark, Path(scratch), columns, rows), refit=lines[2][1])
+    lines = []
+    for name, seconds, centers in [
+        ("`KMedian.fit`", ours, np.array(fits[0][1].clusterCenters())),
+        ("MLlib's `KMeans.fit`", refit, theirs),
+    ]:
+        cost = pairwise_distances_argmin_min(points, centers)[1].mean()
+        lines.append([name, f"{seconds:.1f}", f"{seconds / ours:.1f}", f"{cost:.3f}"])
+    print_table([f"{rows:,} rows", "Seconds", "To ours", "Mean distance to a centre"], lines)
+    print()
+    print_nights(nights, refit)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--no-mllib", action="store_true", help="MLlib takes most of the time")
-    arguments = parser.parse_args()
-    main(arguments.rows, not arguments.no_mllib)
+    parser.add_argument("--batches", type=int, default=OLD, help="the older store's age")
+    main(**vars(parser.parse_args()))
