@@ -39,6 +39,7 @@ PUBLISHED = {
     "blocks-of-numbers": ("Station,51.5,0.4\nPeriod,1,12\n\narea,x,y\n" + LABELLED, XY),
     "units-unknown": ("day,x,y\n,Tonnen,Köpfe\n" + LABELLED, XY),
     "units-none": ("day,x,y\n,-,-\n" + LABELLED, XY),
+    "units-indented": (",day,x,y\n,,Stück,Stück\n" + lines(",p,{},{}"), XY),
     "units-with-a-label": ("day,x,y\ndd.mm.,knots,oktas\n" + LABELLED, XY),
     "units-short": ("x y z\n  degC  mm\n" + lines("{} {} 7"), (*XY, "z")),
     "two-lines-of-names": (",A,A,B\n,new,old,new\n" + THREE, ("A new", "A old", "B new")),

@@ -22,8 +22,8 @@ class Shape(NamedTuple):
     width: int
     #: The columns that are mostly numbers.
     numeric: tuple[int, ...]
-    #: Whether rows have something in their first cell.
-    has_labels: bool = False
+    #: The first column that rows fill. It often labels them.
+    label: int = 0
 
     def values(self, cells: Sequence[str]) -> list[str]:
         """A line's cells in the numeric columns, less the missing ones."""
@@ -33,7 +33,7 @@ class Shape(NamedTuple):
         return [value for value in self.values(cells) if not is_number(value)]
 
     def lacks_label(self, cells: Sequence[str]) -> bool:
-        return self.has_labels and not cells[0].strip()
+        return not "".join(cells[: self.label + 1]).strip()
 
     def is_row(self, cells: Sequence[str]) -> bool:
         return bool(self.values(cells)) and len(cells) > self.numeric[-1] and not self.words(cells)
@@ -54,7 +54,8 @@ def shape_of(rows: Sequence[list[str]]) -> Shape:
         for position, cells in enumerate(zip(*rows, strict=True))
         if 0 < 2 * sum(map(is_number, cells)) >= sum(not is_missing(cell) for cell in cells)
     )
-    return Shape(len(rows[-1]), numeric, has_labels=bool(rows[-1][0].strip()))
+    label = next(at for at, cell in enumerate(rows[-1]) if cell.strip())
+    return Shape(len(rows[-1]), numeric, label)
 
 
 def has_number(cells: list[str]) -> bool:
