@@ -4,7 +4,6 @@ A command asks for a whole group with one dataclass parameter; see `with_flag_gr
 Annotations here are not postponed, because typer reads them.
 """
 
-import csv
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from spark_coreset.cli.config import load_config
-from spark_coreset.errors import CoresetError
+from spark_coreset.cli.values import parse_bounds, parse_k, parse_names, parse_scale
 from spark_coreset.readers.options import ReadOptions
 
 #: How many clusters `--k auto` tries on a new sketch, unless `--max-k` says.
@@ -47,8 +46,8 @@ Inputs = Annotated[
     typer.Argument(
         metavar="INPUT...",
         show_default=False,
-        help="Files, folders or globs (Parquet, CSV, JSON Lines, .npy), or on Spark a URL, "
-        "a Delta table or a catalogue table.",
+        help="Files, folders or globs (Parquet, CSV, JSON Lines, .npy), a Delta table, or on "
+        "Spark a URL or a catalogue table.",
     ),
 ]
 Stored = Annotated[
@@ -62,15 +61,7 @@ Clusters = Any
 
 
 def k_option(help: str) -> Any:
-    return typer.Option("--k", "-k", parser=_parse_k, metavar="K", show_default=False, help=help)
-
-
-def _parse_k(text: str) -> int | str:
-    if text.lower() == "auto":
-        return "auto"
-    if not text.strip().isdecimal() or not int(text):
-        raise typer.BadParameter(f"{text!r} is neither a whole number from 1 up nor 'auto'.")
-    return int(text)
+    return typer.Option("--k", "-k", parser=parse_k, metavar="K", show_default=False, help=help)
 
 
 K = Annotated[Clusters, k_option("The number of clusters, or auto to choose it.")]
@@ -161,7 +152,7 @@ class TableFlags:
         from spark_coreset.readers.missing import missing_numbers
 
         return ReadOptions(
-            columns=None if self.columns is None else _parse_names(self.columns),
+            columns=None if self.columns is None else parse_names(self.columns),
             op=self.op_col,
             weight=self.weight_col,
             skip_invalid=self.handle_invalid is HandleInvalid.skip or bool(self.missing),
@@ -230,9 +221,9 @@ class SpecFlags:
         for name in ("metric", "max_k", "medoids", "scale"):
             given.pop(name, None)
         if self.bounds is not None:
-            given["bounds"] = _parse_bounds(self.bounds)
+            given["bounds"] = parse_bounds(self.bounds)
         if self.scale is not None and self.scale_kind is None:
-            given["scale"] = _parse_scale(self.scale)
+            given["scale"] = parse_scale(self.scale)
         if (space := space_for_metric(self.metric)) != "euclidean":
             given["space"] = space
         return given
@@ -263,7 +254,9 @@ class ResultFlags:
     ] = False
     output: Annotated[
         Path | None,
-        _result("--output", "-o", metavar="DIR", help="Write the centres and the coreset here."),
+        _result(
+            "--output", "-o", metavar="DIR", help="Write the clusters here, for `predict` too."
+        ),
     ] = None
     report: Annotated[
         Path | None, _result(metavar="FILE", help="Write a self-contained HTML report.")
@@ -289,39 +282,3 @@ class PassFlags:
     exemplars: Annotated[
         int | None, _result(min=1, metavar="N", help="Show each cluster's N nearest rows, whole.")
     ] = None
-
-
-def _parse_scale(text: str) -> float | tuple[float, ...]:
-    try:
-        numbers = tuple(map(float, text.split(",")))
-    except ValueError:
-        raise CoresetError(
-            f"--scale {text!r} is not a scale. Give standard, robust, or one number a column, as "
-            "in 10,0.5."
-        ) from None
-    return numbers[0] if len(numbers) == 1 else numbers
-
-
-def _parse_names(text: str) -> tuple[str, ...]:
-    try:
-        names = tuple(name.strip() for name in next(csv.reader([text], skipinitialspace=True)))
-    except csv.Error:
-        names = ()
-    if not names or not all(names):
-        raise CoresetError(
-            f"--columns {text!r} is not a list of names. Write it as lat,lon, with double quotes "
-            "around a name that has a comma."
-        )
-    return names
-
-
-def _parse_bounds(text: str) -> tuple[Any, Any]:
-    pairs = [pair.split(":") for pair in text.split(",")] if ":" in text else [text.split(",")]
-    try:
-        lows, highs = zip(*[(float(low), float(high)) for low, high in pairs], strict=True)
-    except ValueError:
-        raise CoresetError(
-            f"--bounds {text!r} is not a range. Write LOW,HIGH for all columns, or "
-            "LOW:HIGH,LOW:HIGH with one range a column."
-        ) from None
-    return (lows[0], highs[0]) if len(pairs) == 1 else (lows, highs)

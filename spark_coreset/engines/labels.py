@@ -10,13 +10,14 @@ import numpy as np
 import pyarrow as pa
 
 from spark_coreset.clustering.exemplars import exemplars_of, merged_exemplars
+from spark_coreset.clustering.labelling import labelled_batch
 from spark_coreset.clustering.refinement import Sums, Trial
-from spark_coreset.clustering.solution import Solution, labelled, refined_solution, rules_for
+from spark_coreset.clustering.solution import Solution, refined_solution, rules_for
 from spark_coreset.engines.columns import Columns
 from spark_coreset.engines.spool import Place
 from spark_coreset.engines.table import Progress, Table, WholeBatches
 from spark_coreset.sketches.spec import SketchSpec, rules_of
-from spark_coreset.support.arrays import Floats, Ints, Rows
+from spark_coreset.support.arrays import Floats, Rows
 from spark_coreset.tables.checker import RowChecker, RowRules
 from spark_coreset.tables.roles import Batches
 
@@ -34,8 +35,8 @@ def labelled_rows(
     def label(batches: WholeBatches) -> Batches:
         checker = RowChecker(roles, rules)
         for chosen, whole in batches:
-            labels, distances, counts = _assigned(checker, chosen, solution)
-            added = [pa.array(values, mask=counts == 0) for values in (labels, distances)]
+            labels, distances, signs = labelled_batch(solution, checker, chosen.columns)
+            added = [pa.array(values, mask=signs == 0) for values in (labels, distances)]
             schema = pa.schema([*whole.schema, *LABELS])
             yield pa.RecordBatch.from_arrays([*whole.columns, *added], schema=schema)
 
@@ -51,8 +52,8 @@ def exemplars(
     def nearest(batches: WholeBatches) -> Batches:
         checker, best = RowChecker(roles, rules), dict[pa.Schema, pa.Table]()
         for chosen, whole in batches:
-            labels, distances, counts = _assigned(checker, chosen, solution)
-            found = exemplars_of(whole, labels, distances, n, counts)
+            labels, distances, signs = labelled_batch(solution, checker, chosen.columns)
+            found = exemplars_of(whole, labels, distances, n, signs)
             best[whole.schema] = merged_exemplars([best.get(whole.schema, found[:0]), found], n)
         return (batch for found in best.values() for batch in found.combine_chunks().to_batches())
 
@@ -96,17 +97,3 @@ def _one_table(batches: list[pa.RecordBatch], added: pa.Schema) -> pa.Table:
     for batch in batches:
         columns.see(batch)
     return pa.Table.from_batches(map(columns.conformed, batches), columns.schema)
-
-
-def _assigned(
-    checker: RowChecker, chosen: pa.RecordBatch, solution: Solution
-) -> tuple[np.ndarray, Floats, Ints]:
-    """Each row's label, distance and sign. The sign of a row that is left out is 0."""
-    labels, distances = np.full(len(chosen), -1, np.int32), np.zeros(len(chosen))
-    counts, start = np.zeros(len(chosen), np.int64), 0
-    for block in checker.check(chosen.columns):
-        rows = start + np.flatnonzero(block.kept)
-        distances[rows], labels[rows] = labelled(solution, block.rows)
-        counts[rows], start = np.sign(block.counts), start + len(block.kept)
-    checker.tally.raise_if_failed()
-    return labels, distances, counts

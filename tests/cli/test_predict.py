@@ -15,7 +15,7 @@ from spark_coreset.readers import text as text_module
 from tests.cli.running import run
 from tests.readers.tables import FRAME, NAMED_FORMS, ROWS, save, text
 
-#: What version 0.1 wrote to summary.json, for --metric inf.
+#: A summary.json in the form of version 0.1, which wrote --metric inf as invalid JSON.
 RELEASED_SUMMARY = (
     '{"rows": 3, "columns": ["x", "y"], "k": 2, "metric": Infinity, "cost": 1.0, '
     '"centers": [[0.0, 0.0], [10.0, 1.0]], "sizes": [2.0, 1.0], "coreset_size": 3}'
