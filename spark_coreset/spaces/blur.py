@@ -8,14 +8,14 @@ noise, and it shrinks with the number of columns.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from spark_coreset.errors import warn
+from spark_coreset.primitives.hashing import mix
 from spark_coreset.spaces.metrics import Metric
 from spark_coreset.spaces.space import Space
-from spark_coreset.support.arrays import Floats, Ints, Rows
+from spark_coreset.support.arrays import Floats, Ints, Rows, Words
 
 #: A point near a border goes to the centre that its error favours, and so saves about this share
 #: of its noise.
@@ -27,29 +27,36 @@ _NEIGHBOURS_A_CENTRE = 8
 #: Below this ratio of a cluster's squared radius to the code's squared error, most of a measured
 #: distance is error, and the correction can no longer be trusted to a percent.
 _LEAST_SPREAD = 1.0
-_BLOCK = 2**18
+_MARKED_COLUMNS = 8
 
 
-@dataclass(frozen=True, eq=False)
 class Blur:
-    """A point's squared error is about `share` of its squared distance from `origin`."""
+    """How far each of some decoded points is from its row, as vectors of the space.
 
-    dtype: str
-    share: float
-    space: Space
-    origin: Floats
+    It knows a point by its values, so it serves for any selection of them, in any order.
+    """
+
+    def __init__(
+        self, dtype: str, space: Space, points: Rows, errors: Floats, *, has_origin: bool
+    ) -> None:
+        self.dtype, self._space, self._has_origin = dtype, space, has_origin
+        self._marks, first = np.unique(_marks(points), return_index=True)
+        self._errors = errors[first]
+
+    def errors(self, points: Rows) -> Floats:
+        """The root mean square error of a code with each point's step."""
+        return self._errors[np.searchsorted(self._marks, _marks(points))]
 
     def corrected(self, points: Rows, distances: Floats, metric: Metric) -> Floats:
         """Estimates the rows' distances, given those of their decoded `points`."""
-        dim = points.shape[1]
+        dim, errors = points.shape[1], self.errors(points)
         # The part of the error that lies along a distance is as likely to shorten it.
         across = (dim - 1) / dim
         if metric.sphere is not None:
             is_chord = not metric.squared
             gaps = distances ** (1 + is_chord) / (1 if metric.sphere == "cosine" else 2)
-            gaps = np.clip(1 - (1 - gaps) / math.sqrt(1 - self.share * across), 0, 2)
+            gaps = np.clip(1 - (1 - gaps) / np.sqrt(1 - errors**2 * across), 0, 2)
             return metric.of_squares(2 * gaps)
-        errors = self._errors(points)
         if metric.squared:
             return np.maximum(distances - errors**2, 0)
         errors *= math.sqrt(across) * _length_of_noise(dim, metric.p)
@@ -62,7 +69,7 @@ class Blur:
 
         Beside the noise, it allows for two small biases, whose sizes are measured and not proved.
         """
-        dim, errors = points.shape[1], self._errors(points)
+        dim, errors = points.shape[1], self.errors(points)
         shifts = errors / math.sqrt(dim) * max(1.0, dim ** (1 / metric.p - 0.5))
         if metric.squared:
             half = 0.5 if metric.sphere == "cosine" else 1.0
@@ -76,15 +83,16 @@ class Blur:
 
     def warn_if_coarse(self, points: Rows, weights: Floats, k: int) -> None:
         """Compares the error with the clusters' radius, which near neighbours give away."""
-        if len(points) < 2 or not self.share:
+        if len(points) < 2:
             return
         probes = _evenly_by_weight(weights, _PROBES, 0.25)
         others = np.unique(_evenly_by_weight(weights, max(_NEIGHBOURS_A_CENTRE * k, 64), 0.75))
         if len(others) < 2:
             others = np.argsort(weights)[-2:]
-        errors = self._errors(points[probes])
+        errors = self.errors(points[probes])
         unit = errors.max() or 1.0  # keeps the squares in range
-        here, there = (self._vectors(points[chosen]) / unit for chosen in (probes, others))
+        here, there = (self._space.embed(points[chosen]) for chosen in (probes, others))
+        here, there = (here - here[0]) / unit, (there - here[0]) / unit
         squares = (here**2).sum(axis=1)[:, None] + (there**2).sum(axis=1) - 2 * here @ there.T
         squares[probes[:, None] == others] = np.inf
         # Two points of a cluster are √2 radii apart, and each radius includes the error.
@@ -98,22 +106,14 @@ class Blur:
 
     def _cure(self) -> str:
         finer = "'int8' or 'float32'" if self.dtype == "int4" else "'float32'"
-        if self.space.name == "cosine" or self.origin.any():
+        if self._space.name == "cosine" or self._has_origin:
             return f"Sketch again with dtype={finer}."
         return f"Sketch again with dtype={finer}, or, if the rows lie far from zero, with `bounds`."
 
-    def _errors(self, points: Rows) -> Floats:
-        """How far each point's vector is from its row's."""
-        lengths = np.ones(len(points))
-        if self.space.name != "cosine":
-            step = _BLOCK // points.shape[1]
-            for start in range(0, len(points), step):
-                vectors = self._vectors(points[start : start + step])
-                lengths[start : start + step] = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-        return math.sqrt(self.share) * lengths
 
-    def _vectors(self, points: Rows) -> Floats:
-        return np.asarray(self.space.embed(points - self.origin), np.float64)
+def _marks(points: Rows) -> Words:
+    words = np.ascontiguousarray(points[:, :_MARKED_COLUMNS], np.float64).view(np.uint64)
+    return mix(words + np.arange(words.shape[1], dtype=np.uint64)).sum(axis=1)
 
 
 def _evenly_by_weight(weights: Floats, count: int, offset: float) -> Ints:

@@ -107,15 +107,12 @@ class RowCode:
         stretch = math.sqrt(self.width / axes)
         return self._ticks(codes, axes) * (_tick_sizes(codes) * stretch)[:, None]
 
-    def blur(self, codes: Words, weights: Floats) -> Blur:
+    def blur(self, codes: Words, points: Rows) -> Blur:
         """Rounding to a step leaves a twelfth of its square in each column, on average."""
-        some = slice(None, None, len(codes) // 2048 + 1)
-        sizes = _tick_sizes(codes[some])
-        shares = weights[some] * (sizes / (sizes.max(initial=0) or 1)) ** 2
-        squares = ((self._ticks(codes[some], self.width) / 2**_STEP_BITS) ** 2).sum(axis=1)
-        squares = squares - (self.width - self._dim) / 12  # what decoding drops
-        share = self._dim / 12 * shares.sum() / (shares @ squares) if shares.any() else 0.0
-        return Blur(self._dtype, float(share), self._space, self._origin)
+        errors = _tick_sizes(codes) * 2**_STEP_BITS * math.sqrt(self._dim / 12)
+        if self._space.name == "cosine":
+            errors = np.minimum(errors, 0.5)  # far above any true code's, but a file may be forged
+        return Blur(self._dtype, self._space, points, errors, has_origin=bool(self._origin.any()))
 
     def accepts(self, codes: Words) -> bool:
         """Whether stored words could be codes."""

@@ -52,9 +52,9 @@ def test_the_error_is_as_large_as_estimated(dim, dtype, is_sparse):
     rows *= rng.random(rows.shape) < (2 / dim if is_sparse else 1)
     words = code.encode(rows)
     points = code.decode(words)
-    share = ((points - rows) ** 2).sum() / (points**2).sum()
-    assert share == pytest.approx(code.blur(words, np.ones(len(rows))).share, rel=0.08)
-    assert share < (0.02 if dtype == "int4" else 1e-4)
+    squares, claimed = ((points - rows) ** 2).sum(), code.blur(words, points).errors(points)
+    assert squares == pytest.approx(claimed @ claimed, rel=0.08)
+    assert squares / (rows**2).sum() < (0.02 if dtype == "int4" else 1e-4)
     assert not points[~rows.any(axis=1)].any()
 
 
@@ -108,6 +108,17 @@ def test_costs_are_corrected_for_the_code(space, metric, rows):
     assert coreset.cost(centers, metric) == pytest.approx(true, rel=0.02)
     low, high = coreset.cost_interval(centers, 0.9999, metric)
     assert 0.8 * true < low < true < high < 1.2 * true
+
+
+def test_each_point_is_corrected_by_its_own_error_even_once_reduced():
+    """Only the short rows are near a centre, and the long ones have 10,000 times their error."""
+    centers, points = topics(400, 0.3, count=1)
+    spec, far = SketchSpec(dim=96, k=2, dtype="int4"), 1e4 * topics(400, 1, count=1)[1]
+    rows, counts = np.vstack([points, far]), np.repeat([10**9, 1], 400)
+    coreset = sketch_of(spec, rows, counts).coreset()
+    true = Coreset(rows, counts).cost(centers)
+    assert coreset.cost(centers) == pytest.approx(true, rel=0.006)
+    assert coreset.reduce(300).cost(centers) == pytest.approx(true, rel=0.015)
 
 
 @pytest.mark.parametrize("size", [1e-60, 1, 1e60])
