@@ -82,8 +82,9 @@ def _kset_size(layout: Layout, table_size: int) -> int:
     if layout.dtype in BITS:
         # Wide rows need more points a centre, and a code's slots are cheap.
         return table_size + math.ceil(2.5 / (layout.epsilon * layout.epsilon))
-    if layout.weight_unit != 1:
-        return 2 * table_size  # uneven weights make each point worth less
+    if layout.weight_unit != 1 or layout.space.scale is not None:
+        # Uneven weights make each point worth less, and so do the long tails that a scale bares.
+        return 2 * table_size
     # A known grid has fewer levels. Part of their room goes where most points come from.
     has_grid = layout.bounds is not None and layout.resolution is not None
     return table_size * 4 // 3 if has_grid or layout.space.name in _WIDEST_CELLS else table_size
