@@ -11,6 +11,7 @@ from pyspark.ml.feature import VectorAssembler
 
 from spark_coreset import CoresetError, KMedian, Sketch, SketchSpec
 from tests.mllib.tables import CLUSTERS, ROWS
+from tests.mllib.tracking import local_tracking
 
 WITHOUT_SPARK = """
 import sys
@@ -23,11 +24,7 @@ print(mlflow.pyfunc.load_model(sys.argv[1]).predict(rows).tolist())
 
 @pytest.fixture
 def mlflow(tmp_path, monkeypatch):
-    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
-    monkeypatch.setenv("MLFLOW_ALLOW_FILE_STORE", "true")
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", (tmp_path / "runs").as_uri())
-    monkeypatch.setenv("MLFLOW_DFS_TMP", str(tmp_path / "scratch"))
-    mlflow = pytest.importorskip("mlflow")
+    mlflow = local_tracking(tmp_path, monkeypatch)
     with mlflow.start_run():
         yield mlflow
 
