@@ -13,7 +13,6 @@ from pyspark.sql import functions as F
 
 from spark_coreset.clustering.solution import Solution, labelled, rules_for, space_for
 from spark_coreset.spark.columns import is_scalar, quoted, require_width
-from spark_coreset.support.arrays import Flags, Floats
 from spark_coreset.tables.checker import RowChecker
 from spark_coreset.tables.roles import ColumnRoles
 
@@ -50,33 +49,24 @@ def with_labels(
     return df.select("*", *outputs)
 
 
-def measured(
-    roles: ColumnRoles, solution: Solution, columns: Sequence[pa.Array], *, distances: bool = True
-) -> tuple[np.ndarray, Floats, Flags]:
-    """Each row's label and distance, and whether it counts. One that does not is labelled −1."""
-    length, space = len(columns[0]), space_for(solution)
-    labels, lengths = np.full(length, -1, np.int32), np.full(length, np.nan)
-    checker = RowChecker(roles, rules_for(solution))
-    kept, start = np.zeros(length, bool), 0
-    for block in checker.check(columns):
-        span = slice(start, start := start + len(block.kept))
-        kept[span] = block.kept
-        if distances or solution.outlier_radius is not None:
-            lengths[span][block.kept], labels[span][block.kept] = labelled(solution, block.rows)
-        else:
-            labels[span][block.kept] = space.owners(block.rows, solution.centers, solution.metric)
-    checker.tally.raise_if_failed()
-    return labels, lengths, kept
-
-
 def _label(
-    roles: ColumnRoles, solution: Solution, distances: bool, columns: Sequence[pa.Array]
+    roles: ColumnRoles, solution: Solution, with_distances: bool, columns: Sequence[pa.Array]
 ) -> pa.Array:
-    labels, lengths, kept = measured(roles, solution, columns, distances=distances)
-    mask = None if kept.all() else ~kept
-    if not distances:
+    length, space = len(columns[0]), space_for(solution)
+    labels, distances = np.zeros(length, np.int32), np.zeros(length)
+    checker, skipped = RowChecker(roles, rules_for(solution)), np.ones(length, bool)
+    for block in checker.check(columns):
+        kept = checker.tally.seen - len(block.kept) + np.flatnonzero(block.kept)
+        skipped[kept] = False
+        if with_distances or solution.outlier_radius is not None:
+            distances[kept], labels[kept] = labelled(solution, block.rows)
+        else:
+            labels[kept] = space.owners(block.rows, solution.centers, solution.metric)
+    checker.tally.raise_if_failed()
+    mask = skipped if skipped.any() else None
+    if not with_distances:
         return pa.array(labels, mask=mask)
-    fields = [pa.array(values, mask=mask) for values in (labels, lengths)]
+    fields = [pa.array(values, mask=mask) for values in (labels, distances)]
     return pa.StructArray.from_arrays(fields, _MEASURED.names)
 
 

@@ -203,7 +203,8 @@ class KMedianModel(Model, Persistent):
             return build_sketch(changes, replace(kept.spec, weight_unit=unit), roles)
 
         unit = kept.spec.weight_unit
-        sketch, _, _, skipped, _ = with_weight_unit(sketched, self.getWeightUnit() and unit)
+        is_settled = unit != 1 or self.isSet(self.weightUnit)
+        sketch, _, _, skipped, _ = with_weight_unit(sketched, unit if is_settled else None)
         sketch += (
             kept
             if sketch.spec.weight_unit == unit
