@@ -204,13 +204,10 @@ class KMedianModel(Model, Persistent):
 
         unit = kept.spec.weight_unit
         is_settled = unit != 1 or self.isSet(self.weightUnit)
-        sketch, _, _, skipped, _ = with_weight_unit(sketched, unit if is_settled else None)
-        sketch += (
-            kept
-            if sketch.spec.weight_unit == unit
-            else in_finer_unit(kept, sketch.spec.weight_unit)
-        )
-        return self._solved(self, sketch, self._summary.skippedRows + skipped, self._solution)
+        built = with_weight_unit(sketched, unit if is_settled else None)
+        sketch, finer = built.sketch, built.sketch.spec.weight_unit
+        sketch += kept if finer == unit else in_finer_unit(kept, finer)
+        return self._solved(self, sketch, self._summary.skippedRows + built.skipped, self._solution)
 
     def solve(
         self, k: int | str | None = None, metric: str | float | None = None, **params: Any
