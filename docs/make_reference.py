@@ -119,7 +119,8 @@ class Entry:
             return []
         bases = [base for base in self.value.__mro__ if _is_ours(base)]
         accessors = {verb + p[0].upper() + p[1:] for p in self.params for verb in ("get", "set")}
-        own = (name for base in bases for name in vars(base) if name[0] != "_")
+        # scikit-learn gives each estimator methods such as `set_fit_request`.
+        own = (n for base in bases for n in vars(base) if n[0] != "_" and "_request" not in n)
         names = PRIMITIVES.get(self.name) or dict.fromkeys(n for n in own if n not in accessors)
         found = (Entry(f"{self.name}.{name}", getattr(self.value, name, None)) for name in names)
         return [m for m in found if m.is_property or (callable(m.value) and not self.is_result)]

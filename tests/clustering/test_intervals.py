@@ -20,20 +20,21 @@ def coreset():
 
 
 def test_95_percent_intervals_cover_the_true_cost_and_are_narrow():
-    """The false-alarm rate is under 0.2% at each change to the sketch's hashes.
+    """The false-alarm rate is under 0.3% at each change to the sketch's hashes.
 
     At a true coverage of 95%, over 7 misses in 40 have a chance of 0.07% for each set of centres.
     Correct standard errors exceed 1.7 times the observed spread with a chance under 0.01%.
     """
     coresets = [sampled(seed) for seed in range(40)]
-    for centers in (MEANS, POINTS[:3]):
+    # Centres that leave whole clusters out get a cautious interval, documented as up to 4 times.
+    for centers, limit in [(MEANS, 1.7), (MEANS[1:], 4), (POINTS[:3], 4)]:
         truth = plain_cost(POINTS, centers)
         low, high = np.array([coreset.cost_interval(centers) for coreset in coresets]).T
         half_width = np.mean(high - low) / 2
         assert np.count_nonzero((truth < low) | (high < truth)) <= 7
         assert half_width <= 0.04 * truth
-        if centers is MEANS:  # centres that leave whole clusters out get a cautious interval
-            assert half_width / 1.96 < 1.7 * np.sqrt(np.mean(((low + high) / 2 - truth) ** 2))
+        spread = np.sqrt(np.mean(((low + high) / 2 - truth) ** 2))
+        assert half_width / 1.96 < limit * spread
 
 
 def test_it_is_centred_on_the_cost_and_widens_with_confidence(coreset):

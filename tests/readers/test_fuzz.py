@@ -4,11 +4,13 @@ import csv
 import io
 import os
 import random
+from collections import Counter
 
+import numpy as np
 import pytest
 
 from spark_coreset import CoresetError
-from tests.readers.tables import NAMED_FORMS, UNNAMED_FORMS, read, save, sketch, with_warnings
+from tests.readers.tables import NAMED_FORMS, ROWS, UNNAMED_FORMS, read, save, sketch, with_warnings
 
 #: Raise it for a longer search.
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "150"))
@@ -70,16 +72,22 @@ def damaged(rng, content):
     return bytes(data[: rng.choice([len(data), len(data), rng.randint(0, 40)])])
 
 
-def test_damage_is_refused_or_read_as_finite_rows(tmp_path):
-    forms, outcomes = list({**NAMED_FORMS, **UNNAMED_FORMS}.items()), set()
+def test_damage_is_refused_or_spoils_only_the_rows_that_it_touches(tmp_path):
+    """Six splices can touch twelve rows. Any more means that they changed how the rest is read."""
+    forms, outcomes = list({**NAMED_FORMS, **UNNAMED_FORMS}.items()), Counter()
+    values = {*ROWS.ravel().tolist(), *ROWS.astype(np.float32).ravel().tolist()}
     for seed in range(2 * ROUNDS):
         rng = random.Random(seed)
         name, content = rng.choice(forms)
+        data = damaged(rng, content)
         try:
-            built, _ = with_warnings(sketch, save(tmp_path, damaged(rng, content), name))
+            built, warned = with_warnings(sketch, save(tmp_path, data, name))
         except CoresetError:
-            outcomes.add("refused")
-        else:
-            outcomes.add("read")
-            assert built.added <= 66, (seed, name)
-    assert outcomes == {"refused", "read"}
+            outcomes["refused"] += 1
+            continue
+        outcomes["read"] += 1
+        rows = built.sketch.coreset().points.tolist()
+        assert warned or sum(values.isdisjoint(row) for row in rows) <= 12, (seed, name)
+        assert built.added <= len(ROWS) + 6, (seed, name)
+        assert warned or len(data) <= 40 or built.added >= len(ROWS) - 12, (seed, name)
+    assert min(outcomes["refused"], outcomes["read"]) > ROUNDS // 5

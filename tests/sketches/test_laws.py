@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from spark_coreset import Sketch
@@ -15,7 +15,6 @@ from tests import tables
 from tests.tables import blobs, small_spec
 
 POOL = blobs(6000)
-few = settings(max_examples=8)
 
 LAYOUTS = {
     **{method: {"method": method} for method in METHODS},
@@ -49,7 +48,6 @@ def spec(request):
     return small_spec(**LAYOUTS[request.param], epsilon=0.3, seed=11)
 
 
-@few
 @given(updates(), updates(), updates())
 def test_sketches_form_a_commutative_group(spec, first, second, third):
     a, b, c = (sketch_of(spec, *update) for update in (first, second, third))
@@ -60,7 +58,6 @@ def test_sketches_form_a_commutative_group(spec, first, second, third):
     assert (a + -a).to_bytes() == zero.to_bytes()
 
 
-@few
 @given(updates(), updates())
 def test_the_sum_is_the_sketch_of_both_streams_in_any_order(spec, first, second):
     points, counts = (np.concatenate(field) for field in zip(first, second, strict=True))
@@ -70,7 +67,6 @@ def test_the_sum_is_the_sketch_of_both_streams_in_any_order(spec, first, second)
     assert whole.count == sum(counts.tolist())
 
 
-@few
 @given(updates())
 def test_a_stored_sketch_is_equal_and_still_takes_deletes(spec, update):
     points, counts = update

@@ -75,7 +75,7 @@ class Signed(Guessing):
             cells = telescope_weights(grid, values)  # f − g
             cells = [each.where(np.abs(each.weights) > _ROUNDING * count) for each in cells]
             points, weights = weighted_points(cells, place)
-            if len(points) <= self._budget.points and rows is not None:
+            if len(points) <= self._budget.points and rows is not None and not literal:
                 self._check_error(likely_error(self.layout, grid, levels, place, *rows))
             return points, weights
 

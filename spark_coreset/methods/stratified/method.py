@@ -8,6 +8,8 @@ real rows, or their codes. Its error is measured, not proved.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from spark_coreset.errors import warn
@@ -16,6 +18,7 @@ from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.storage import Storage
 from spark_coreset.methods.stratified.calibration import calibrate
 from spark_coreset.methods.stratified.footprint import estimated_bytes
+from spark_coreset.methods.stratified.lumps import evened_chances
 from spark_coreset.methods.stratified.places import places
 from spark_coreset.methods.stratified.reading import Reader
 from spark_coreset.methods.stratified.sizes import Sizes
@@ -47,8 +50,12 @@ class Stratified(Method):
         cells = reader.cells(items.keys)
         if not self._is_short_of_rows(chances) and chances.min(initial=1) < 1:
             self._check_scale(cells)
-        weights, noise = calibrate(items.counts, chances, cells, self._tables.cell_counts, total)
-        return self._storage.summary(reader.stored(items.keys), weights, noise, strays)
+        rows, counts = reader.stored(items.keys), items.counts
+        evened = evened_chances(counts, chances, lambda some: places(rows[some], self.layout))
+        weights, noise = calibrate(counts, evened, cells, self._tables.cell_counts, total)
+        # Sharing a lump hides its luck, and does not remove it.
+        noise = replace(noise, variances=(counts / chances) ** 2 * (1 - chances))
+        return self._storage.summary(rows, weights, noise, strays)
 
     def recover(self) -> tuple[Stored, Ints] | None:
         reader = Reader(self._tables, self.layout)
