@@ -22,4 +22,5 @@ def test_the_commands(tmp_path):
     rides.assign(op="insert").to_parquet("changes.parquet")
     run_commands("README.md")
     assert len(pd.read_csv("results/centers.csv")) == 5
+    assert pd.read_csv("labelled.csv")["prediction"].nunique() == 5
     assert (tmp_path / "stores" / "nightly" / "versions").is_dir()
