@@ -16,6 +16,8 @@ from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 SPACES = ("euclidean", "cosine", "haversine")
 #: Elements that are embedded at once, so that no temporary is the size of the table.
 _BLOCK = 1 << 20
+#: Squares of this, times any count, stay finite.
+_LARGEST_SCALED = 1e140
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,14 @@ class Space:
             return _on_globe(*values.T)
         if self.scale is not None:
             values = values / self.scale
-        return _directions(values) if self.name == "cosine" else values
+        if self.name == "cosine":
+            return _directions(values)
+        if (largest := np.abs(values).max(initial=0)) > _LARGEST_SCALED:
+            raise CoresetError(
+                f"A value divided by its scale is {largest:g}, too large to take distances from. "
+                "Give that column a larger scale, or drop the row."
+            )
+        return values
 
 
 #: The Euclidean space, with no scale.

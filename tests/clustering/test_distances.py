@@ -126,6 +126,11 @@ def test_a_centre_with_no_direction_is_refused():
         COSINE.nearest(np.eye(2), np.zeros((1, 2)))
 
 
+def test_a_scale_that_would_overflow_a_distance_is_refused():
+    with pytest.raises(CoresetError, match="larger scale"):
+        Space(scale=(1e-100,)).nearest(np.array([[1e100]]), np.zeros((1, 1)))
+
+
 def test_clusters_are_matched_across_the_date_line():
     centers, earlier = np.array([[0, 100.0], [0, -179]]), np.array([[0, 179.0], [0, 97]])
     order, moved = stable_order(centers, earlier, GLOBE)
