@@ -73,7 +73,7 @@ def quick_centers(
 ) -> Floats:
     """The centres of `seeded`, or of the bulk solver where that is quicker."""
     if _is_bulky(points, k, metric) and len(points) > k:
-        return bulk.solve(_workable(points), weights, k, metric, rng, start, Stopping())
+        return bulk.solve(_workable(points, metric), weights, k, metric, rng, start, Stopping())
     return seeded(points, weights, k, metric, rng, start).centers
 
 
@@ -90,7 +90,7 @@ def solve(
     stopping, rng = stopping or Stopping(), np.random.default_rng(seed)
     stopping.taken = 0
     bulky = _is_bulky(points, k, metric)
-    points, weights = _prepared(points, weights, bulky)
+    points, weights = _prepared(points, weights, metric, bulky)
     if len(points) <= k:
         return np.asarray(points, np.float64)
     if bulky:
@@ -116,7 +116,7 @@ def costs_by_k(points: Rows, weights: Floats, max_k: int, metric: Metric, seed: 
     """The best cost found for each k from 1 to `max_k`, each k starting from its neighbour's."""
     # Below, every k takes passes of its own, so the work grows as k².
     bulky = _is_bulky(points, max_k * (1 + max_k // 50), metric)
-    points, weights = _prepared(points, weights, bulky)
+    points, weights = _prepared(points, weights, metric, bulky)
     costs = np.zeros(max_k)
     largest = min(max_k, len(points) - 1)
     if largest == 0:
@@ -157,16 +157,17 @@ def _is_bulky(points: Rows, k: int, metric: Metric) -> bool:
     return metric.p == 2 and large and count * k * dim >= _BULK_WORK
 
 
-def _prepared(points: Rows, weights: Floats, bulky: bool) -> tuple[Rows, Floats]:
+def _prepared(points: Rows, weights: Floats, metric: Metric, bulky: bool) -> tuple[Rows, Floats]:
     if bulky:
-        return without_repeats(_workable(points), weights)
+        return without_repeats(_workable(points, metric), weights)
     return distinct(np.asarray(points, np.float64), weights)
 
 
-def _workable(points: Rows) -> Rows:
+def _workable(points: Rows, metric: Metric) -> Rows:
     """The points, in float64 only if their squares might not fit in float32."""
-    fits = points.dtype == np.float64 or 1e-8 < max(points.max(), -points.min()) < 1e15
-    return points if fits else points.astype(np.float64)
+    if points.dtype == np.float64 or metric.sphere is not None:
+        return points
+    return points if 1e-8 < max(points.max(), -points.min()) < 1e15 else points.astype(np.float64)
 
 
 def _affordable(partition: Partition) -> int:

@@ -19,7 +19,7 @@ from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 
 _ROUNDS = 3
 #: Points tried as the heart of a tight group, and how many directions are then tried for a cut.
-_CANDIDATES, _DIRECTIONS = 40, 6
+_CANDIDATES, _DIRECTIONS = 32, 4
 _TABLE = 1 << 20
 _TINY = 1e-300
 
@@ -155,18 +155,23 @@ def _halved(offsets: Rows, pulls: Floats) -> Flags:
     products = offsets @ offsets[:_CANDIDATES].T
     savings = shares.astype(offsets.dtype) @ np.maximum(2 * products - products.diagonal(), 0)
     savings[: _DIRECTIONS // 2] = np.inf
-    directions = offsets[savings.argsort()[-_DIRECTIONS:]]
-    for _ in range(2):
-        heights = directions @ offsets.T
-        heights = heights - (heights @ shares)[:, None]
-        heights /= np.sqrt(np.einsum("ij,ij->i", directions, directions))[:, None] + 1e-30
-        order = heights.argsort(axis=1)
-        below = shares[order].cumsum(axis=1)[:, :-1]
-        moments = np.take_along_axis(heights * shares, order, 1).cumsum(axis=1)[:, :-1]
-        gains = moments**2 / np.maximum(below * (1 - below), 1e-12)
-        best, cut = divmod(int(gains.argmax()), len(shares) - 1)
-        far = np.zeros(len(shares), bool)
-        far[order[best, cut + 1 :]] = True
-        signed = np.where(far, shares / shares[far].sum(), -shares / shares[~far].sum())
-        directions = signed.astype(offsets.dtype)[None] @ offsets
+    chosen = savings.argsort()[-_DIRECTIONS:]
+    lengths = np.sqrt(products.diagonal()[chosen, None]) + 1e-30
+    far = _best_cut(products.T[chosen] / lengths, shares)
+    signed = np.where(far, shares / shares[far].sum(), -shares / shares[~far].sum())
+    heights = offsets @ (signed.astype(offsets.dtype) @ offsets)
+    far = _best_cut(heights[None], shares)
     return np.array([~far, far])
+
+
+def _best_cut(heights: Rows, shares: Floats) -> Flags:
+    """The points above the cut that gains most, along any of the directions (rows) given."""
+    moments = (heights - (heights @ shares)[:, None]) * shares
+    order = heights.argsort(axis=1)
+    below = shares[order].cumsum(axis=1)[:, :-1]
+    sums = moments[np.arange(len(order))[:, None], order].cumsum(axis=1)[:, :-1]
+    gains = sums**2 / np.maximum(below * (1 - below), 1e-12)
+    best, cut = divmod(int(gains.argmax()), len(shares) - 1)
+    far = np.zeros(len(shares), bool)
+    far[order[best, cut + 1 :]] = True
+    return far

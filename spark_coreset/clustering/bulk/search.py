@@ -14,11 +14,11 @@ from spark_coreset.support.arrays import Floats, Rows
 
 #: Points a centre in the sample that the first steps are taken on.
 _SAMPLED = 64
-_SAMPLE_STEPS = 3
+_SAMPLE_STEPS = 2
 _MOST_REGROUPINGS = 12
 _MOST_STEPS = 40
 #: The share of the cost that a step must save: for distinct clusters, and for ones that overlap.
-_WORTHWHILE = (1e-4, 5e-3)
+_WORTHWHILE = (1e-4, 1e-2)
 #: Once steps save less than this share, centres are drifting, and are sent this much farther.
 _DRIFTING, _OVERSHOOT = 0.03, 0.7
 #: Each k that `costs_by_k` solves for is at most this many times the next.
@@ -128,7 +128,7 @@ def _worthwhile(clusters: Clusters) -> float:
     within = float(np.einsum("i,i", clusters.weights, clusters.squares))
     between = float(np.einsum("i,ij,ij", sizes, offsets, offsets))
     overlap = within / (within + between) if within else 0.0
-    return clusters.cost * float(np.clip(overlap**3 / 40, *_WORTHWHILE))
+    return clusters.cost * float(np.clip(overlap**4 / 10, *_WORTHWHILE))
 
 
 def _descend(clusters: Clusters, stopping: Stopping, progress: Progress, plainly: bool) -> None:
