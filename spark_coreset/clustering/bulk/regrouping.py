@@ -156,8 +156,8 @@ def _halved(offsets: Rows, pulls: Floats) -> Flags:
     savings = shares.astype(offsets.dtype) @ np.maximum(2 * products - products.diagonal(), 0)
     savings[: _DIRECTIONS // 2] = np.inf
     chosen = savings.argsort()[-_DIRECTIONS:]
-    lengths = np.sqrt(products.diagonal()[chosen, None]) + 1e-30
-    far = _best_cut(products.T[chosen] / lengths, shares)
+    lengths = np.sqrt(products.diagonal()[chosen, None])
+    far = _best_cut(products.T[chosen] / np.where(lengths > 0, lengths, 1), shares)
     signed = np.where(far, shares / shares[far].sum(), -shares / shares[~far].sum())
     heights = offsets @ (signed.astype(offsets.dtype) @ offsets)
     far = _best_cut(heights[None], shares)
@@ -166,6 +166,7 @@ def _halved(offsets: Rows, pulls: Floats) -> Flags:
 
 def _best_cut(heights: Rows, shares: Floats) -> Flags:
     """The points above the cut that gains most, along any of the directions (rows) given."""
+    heights = heights / (np.abs(heights).max() or 1)  # keeps the squares in range
     moments = (heights - (heights @ shares)[:, None]) * shares
     order = heights.argsort(axis=1)
     below = shares[order].cumsum(axis=1)[:, :-1]
