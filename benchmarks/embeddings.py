@@ -147,10 +147,11 @@ def on_spark(table: np.ndarray, cap: float) -> None:
         ours, model = timed(lambda: KMedian(k=K, metric="cosine").fit(df))
         more, refined = timed(lambda: model.refine(df))
         print(f"Fit {ours:.1f} s, refine {more:.1f} s. MLlib takes minutes.", flush=True)
+        fitted, moved = model.clusterCenters(), refined.clusterCenters()
         theirs, centers = timed(lambda: _mllib_fit(df, cap))
     runs = [
-        ("`KMedian.fit`", ours, model.clusterCenters()),
-        ("The same, then `refine`", ours + more, refined.clusterCenters()),
+        ("`KMedian.fit`", ours, fitted),
+        ("The same, then `refine`", ours + more, moved),
         ("MLlib `KMeans.fit`" + (", stopped" if centers is None else ""), theirs, centers),
     ]
     print_table(
@@ -171,12 +172,14 @@ def _mllib_fit(df: DataFrame, cap: float) -> list[np.ndarray] | None:
     """MLlib's centres, or None if it was stopped after `cap` seconds."""
     from py4j.protocol import Py4JError
     from pyspark.ml.clustering import KMeans
+    from pyspark.ml.functions import array_to_vector
 
     deadline = time.monotonic() + cap
     timer = threading.Timer(cap, df.sparkSession.stop)
     timer.start()
     try:
-        return KMeans(k=K, seed=0, distanceMeasure="cosine").fit(df).clusterCenters()
+        vectors = df.select(array_to_vector(df.features).alias("features"))
+        return KMeans(k=K, seed=0, distanceMeasure="cosine").fit(vectors).clusterCenters()
     except Py4JError:
         if time.monotonic() < deadline:
             raise

@@ -18,8 +18,8 @@ from spark_coreset.spaces.metrics import EARTH_RADIUS, SQUARED, Metric, Ruler, p
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 
 _ROUNDS = 3
-#: Points tried as the heart of a tight group, and how many directions are then tried for a cut.
-_CANDIDATES, _DIRECTIONS = 32, 4
+#: Points tried as the heart of a tight group, those that judge them, and those kept for a cut.
+_CANDIDATES, _JUDGES, _DIRECTIONS = 32, 128, 4
 _TABLE = 1 << 20
 _TINY = 1e-300
 
@@ -152,12 +152,12 @@ def _halved(offsets: Rows, pulls: Floats) -> Flags:
     """The two sides of a good cut: across the way to one of the first points, then improved."""
     shares = pulls / pulls.sum()
     # The points that would leave for a candidate show a tight group, and any point a broad one.
-    products = offsets @ offsets[:_CANDIDATES].T
-    savings = shares.astype(offsets.dtype) @ np.maximum(2 * products - products.diagonal(), 0)
+    products = offsets[:_JUDGES] @ offsets[:_CANDIDATES].T
+    savings = shares[:_JUDGES] @ np.maximum(2 * products - products.diagonal(), 0)
     savings[: _DIRECTIONS // 2] = np.inf
     chosen = savings.argsort()[-_DIRECTIONS:]
-    lengths = np.sqrt(products.diagonal()[chosen, None])
-    far = _best_cut(products.T[chosen] / np.where(lengths > 0, lengths, 1), shares)
+    lengths = np.sqrt(products.diagonal()[chosen])
+    far = _best_cut((offsets @ offsets[chosen].T / np.where(lengths > 0, lengths, 1)).T, shares)
     signed = np.where(far, shares / shares[far].sum(), -shares / shares[~far].sum())
     heights = offsets @ (signed.astype(offsets.dtype) @ offsets)
     far = _best_cut(heights[None], shares)
