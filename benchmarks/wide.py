@@ -3,7 +3,6 @@
 python -m benchmarks.wide accuracy SENTENCES.npy [NAME ...]
 python -m benchmarks.wide sizes
 python -m benchmarks.wide largest COLUMNS [--min-rows]
-python -m benchmarks.wide workers
 
 SENTENCES.npy comes from `benchmarks.sentences`.
 """
@@ -11,21 +10,17 @@ SENTENCES.npy comes from `benchmarks.sentences`.
 from __future__ import annotations
 
 import argparse
-import contextlib
-import os
 import resource
-import subprocess
 import tracemalloc
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
-from benchmarks.common import local_spark, mixture, print_table
+from benchmarks.common import mixture, print_table
 from benchmarks.spaces import Case, Truth, seams
-from spark_coreset import Sketch, SketchSpec, sketch_dataframe
+from spark_coreset import Sketch, SketchSpec
 
 K, SEEDS = 50, 3
 _LARGE_ROWS = 10**8 // 64
@@ -150,36 +145,10 @@ def largest(dim: int, with_min_rows: bool) -> None:
     print(f"The estimate for 10⁸ rows is {huge.estimated_bytes():,} bytes")
 
 
-def workers(dim: int = 1536, rows: int = 10**8 // 128) -> None:
-    """The peak memory of each process, as Spark sketches and adds at k = 1,000. Linux only."""
-    spec = SketchSpec(dim, 1000, space="cosine", dtype="int4", min_rows=rows // 2)
-
-    def scattered(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            rng = np.random.default_rng(batch[0][0].as_py())
-            values = rng.random(batch.num_rows * dim, np.float32) - np.float32(0.5)
-            offsets = np.arange(0, len(values) + 1, dim, dtype=np.int32)
-            yield pa.record_batch([pa.ListArray.from_arrays(offsets, values)], names=["features"])
-
-    spark = local_spark()
-    df = spark.range(rows, numPartitions=4).mapInArrow(scattered, "features array<float>")
-    assert sketch_dataframe(df, spec, "features").count == rows
-    listed = subprocess.check_output(["ps", "-eo", "pid=,ppid="], text=True)
-    parents, family = dict(map(str.split, listed.splitlines())), {str(os.getpid())}
-    while children := {pid for pid, parent in parents.items() if parent in family} - family:
-        family |= children
-    print(f"The sketch is estimated at {spec.estimated_bytes(rows) / 1e6:,.0f} MB")
-    for pid in sorted(family, key=int):
-        with contextlib.suppress(FileNotFoundError):  # `ps` itself has gone
-            status = Path(f"/proc/{pid}/status").read_text()
-            name, peak = (status.split(field)[1].split()[0] for field in ("Name:", "VmHWM:"))
-            print(f"{'driver' if int(pid) == os.getpid() else name}: {int(peak) / 1e3:,.0f} MB")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = parser.add_subparsers(dest="part", required=True)
-    scored, large, *_ = map(parts.add_parser, ["accuracy", "largest", "sizes", "workers"])
+    scored, large, _ = map(parts.add_parser, ["accuracy", "largest", "sizes"])
     scored.add_argument("sentences", type=Path)
     scored.add_argument("names", nargs="*", help="only the tables whose names start so")
     large.add_argument("dim", type=int)
@@ -190,7 +159,7 @@ def main() -> None:
     elif args.part == "largest":
         largest(args.dim, args.min_rows)
     else:
-        {"sizes": sizes, "workers": workers}[args.part]()
+        sizes()
 
 
 if __name__ == "__main__":
