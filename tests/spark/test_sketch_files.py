@@ -17,6 +17,7 @@ from spark_coreset import (
     sketch_files,
 )
 from spark_coreset.engines import sketch_files as module
+from tests.docs.pages import run_python
 
 
 def spec(dim=2):
@@ -207,3 +208,11 @@ def test_bad_input_is_named(spark, tmp_path):
     ]:
         with pytest.raises(CoresetError, match=message):
             sketch_files(*arguments, spec())
+
+
+def test_the_manual_s_example(spark, tmp_path):
+    lat, lon = np.random.default_rng(0).normal(size=(2, 30))
+    write(tmp_path / "rides.parquet", lon=lon, lat=lat)
+    names = run_python("docs/reference/performance.md", slice(1), spark=spark, path=tmp_path)
+    assert names["sketch"].count == 30
+    assert len(names["model"].clusterCenters()) == 20
