@@ -31,6 +31,7 @@ MODULES = ("spark_coreset", "spark_coreset.sklearn", "spark_coreset.mlflow", "sp
 
 #: Calls that take arguments and check none, so they have no `Raises`.
 CANNOT_FAIL = {
+    "sklearn.KMedian",
     "Coreset.to_spark",
     "SketchSpec.estimated_bytes",
     "paper.KSet.size_for",
