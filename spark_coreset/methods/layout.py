@@ -23,4 +23,3 @@ class Layout(NamedTuple):
     dtype: str
     space: Space
     min_rows: int | None
-    weight_unit: float

@@ -12,7 +12,8 @@ from spark_coreset.tables.counts import check_net_count
 def in_finer_unit(sketch: Sketch, unit: float) -> Sketch:
     """What the same rows would have made under `unit`, which is a power of ten below the old one.
 
-    A sketch is linear, so this is a multiple of it, reached by doubling and adding.
+    A sketch is linear, so this is a multiple of it, reached by doubling and adding. That is why
+    the unit plays no part in a layout.
     """
     factor = round(sketch.spec.weight_unit / unit)
     check_net_count(units_of(sketch) * factor)

@@ -82,8 +82,8 @@ def _kset_size(layout: Layout, table_size: int) -> int:
     if layout.dtype in BITS:
         # Wide rows need more points a centre, and a code's slots are cheap.
         return table_size + math.ceil(2.5 / (layout.epsilon * layout.epsilon))
-    if layout.weight_unit != 1 or layout.space.scale is not None:
-        # Uneven weights make each point worth less, and so do the long tails that a scale bares.
+    if layout.space.scale is not None:
+        # A scale bares the long tails of narrow columns, which make each point worth less.
         return 2 * table_size
     # A known grid has fewer levels. Part of their room goes where most points come from.
     has_grid = layout.bounds is not None and layout.resolution is not None
