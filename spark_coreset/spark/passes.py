@@ -7,15 +7,14 @@ import itertools
 import math
 from collections.abc import Iterator
 
-import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, types
 
 from spark_coreset.clustering.exemplars import exemplars_of, merged_exemplars
+from spark_coreset.clustering.labelling import labelled_batch
 from spark_coreset.clustering.refinement import Sums, Trial
 from spark_coreset.clustering.solution import (
     Solution,
-    labelled,
     refined_solution,
     rules_for,
     space_for,
@@ -67,13 +66,9 @@ def exemplars_on_spark(df: DataFrame, roles: ColumnRoles, solution: Solution, n:
 
     def of_batch(batch: pa.RecordBatch) -> pa.Table:
         checker = RowChecker(roles, rules_for(solution, counted=True))
-        labels, distances = np.full(len(batch), -1), np.zeros(len(batch))
-        signs = np.zeros(len(batch), np.int64)
-        for block in checker.check([batch.column(at) for at in positions]):
-            kept = checker.tally.seen - len(block.kept) + np.flatnonzero(block.kept)
-            distances[kept], labels[kept] = labelled(solution, block.rows)
-            signs[kept] = np.sign(block.counts)
-        checker.tally.raise_if_failed()
+        labels, distances, signs = labelled_batch(
+            solution, checker, [batch[at] for at in positions]
+        )
         return exemplars_of(batch, labels, distances, n, signs)
 
     def nearest(parts: Iterator[pa.Table]) -> Batches:
