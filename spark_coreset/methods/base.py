@@ -31,7 +31,8 @@ class Strays(NamedTuple):
         message = (
             f"About {self.estimate:,.0f} row(s) were deleted but never inserted, such as "
             f"[{example}]. A batch may have been applied twice, or a scaler refitted between a "
-            "row's insert and its delete. Fix the feed and sketch the table again."
+            "row's insert and its delete. Fix the feed. Then sketch the table again, or mend a "
+            "store with `verify --repair`."
         )
         if strict:
             raise CoresetError(message)

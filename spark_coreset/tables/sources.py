@@ -37,6 +37,8 @@ def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: 
         raise CoresetError(
             f"{what} is a Spark DataFrame. Use sketch_dataframe or KMedian, or collect it first."
         )
+    if hasattr(type(table), "collect"):
+        raise CoresetError(f"{what} is a lazy {type(table).__name__}. Pass its collect().")
     if hasattr(table, "tocsr"):
         return _sparse(table.reshape(1, -1) if table.ndim == 1 else table)
     if hasattr(type(table), "iloc") and table.ndim == 2:

@@ -211,3 +211,8 @@ def test_an_infinite_p_is_valid_json(metric, tmp_path):
     )
     assert result.json["metric"] == "inf"
     assert "Infinity" not in (tmp_path / "out" / "summary.json").read_text()
+
+
+def test_a_lazy_frame_is_told_to_collect():
+    with pytest.raises(CoresetError, match=r"lazy LazyFrame. Pass its collect\(\)"):
+        Sketch(SPEC).insert(pytest.importorskip("polars").from_pandas(TABLE).lazy())
