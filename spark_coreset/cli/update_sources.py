@@ -141,6 +141,7 @@ def _reading(flags: TableFlags) -> dict[str, Any]:
 
 def _options(store: SketchStore | None, flags: TableFlags, spec_flags: SpecFlags) -> ReadOptions:
     options = read_options(flags, store.spec if store else None, spec_flags)
+    options = replace(options, guards_ops=True)  # a warning would come too late for a commit
     if store is None or store.spec.columns or not (features := store.features):
         return options
     # The store was made in Python, from a spec with no names.

@@ -13,7 +13,7 @@ from spark_coreset.errors import warn
 from spark_coreset.readers.missing import missing_numbers
 from spark_coreset.readers.numbers import is_number
 from spark_coreset.readers.profile import Column, Kind
-from spark_coreset.tables.names import brief, listed
+from spark_coreset.tables.names import brief, fold, listed
 from spark_coreset.tables.operations import SIGNS
 
 #: A column drowns the rest when its spread is this many times all of theirs together.
@@ -21,6 +21,7 @@ DROWNING_RATIO = 100
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|zip|zipcode|postcode|phone))$|[a-z](Id|ID)$|^id_")
 _WITH_UNIT = re.compile(r"[-+<>~]?\d[\d.,]*( ?[^\d\s:/.-][^\d]{0,7}|[^\x00-\x7f]\d{3}([.,]\d+)?)")
 FEWEST_TO_JUDGE = 10
+_OP_NAMES = ("op", "operation", "__op", "_op", "op_type", "change_type")
 #: The share of a column from which one far value is suspect.
 _MUCH = 0.03
 
@@ -115,10 +116,22 @@ def warn_of_scale(features: Sequence[Column]) -> None:
         )
 
 
+def likely_operations(columns: Sequence[Column]) -> tuple[str, ...]:
+    """Names under which a file may mark deletes. Letters and signs alone could be grades."""
+    spelled = [c.name for c in columns if any(len(word) > 1 for word in _operations(c))]
+    others = {fold(c.name) for c in columns if c.kind not in (Kind.TEXT, Kind.EMPTY)}
+    return (*spelled, *(name for name in _OP_NAMES if name not in others))
+
+
+def _operations(column: Column) -> set[str]:
+    """Its words, if each says insert or delete."""
+    words = {word.strip().lower() for word in column.values if column.kind is Kind.TEXT}
+    return words if words <= SIGNS.keys() else set()
+
+
 def warn_of_operations(columns: Sequence[Column], *, is_weighted: bool) -> None:
     for column in columns:
-        words = {word.strip().lower() for word in column.values if column.kind is Kind.TEXT}
-        if words and not is_weighted and words <= SIGNS.keys():
+        if not is_weighted and _operations(column):
             warn(
                 f"Column {brief(column.name)} seems to say insert or delete, but every row counts "
                 "as an insert. To apply its deletes, name it with --op-col."

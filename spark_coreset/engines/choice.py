@@ -13,6 +13,7 @@ from spark_coreset.engines.cautions import (
     FEWEST_TO_JUDGE,
     are_whole,
     is_id,
+    likely_operations,
     warn_of_ids,
     warn_of_lost_numbers,
     warn_of_operations,
@@ -46,6 +47,8 @@ class Choice:
     roles: ColumnRoles
     #: For each feature, the length of its lists, or None if it holds plain numbers.
     widths: tuple[int | None, ...]
+    #: Columns whose deletes are refused if no op is named, as those of a feed's own column are.
+    likely_ops: tuple[str, ...] = ()
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -59,7 +62,11 @@ class Choice:
         roles, labels = self.roles, Names(names)
         is_match = all(name in labels for name in roles.features)
         own = choose_roles(labels, roles.features)[0].op if is_match else None
-        op = None if own == roles.weight else own
+        taken = Names([*roles.features, *filter(None, [roles.weight])])
+        found = (
+            name for name in (own, *self.likely_ops) if name and len(labels.matches(name)) == 1
+        )
+        op = next((labels.labels[labels.position(n)] for n in found if n not in taken), None)
         return replace(self, roles=replace(roles, op=op, unnamed_op=op is not None))
 
     def fields(self, names: Sequence[str], source: str) -> list[Field]:
@@ -106,13 +113,16 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
         present = [_without(column, options.missing) for column in features]
         warn_of_placeholders(present)
         warn_of_scale(present)
-    if roles.op is None:
-        warn_of_operations(columns, is_weighted=options.weight is not None)
     widths = tuple(
         _width(column, name, options.columns or ())
         for column, name in zip(features, wanted, strict=True)
     )
-    return Choice(replace(roles, features=wanted), widths)
+    choice = Choice(replace(roles, features=wanted), widths)
+    if roles.op is None and options.guards_ops:
+        choice = replace(choice, likely_ops=likely_operations(columns)).guarding(names.labels)
+    if choice.roles.op is None:
+        warn_of_operations(columns, is_weighted=options.weight is not None)
+    return choice
 
 
 def _without(column: Column, missing: Sequence[float]) -> Column:

@@ -21,6 +21,9 @@ class ReadOptions:
     #: Numbers that stand for a missing feature, such as -9999.
     missing: tuple[float, ...] = ()
     check_scale: bool = True
+    check_placeholders: bool = True
+    #: Whether to refuse, and not just warn of, deletes in a column that seems to be an unnamed op.
+    guards_ops: bool = False
     #: Whether the features are latitude and longitude.
     is_places: bool = False
     #: Whether the other columns' text will be written out again, and so must be read rightly too.

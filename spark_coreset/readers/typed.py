@@ -86,6 +86,7 @@ def typed_columns(
 def check_type(field: Field, kind: pa.DataType, source: str) -> None:
     if field.is_op:
         is_usable, need = kind_of(kind) is Kind.TEXT, "an operation is text"
+        is_usable |= field.is_guard and kind_of(kind) is Kind.NUMBER  # it marks no deletes
         cure = "Pass signed counts with --weight-col"
     else:
         is_usable, need = kind_of(kind) is not Kind.OTHER, "that is not numeric"
