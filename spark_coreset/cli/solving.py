@@ -75,6 +75,7 @@ def _read_sites(name: str, spec: SketchSpec) -> tuple[pa.Table, Floats]:
             is_places=spec.space == "haversine" and columns is None,
             keeps_text=True,
             check_scale=False,
+            check_placeholders=False,  # --missing is not for this file
         )
         with open_table([name], TableFlags(engine=Engine.local), options) as table:
             return whole_table(table, rules_in(space_of(spec), spec.dim, None, counted=False))

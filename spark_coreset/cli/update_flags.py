@@ -79,6 +79,11 @@ class StoreFlags:
             raise typer.BadParameter("--rebuild needs --follow, and so does --verify-every.")
         if self.repair and not self.verify_every:
             raise typer.BadParameter("--repair needs --verify-every, or the `verify` command.")
+        if self.follow and table.missing:
+            raise typer.BadParameter(
+                "--follow does not take --missing. Make those values null in the table, and pass "
+                "--handle-invalid skip."
+            )
         if self.follow and (len(inputs) > 1 or table.op_col):
             raise typer.BadParameter(
                 "--follow reads one table's own change feed. Give one INPUT, and no --op-col."

@@ -109,9 +109,10 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
             "--op-col and --weight-col. Give each column one part."
         )
     features = [columns[position] for position in positions[: len(wanted)]]
-    if options.check_scale:
-        present = [_without(column, options.missing) for column in features]
+    present = [_without(column, options.missing) for column in features]
+    if options.check_placeholders:
         warn_of_placeholders(present)
+    if options.check_scale:
         warn_of_scale(present)
     widths = tuple(
         _width(column, name, options.columns or ())

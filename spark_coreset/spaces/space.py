@@ -19,6 +19,8 @@ _BLOCK = 1 << 20
 #: Squares of this, times any count, stay finite.
 _LARGEST_SCALED = 1e140
 
+_IF_MISSING = "If it marks a missing value, drop those rows, or give it to a command as --missing."
+
 
 @dataclass(frozen=True)
 class Space:
@@ -43,12 +45,13 @@ class Space:
         if latitude > 90:
             raise CoresetError(
                 f"A latitude is {rows[np.abs(rows[:, 0]).argmax(), 0]:g}, outside -90 to 90. Are "
-                "the columns swapped? Name latitude first and longitude second, both in degrees."
+                "the columns swapped? Name latitude first and longitude second, both in degrees. "
+                + _IF_MISSING
             )
         if longitude > 360:
             raise CoresetError(
                 f"A longitude is {rows[np.abs(rows[:, 1]).argmax(), 1]:g}, outside -360 to 360. "
-                "Give it in degrees. If it marks a missing value, drop those rows."
+                f"Give it in degrees. {_IF_MISSING}"
             )
 
     def metric(self, metric: str | float | None = None) -> Metric:
