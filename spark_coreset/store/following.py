@@ -182,7 +182,9 @@ def _require_feed(table: DeltaTable, *, then: str) -> None:
     if not table.has_feed:
         raise CoresetError(
             f"The change data feed of {table.name} is off. Turn it on with: ALTER TABLE "
-            f"{table.name} SET TBLPROPERTIES (delta.enableChangeDataFeed = true). {then}"
+            f"{table.name} SET TBLPROPERTIES (delta.enableChangeDataFeed = true). With no Spark: "
+            "deltalake.DeltaTable(path).alter.set_table_properties("
+            f'{{"delta.enableChangeDataFeed": "true"}}). {then}'
         )
 
 

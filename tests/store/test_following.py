@@ -236,3 +236,15 @@ def test_the_commands(table, folder, tmp_path):
     assert SketchStore(folder).sketch() == table.sketch(spec, weight="w")
     assert run("verify", folder, table.path, *local).json["equal"]
     assert run("fit", table.path, *first, *local).json["rows"] == repaired["rows"]
+
+
+def test_the_error_s_own_code_turns_the_feed_on(tmp_path):
+    path, store = tmp_path / "plain", SketchStore(tmp_path / "kept", SPEC)
+    deltalake.write_deltalake(path, pa.table({"x": [1.0, 2.0], "y": [3.0, 4.0]}))
+    with pytest.raises(CoresetError, match="is off") as refusal:
+        store.follow(None, path)
+    code = str(refusal.value).partition("With no Spark: ")[2].partition(". Then")[0]
+    exec(code, {"deltalake": deltalake, "path": path})
+    assert store.follow(None, path).rows == 2
+    deltalake.DeltaTable(path).delete("x = 1")
+    assert store.follow(None, path).removed == 1
