@@ -21,11 +21,14 @@ def spec_for(
     table: Table, k: Clusters, flags: SpecFlags, stored: SketchSpec | None = None
 ) -> SketchSpec:
     """`make_spec`, with a pass over the table if a new sketch's scale is to be measured."""
+    from spark_coreset.engines.places import hint_at_places
     from spark_coreset.sketches.spec import rules_of
     from spark_coreset.spark.propose import measure_scale
 
     labels = table.choice.labels
     spec = make_spec(labels, k, flags, stored)
+    if stored is None and flags.metric is None:
+        hint_at_places(labels)
     if stored is None and flags.dtype is None and spec.dtype != "float64":
         note(
             f"Rows are kept as {spec.dtype} codes. To keep them as they are, pass --dtype float32."

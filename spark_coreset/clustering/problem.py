@@ -104,6 +104,7 @@ class Problem:
 
     def best_k(self, max_k: int, sites: Floats | None = None) -> int:
         """`Coreset.choose_k`, with no more clusters than there are `sites`."""
+        limit = max_k
         if sites is not None:
             max_k = min(max_k, len(self._distinct(self.space.embed(sites))))
         points, most = self._points, self._free(max_k, None, solver.Stopping())
@@ -112,10 +113,11 @@ class Problem:
         kept, weights = solver.distinct_rows(points, self._paying(most))
         best = silhouette.best_k(points[kept], weights, most, self.metric, self.seed)
         if not best.clear:
+            larger = ", or allow a larger one (--max-k for commands)" * (best.k == limit)
             warn(
                 f"The table shows no clear clusters for k from 2 to {len(most)}. The best, "
                 f"k={best.k}, has a silhouette of {best.silhouette:.2f}, and its clusters run into "
-                "each other. Choose k by what the clusters are for, or allow a larger one."
+                f"each other. Choose k by what the clusters are for{larger}."
             )
         return best.k
 

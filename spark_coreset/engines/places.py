@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+import shlex
 from collections.abc import Sequence
 
 from spark_coreset.errors import CoresetError
@@ -32,6 +33,19 @@ def place_columns(
         else f"has no columns named like latitude and longitude, among {listed(names)}"
     )
     raise CoresetError(f"{source} {found}. Name the two with --columns, latitude first.")
+
+
+def hint_at_places(names: Sequence[str]) -> None:
+    """For columns that are about to be clustered with no metric given."""
+    latitudes, longitudes = _called(names, _LATITUDE), _called(names, _LONGITUDE)
+    if latitudes and longitudes:
+        pair = latitudes[0], longitudes[0]
+        logging.getLogger(__name__).info(
+            "Columns %s look like latitude and longitude, but count as plain numbers. To cluster "
+            "by kilometres, pass --metric haversine --columns %s",
+            listed(pair),
+            shlex.quote(",".join(pair)),
+        )
 
 
 def _require_latitude_first(names: Sequence[str]) -> None:

@@ -72,3 +72,13 @@ def test_thinning_keeps_every_clusters_weight():
     kept, raised = thinned(weights, owners, 100, rng)
     assert len(kept) <= 101
     np.testing.assert_allclose(np.bincount(owners[kept], raised), np.bincount(owners, weights))
+
+
+@pytest.mark.parametrize(("best", "is_advised"), [(4, False), (5, True)])
+def test_a_larger_k_is_advised_only_if_the_largest_was_best(monkeypatch, best, is_advised):
+    verdict = silhouette.Verdict(best, 0.1, clear=False, flawless=False)
+    monkeypatch.setattr(silhouette, "best_k", lambda *_: verdict)
+    with pytest.warns(CoresetWarning, match="no clear clusters") as caught:
+        exact(blobs(60, 2, 3)[0]).choose_k(5)
+    message = str(caught[0].message)
+    assert ("larger" in message, "--max-k" in message) == (is_advised, is_advised)
