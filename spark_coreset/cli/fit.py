@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.cli.console import progress_bar
+from spark_coreset.cli.earlier import given_missing
 from spark_coreset.cli.engines import open_table, read_options, sketch_table, sketched
 from spark_coreset.cli.flags import (
     Inputs,
@@ -57,6 +58,7 @@ def fit(
         solution, found = _read_again(table, counted.spec, request.solve(coreset), passes)
     summary = summarise(counted, coreset, solution) | request.facts(solution) | found | read.facts()
     summary["weight_column"] = table.choice.roles.weight
+    summary["missing_values"] = given_missing(flags)
     write_results(coreset, solution, summary, result, title=inputs[0])
     print_results(summary, result)
 

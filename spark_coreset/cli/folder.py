@@ -83,6 +83,17 @@ class ResultsFolder:
         with self._reading(SUMMARY):
             return self.summary["rows"] + 0
 
+    @property
+    def k(self) -> int:
+        """The clusters that were found, which may be fewer than the spec can serve."""
+        with self._reading(SUMMARY):
+            return len(self.summary["centers"])
+
+    @property
+    def missing(self) -> tuple[float, ...]:
+        with self._reading(SUMMARY):
+            return tuple(map(float, self.summary.get("missing_values", ())))
+
     def solution(self) -> Solution:
         import numpy as np
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from spark_coreset.cli.console import note, print_json, print_line, progress_bar
+from spark_coreset.cli.earlier import with_missing
 from spark_coreset.cli.engines import open_table, with_columns
 from spark_coreset.cli.flags import Inputs, Json, Overwrite, TableFlags
 from spark_coreset.cli.paths import check_outside, check_writable
@@ -48,9 +49,11 @@ def predict(
     is_parquet(output)
     check_outside(output, inputs)
     check_writable(output, overwrite=overwrite, inputs=inputs)
-    solution, columns = open_solution(source)
+    solution, columns, missing = open_solution(source)
     options = replace(flags.read_options(), op=None, weight=None, keeps_text=True)
     options = replace(options, is_places=solution.space == "haversine", check_scale=False)
+    if missing and not flags.missing:
+        options = with_missing(options, missing)
     seen = Counter(rows=0, skipped=0, outliers=0)
     with (
         open_table(inputs, flags, with_columns(options, columns, source)) as table,

@@ -13,7 +13,7 @@ from spark_coreset.cli.solving import Request
 from spark_coreset.cli.stored import open_sketch
 
 #: What a folder knows of its table, and hands on to the next answer.
-_OF_THE_TABLE = ("skipped", "weight_column")
+_OF_THE_TABLE = ("skipped", "weight_column", "missing_values")
 
 
 def solve(
@@ -27,7 +27,8 @@ def solve(
     ],
     result: ResultFlags,
     k: Annotated[
-        Clusters, k_option("The number of clusters, or auto. Default: the sketch's k.")
+        Clusters,
+        k_option("The number of clusters, or auto. Default: the folder's or the sketch's."),
     ] = None,
     config: Config = None,
 ) -> None:
@@ -38,13 +39,16 @@ def solve(
         folder = ResultsFolder(source)
         facts = {key: folder.summary[key] for key in _OF_THE_TABLE if key in folder.summary}
         spec, rows, coreset = folder.spec, folder.rows, folder.coreset()
+        k = folder.k if k is None else k
     else:
         sketch, store = open_sketch(source)
         spec, rows, coreset = sketch.spec, sketch.count, sketch.coreset(strict=result.strict)
     request = Request(result, k, spec)
     solution = request.solve(coreset)
     if store is not None:
-        solution = store.renumber(solution)
+        from spark_coreset.store.last_run import missing_of
+
+        solution, facts = store.renumber(solution), {"missing_values": missing_of(store)}
     summary = summary_of(spec, rows, coreset, solution) | request.facts(solution) | facts
     write_results(coreset, solution, summary, result, title=source)
     print_results(summary, result)

@@ -31,18 +31,21 @@ def open_sketch(location: str) -> tuple[Sketch, SketchStore | None]:
     return Sketch.load(location), None
 
 
-def open_solution(location: str) -> tuple[Solution, Sequence[str] | None]:
-    """The centres in an output folder, a store or a saved solution, and the columns to read."""
+def open_solution(location: str) -> tuple[Solution, Sequence[str] | None, Sequence[float]]:
+    """The centres in a folder, a store or a file, the columns to read, and the fit's --missing."""
     from spark_coreset.clustering.solution import Solution
 
+    missing: Sequence[float] = ()
     if is_results(location):
-        solution = ResultsFolder(location).solution()
+        folder = ResultsFolder(location)
+        solution, missing = folder.solution(), folder.missing
     elif "://" in location or Path(location).is_dir():
+        from spark_coreset.store.last_run import missing_of
         from spark_coreset.store.store import SketchStore
 
         store = SketchStore(location)
         solution = store.solution()
-        return solution, solution.columns or store.features
+        return solution, solution.columns or store.features, missing_of(store)
     elif location.lower().endswith(".json"):
         solution = Solution.load(location)
     else:
@@ -51,7 +54,7 @@ def open_solution(location: str) -> tuple[Solution, Sequence[str] | None]:
             f"{location} {problem}. The first argument is the folder that --output wrote, or a "
             "store. For a sketch, run `solve` with --output first."
         )
-    return solution, solution.columns
+    return solution, solution.columns, missing
 
 
 def save_sketch(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from spark_coreset.cli.console import note, print_json, print_line, progress_bar, say
+from spark_coreset.cli.earlier import note_dropped_flags, record_missing
 from spark_coreset.cli.flags import Inputs, ResultFlags, SpecFlags, TableFlags
 from spark_coreset.cli.folder import SUMMARY
 from spark_coreset.cli.results import (
@@ -43,6 +44,7 @@ def update(
 ) -> None:
     """Apply a batch of changes to a store exactly once, and cluster what it then holds."""
     from spark_coreset.cli.update_sources import Run
+    from spark_coreset.store.last_run import last_solution
 
     flags.check(inputs, table)
     with unless_unavailable():
@@ -57,16 +59,20 @@ def update(
         if outcome.applied:
             note(f"Committed version {outcome.version}.")
         summary = {**asdict(outcome), "batch_id": flags.batch_id}
+        summary["missing_values"] = record_missing(run.store, table)
         if found is not None:
             summary |= {"verified": facts_of(found)}
             _stop_at_drift(found, summary, as_json=result.as_json)
             summary["rows"] = found.rows
         clustering, request = None, run.request
         if summary["rows"]:
+            last = last_solution(run.store)
             with progress_bar("Solving"):
                 clustering = run.store.recluster(
                     k, request.metric, max_k=result.max_k, **request.options
                 )
+            if last is not None:
+                note_dropped_flags(last, clustering.solution, k, result)
 
     summary |= _describe(clustering) | (request.facts(clustering.solution) if clustering else {})
     if clustering is None:

@@ -146,7 +146,8 @@ def test_k_is_chosen_and_the_folder_serves_other_ones():
     fitted = command("fit clear.csv --k auto --max-k 6 -o results --json")
     assert (fitted.json["k"], "Chose k = 3" in fitted.err) == (3, True)
     assert summary("solve results --k 3")["centers"] == fitted.json["centers"]
-    assert [summary(f"solve results {k}")["k"] for k in ("", "--k auto --max-k 2")] == [6, 2]
+    asked = ("", "--k 6", "--k auto --max-k 2")
+    assert [summary(f"solve results {k}")["k"] for k in asked] == [3, 6, 2]
     assert pd.read_csv("results/clusters.csv")["size"].tolist() == [30, 30, 30]
     assert json.loads(Path("results/summary.json").read_text()) == fitted.json
 
