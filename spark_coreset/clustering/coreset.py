@@ -19,10 +19,11 @@ from spark_coreset.clustering.negatives import without_negatives
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.clustering.problem import Problem
 from spark_coreset.clustering.reduction import reduced
-from spark_coreset.clustering.request import check_request, checked_space, is_auto, outlier_share
+from spark_coreset.clustering.request import check_request, is_auto, outlier_share
 from spark_coreset.clustering.solution import Solution, rules_in, space_for
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.spaces.arguments import checked_space
 from spark_coreset.spaces.blur import Blur
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arguments import as_count

@@ -2,22 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from numbers import Real
-from typing import Any
-
 import numpy as np
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.spaces.space import SPACES, Space
-from spark_coreset.support.arguments import as_count
+from spark_coreset.spaces.codes import BITS
+from spark_coreset.spaces.space import Space
+from spark_coreset.support.arguments import as_count, is_real
 from spark_coreset.support.arrays import Floats
-from spark_coreset.support.limits import MAX_MAGNITUDE
-from spark_coreset.tables.checker import RowRules
-from spark_coreset.tables.read import all_rows
 
 AUTO = "auto"
-_CODES = ("int8", "int4")
 _LARGEST_SHARE = 0.5
 
 
@@ -39,7 +32,7 @@ def check_request(
     outlier_share(outliers)
     if max_iter is not None:
         as_count(max_iter, "max_iter", least=0)
-    if tol is not None and not (_is_number(tol) and tol >= 0):
+    if tol is not None and not (is_real(tol) and tol >= 0):
         raise CoresetError(f"tol is {tol!r}. Pass a number of at least 0.")
     if not isinstance(medoids, bool | np.bool_):
         raise CoresetError(f"medoids is {medoids!r:.60}. Pass True or False.")
@@ -55,9 +48,9 @@ def check_request(
                 f"There are only {count:,} different candidates, fewer than k={fewest}. Lower k, "
                 "or pass more sites."
             )
-    if medoids and (dtype in _CODES or method != "stratified"):
-        cause = f"dtype={dtype!r}" if dtype in _CODES else f"method={method!r}"
-        cure = "dtype='float32'" if dtype in _CODES else "method='stratified'"
+    if medoids and (dtype in BITS or method != "stratified"):
+        cause = f"dtype={dtype!r}" if dtype in BITS else f"method={method!r}"
+        cure = "dtype='float32'" if dtype in BITS else "method='stratified'"
         raise CoresetError(
             f"Medoids are rows of the table, but with {cause} the coreset's points are only near "
             "them. Solve without medoids and ask for exemplars, which are the nearest true rows, "
@@ -65,35 +58,14 @@ def check_request(
         )
 
 
-def checked_space(name: Any, scale: Any, dim: int, columns: Sequence[str] | None = None) -> Space:
-    """The space of a coreset or a solution that has no spec to vouch for it."""
-    if not isinstance(name, str) or name not in SPACES:
-        raise CoresetError(f"space is {name!r:.60}. Choose from: {', '.join(SPACES)}.")
-    if name == "haversine" and (dim != 2 or scale is not None):
-        raise CoresetError(
-            "A place is a latitude and a longitude in degrees. Pass just those, and no scale."
-        )
-    if scale is None:
-        return Space(name)
-    given = [scale] * dim if isinstance(scale, Real) else scale
-    sizes = all_rows(given, RowRules(dim, columns), "The scale")
-    if len(sizes) != 1 or sizes.min() < 1 / MAX_MAGNITUDE:
-        raise CoresetError(f"scale is {scale!r:.60}. Pass one positive number for each column.")
-    return Space(name, tuple(sizes[0].tolist()))
-
-
 def is_auto(k: object) -> bool:
     return isinstance(k, str) and k == AUTO
 
 
 def outlier_share(outliers: float | None) -> float:
-    if outliers is not None and not (_is_number(outliers) and 0 <= outliers < _LARGEST_SHARE):
+    if outliers is not None and not (is_real(outliers) and 0 <= outliers < _LARGEST_SHARE):
         raise CoresetError(
             f"outliers is {outliers!r:.60}. Pass a share of the weight from 0 to below "
             f"{_LARGEST_SHARE}, such as 0.01 for 1%."
         )
     return float(outliers or 0)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)

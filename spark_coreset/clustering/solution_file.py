@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from spark_coreset.clustering.request import checked_space
 from spark_coreset.errors import CoresetError
+from spark_coreset.spaces.arguments import checked_space
 from spark_coreset.support.limits import MAX_MAGNITUDE
 from spark_coreset.support.sealed import damaged, refuse_newer, seal_line, unseal_line
 

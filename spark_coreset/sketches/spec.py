@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numbers
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from decimal import Decimal
 from typing import Any
@@ -15,18 +14,18 @@ from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods import METHODS
 from spark_coreset.methods.layout import Bound, Layout
-from spark_coreset.spaces.codes import float_type
-from spark_coreset.spaces.space import SPACES, Space
+from spark_coreset.spaces.arguments import checked_space
+from spark_coreset.spaces.codes import BITS, float_type
+from spark_coreset.spaces.space import Space
 from spark_coreset.support import limits
-from spark_coreset.support.arguments import as_count
+from spark_coreset.support.arguments import as_choice, as_count, is_real, short_repr
 from spark_coreset.support.arrays import Flags, Rows
 from spark_coreset.support.memory import available_memory
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.names import collapse_labels
-from spark_coreset.tables.read import all_rows
-from spark_coreset.tables.sources import labels_of
+from spark_coreset.tables.read import one_a_column
 
-_DTYPES = ("float64", "float32", "int8", "int4")
+_DTYPES = ("float64", "float32", *BITS)
 #: Format 1 has no place for these, so they are stored only where they differ from their defaults.
 _FORMAT_2_FIELDS = ("space", "scale", "weight_unit", "min_rows")
 _SIZING_ROWS = 10**8
@@ -82,24 +81,31 @@ class SketchSpec:
         # Each field takes one canonical form, so that equal specs are stored as equal bytes.
         dim = as_count(self.dim, "dim", limits.MAX_COLUMNS)
         columns = _columns(self.columns, dim)
+        space = checked_space(self.space, self.scale, dim, columns)
         canonical = {
             "dim": dim,
             "k": as_count(self.k, "k", limits.MAX_K),
             "seed": as_count(self.seed, "seed", 2**64 - 1, least=-(2**63)),
             "epsilon": _real("epsilon", self.epsilon, 1e-4, 0.5),
-            "method": _choice("method", self.method, METHODS),
+            "method": as_choice(self.method, "method", METHODS),
             "bounds": _bounds(self.bounds, dim, columns),
-            "resolution": _optional(_positive, "resolution", self.resolution),
+            "resolution": None
+            if self.resolution is None
+            else _positive("resolution", self.resolution),
             "columns": columns,
-            "dtype": _choice("dtype", _dtype_name(self.dtype), _DTYPES),
-            "space": _choice("space", self.space, SPACES),
-            "scale": _scale(self.scale, dim, columns),
+            "dtype": as_choice(_dtype_name(self.dtype), "dtype", _DTYPES),
+            "space": space.name,
+            "scale": space.scale,
             "weight_unit": _weight_unit(self.weight_unit),
             "min_rows": _min_rows(self.min_rows),
         }
         for name, value in canonical.items():
             object.__setattr__(self, name, value)
-        self._check_space()
+        if self.space == "haversine" and self.dtype in BITS:
+            raise CoresetError(
+                "Places are measured from their exact degrees, so they take no int8 or int4 code. "
+                "Leave dtype out."
+            )
         METHODS[self.method].check_layout(layout_of(self))
         self._check_size()
 
@@ -152,24 +158,12 @@ class SketchSpec:
         """
         found = [] if self == other else differences(self, other)
         if found:
-            listed = (f"{name} differs ({_brief(a)} and {_brief(b)})" for name, a, b in found)
+            listed = (
+                f"{name} differs ({short_repr(a)} and {short_repr(b)})" for name, a, b in found
+            )
             raise CoresetError(
                 f"Cannot combine these sketches: {'; '.join(listed)}. Build both from the same "
                 "SketchSpec."
-            )
-
-    def _check_space(self) -> None:
-        if self.space != "haversine":
-            return
-        if self.dim != 2:
-            raise CoresetError(
-                f"A place has two columns, latitude and then longitude, but dim is {self.dim}. "
-                "Name those two as the features."
-            )
-        if self.scale is not None or self.dtype.startswith("int"):
-            raise CoresetError(
-                "Places are measured in kilometres from their exact degrees, so they take no scale "
-                "and no int8 or int4 code. Leave that out."
             )
 
     def _check_size(self) -> None:
@@ -185,7 +179,9 @@ class SketchSpec:
             )
 
     def _facts(self) -> dict[str, str]:
-        return {name: _brief(value) for name, value in self.to_dict().items() if value is not None}
+        return {
+            name: short_repr(value) for name, value in self.to_dict().items() if value is not None
+        }
 
     def __repr__(self) -> str:
         defaults = {field.name: repr(field.default) for field in fields(self)}
@@ -207,8 +203,7 @@ def space_of(spec: SketchSpec) -> Space:
 
 def format_of(spec: SketchSpec) -> int:
     """The oldest format that can hold this spec, which is the one that it is written in."""
-    is_released = spec.dtype.startswith("float") and not spec.to_dict().keys() & _FORMAT_2_FIELDS
-    return 1 if is_released else 2
+    return 2 if spec.dtype in BITS or spec.to_dict().keys() & _FORMAT_2_FIELDS else 1
 
 
 def weight_of(spec: SketchSpec, count: int) -> float:
@@ -258,15 +253,11 @@ def differences(first: SketchSpec, second: SketchSpec) -> list[tuple[str, Any, A
 
 
 def _real(name: str, value: Any, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:  # type: ignore[operator]
+    if not is_real(value) or not low <= value <= high:
         raise CoresetError(
-            f"{name} is {_brief(value)}. It must be a number from {low:g} to {high:g}."
+            f"{name} is {short_repr(value)}. It must be a number from {low:g} to {high:g}."
         )
     return float(value) + 0.0
-
-
-def _optional(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
-    return None if value is None else check(name, value)
 
 
 def _positive(name: str, value: Any) -> float:
@@ -282,28 +273,6 @@ def _min_rows(value: Any) -> int | None:
     return None if value is None else as_count(value, "min_rows", limits.MAX_COUNT)
 
 
-def _scale(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[float, ...] | None:
-    if value is None:
-        return None
-    try:
-        scale = _one_a_column(value, dim, columns)
-    except (TypeError, ValueError, OverflowError):
-        measure = (
-            f"propose_scale(table, {value!r:.20})" if isinstance(value, str) else "propose_scale"
-        )
-        raise CoresetError(
-            f"scale is {_brief(value)}. Pass one positive number for each of the {dim} columns, "
-            f"or measure them with {measure}."
-        ) from None
-    return tuple(_positive("Each number of scale", each) for each in scale.tolist())
-
-
-def _choice(name: str, value: Any, choices: Iterable[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise CoresetError(f"{name} is {_brief(value)}. Choose from: {', '.join(choices)}.")
-    return str(value)
-
-
 def _dtype_name(value: Any) -> Any:
     return np.dtype(value).name if isinstance(value, type | np.dtype) else value
 
@@ -312,14 +281,16 @@ def _bounds(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[Bound,
     if value is None:
         return None
     try:
-        low, high = (_one_a_column(side, dim, columns) for side in value)
+        low, high = (one_a_column(side, dim, columns) for side in value)
     except (TypeError, ValueError, OverflowError):
         raise CoresetError(
-            f"bounds is {_brief(value)}. Pass (low, high), each one number or {dim} numbers, "
+            f"bounds is {short_repr(value)}. Pass (low, high), each one number or {dim} numbers, "
             "which may be labelled by column."
         ) from None
     if not (np.abs([low, high]) <= limits.MAX_MAGNITUDE).all() or (low > high).any():
-        raise CoresetError(f"bounds is {_brief(value)}. Pass finite numbers, with low below high.")
+        raise CoresetError(
+            f"bounds is {short_repr(value)}. Pass finite numbers, with low below high."
+        )
     _positive("The width of bounds", float((high - low).max()) / 2)
 
     def compact(side: np.ndarray) -> Bound:
@@ -328,19 +299,12 @@ def _bounds(value: Any, dim: int, columns: Sequence[str] | None) -> tuple[Bound,
     return compact(low), compact(high)
 
 
-def _one_a_column(value: Any, dim: int, columns: Sequence[str] | None) -> np.ndarray:
-    """A labelled row, such as `frame.min()`, is matched by name as any other is."""
-    if labels_of(value, columns):
-        value = all_rows(value, RowRules(dim, columns), "The row")[0]
-    return np.broadcast_to(np.asarray(value, np.float64), dim) + 0.0
-
-
 def _columns(value: Any, dim: int) -> tuple[str, ...] | None:
     if value is None:
         return None
     names = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else ()
     if len(names) != dim or not all(isinstance(name, str) for name in names):
-        raise CoresetError(f"columns is {_brief(value)}. Pass a list of dim={dim} names.")
+        raise CoresetError(f"columns is {short_repr(value)}. Pass a list of dim={dim} names.")
     name, uses = Counter(names).most_common(1)[0]
     if uses > 1:
         raise CoresetError(f"columns names {name!r} {uses} times. Give each column its own name.")
@@ -348,8 +312,3 @@ def _columns(value: Any, dim: int) -> tuple[str, ...] | None:
     if sum(map(len, names)) > limits.MAX_SPEC_BYTES // 16:
         raise CoresetError("The column names exceed a million characters. Shorten them.")
     return tuple(map(str, names))
-
-
-def _brief(value: Any) -> str:
-    text = repr(value)
-    return text if len(text) <= 120 else f"{text[:80]} … {text[-30:]}"

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.screen import Screen, middle, multiply
+from spark_coreset.support.arguments import is_real
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
 #: Elements in a temporary array: few enough to stay in the cache.
@@ -43,7 +43,7 @@ class Metric:
                 return _NAMED[metric.lower()]
             with suppress(ValueError):
                 p = float(metric)
-        elif isinstance(metric, Real) and not isinstance(metric, bool):
+        elif is_real(metric):
             p = float(metric)
         if not p >= 1:
             raise CoresetError(

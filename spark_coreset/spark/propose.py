@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.spaces.arguments import checked_scale
 from spark_coreset.spaces.scale import ScaleSurvey
 from spark_coreset.spaces.survey import GridSurvey
 from spark_coreset.tables.checker import RowChecker, RowRules
@@ -91,7 +91,7 @@ def propose_grid(
     if scale is not None and survey.corners is not None:
         dim = survey.corners.shape[1]
         names = roles.features if len(roles.features) == dim else None
-        scale = SketchSpec(dim, 1, epsilon=0.5, columns=names, scale=scale).scale
+        scale = checked_scale(scale, dim, names)
     return survey.proposal(scale)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.support.arrays import Floats
 from spark_coreset.tables.checker import Checked, RowChecker, RowRules
 from spark_coreset.tables.roles import ColumnRoles, Features, choose_roles, skips
-from spark_coreset.tables.sources import Source, as_numbers, open_source
+from spark_coreset.tables.sources import Source, as_numbers, labels_of, open_source
 
 
 class Reading:
@@ -102,6 +102,13 @@ def all_rows(table: Any, rules: RowRules, what: str, *, by_position: bool = Fals
     return np.ascontiguousarray(
         np.concatenate([block.rows for block in reading] or [nothing]), np.float64
     )
+
+
+def one_a_column(value: Any, dim: int, columns: Sequence[str] | None) -> Floats:
+    """A number for all columns, or a row. A labelled one, such as `frame.min()`, goes by name."""
+    if labels_of(value, columns):
+        value = all_rows(value, RowRules(dim, columns), "The row")[0]
+    return np.broadcast_to(np.asarray(value, np.float64), dim) + 0.0
 
 
 def _matrix_roles(source: Source, rules: RowRules, skip: bool, what: str) -> ColumnRoles:

@@ -19,6 +19,7 @@ from pyspark.sql import DataFrame
 from spark_coreset.clustering.request import AUTO, is_auto
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.spaces.codes import BITS
 from spark_coreset.spaces.scale import SCALE_KINDS
 from spark_coreset.spark.arguments import has_labels, plain_row, plain_table
 from spark_coreset.spark.columns import column_roles
@@ -242,14 +243,14 @@ class KMedianParams(
 
     def _oldest_format(self) -> int:
         """Format 1 has only some of these params, and only some of their values."""
-        is_released = (
+        is_enough = (
             all(each.name in FORMAT_1_PARAMS for each in self._paramMap)
             and not is_auto(self.getK())
             and self.getMetric() not in ("cosine", "haversine")
-            and self.getDtype() not in ("int8", "int4")
+            and self.getDtype() not in BITS
             and not any(map(has_labels, self.getBounds() or ()))
         )
-        return 1 if is_released else 2
+        return 1 if is_enough else 2
 
     def _roles(
         self, df: DataFrame, op: str | None, weight: str | None, **options: Any

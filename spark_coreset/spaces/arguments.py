@@ -1,0 +1,44 @@
+"""Checks a space and its scale as users give them: to a spec, to a coreset, or in a file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from spark_coreset.errors import CoresetError
+from spark_coreset.spaces.space import SPACES, Space
+from spark_coreset.support.arguments import as_choice, short_repr
+from spark_coreset.support.limits import MAX_MAGNITUDE
+from spark_coreset.tables.read import one_a_column
+
+
+def checked_space(name: Any, scale: Any, dim: int, columns: Sequence[str] | None = None) -> Space:
+    name = as_choice(name, "space", SPACES)
+    if name == "haversine" and dim != 2:
+        raise CoresetError(
+            f"A place has two columns, latitude and then longitude, but dim is {dim}. Name those "
+            "two as the features."
+        )
+    if name == "haversine" and scale is not None:
+        raise CoresetError(
+            "Places are measured in kilometres, so they take no scale. Leave it out."
+        )
+    return Space(name, None if scale is None else checked_scale(scale, dim, columns))
+
+
+def checked_scale(scale: Any, dim: int, columns: Sequence[str] | None) -> tuple[float, ...]:
+    try:
+        sizes = one_a_column(scale, dim, columns).tolist()
+    except (TypeError, ValueError, OverflowError):
+        call = f"(table, {scale!r:.20})" if isinstance(scale, str) else ""
+        raise CoresetError(
+            f"scale is {short_repr(scale)}. Pass one positive number for each of the {dim} "
+            f"columns, as a row of shape ({dim},), or measure them with propose_scale{call}."
+        ) from None
+    for size in sizes:
+        if not 1 / MAX_MAGNITUDE <= size <= MAX_MAGNITUDE:
+            raise CoresetError(
+                f"A column's scale is {size:g}. Pass one positive number for each column, from "
+                f"{1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}."
+            )
+    return tuple(sizes)
