@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from spark_coreset.errors import CoresetError
 from spark_coreset.support.arrays import Floats, Ints
 from spark_coreset.tables.names import unused_name
-from spark_coreset.tables.sources import arrow_stream, as_numbers, labels_of
+from spark_coreset.tables.sources import arrow_stream, as_numbers, is_dict_of_columns, labels_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,6 +99,8 @@ def _frame_of(table: Any, rows: Ints, length: int, names: Sequence[str]) -> pd.D
     table = table.to_pandas() if hasattr(type(table), "to_pandas") else table
     if isinstance(table, pd.DataFrame):
         return table.iloc[rows]
+    if is_dict_of_columns(table):  # by position, as it was read, whatever index its columns have
+        return pd.DataFrame({name: list(column) for name, column in table.items()}).iloc[rows]
     records = [table] if labels_of(table, names) else table
     if isinstance(records, list | tuple) and records and labels_of(records[0], names):
         named = [row.asDict() if hasattr(row, "asDict") else row for row in records]

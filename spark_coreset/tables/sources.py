@@ -31,6 +31,11 @@ def is_spark_frame(table: Any) -> bool:
     return hasattr(type(table), "sparkSession")
 
 
+def is_dict_of_columns(table: Any) -> bool:
+    """A dict of lists is a table, and a dict of numbers a row."""
+    return isinstance(table, Mapping) and len(table) > 1 and all(map(_is_list, table.values()))
+
+
 def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: str) -> Source:
     """`dim` and the `known` names tell one row from one column, where a table could be either."""
     if is_spark_frame(table):
@@ -47,8 +52,8 @@ def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: 
         return _arrow(*stream, what)
     if hasattr(type(table), "to_pandas"):
         return open_source(table.to_pandas(), dim, known, what)
-    if isinstance(table, Mapping) and len(table) > 1 and all(map(_is_list, table.values())):
-        columns = list(table.values())  # a dict of lists is a table, and a dict of numbers a row
+    if is_dict_of_columns(table):
+        columns = list(table.values())
         if len(set(map(len, columns))) > 1:
             raise CoresetError(f"{what} has columns of different lengths. Give each a value a row.")
         return _held(table, columns.__getitem__, what)._replace(is_frame=True)

@@ -23,6 +23,7 @@ TABLE = pd.DataFrame(
         lambda table: table,
         lambda table: table[::-1],
         lambda table: table.to_dict("records"),
+        lambda table: table.to_dict("list"),
         lambda table: table.astype({"name": "category"}),
         pa.Table.from_pandas,
         lambda table: pa.RecordBatchReader.from_batches(
