@@ -334,9 +334,10 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
     def _request(self, spec: SketchSpec) -> dict[str, Any]:
         """The arguments of `Coreset.solve`, checked before any row is added."""
         rules = RowRules(spec.dim, spec.columns)
+        init = None if isinstance(self.init, str) else self.init
         sites, start = (
-            None if given is None or isinstance(given, str) else all_rows(given, rules, name)
-            for name, given in [("candidates", self.candidates), ("init", self.init)]
+            None if given is None else all_rows(given, rules, name)
+            for name, given in [("candidates", self.candidates), ("init", init)]
         )
         options = {name: getattr(self, name) for name in ("medoids", "outliers", "max_iter", "tol")}
         k, metric = self.n_clusters, self.metric

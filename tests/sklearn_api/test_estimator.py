@@ -117,3 +117,8 @@ def test_it_works_in_a_pipeline_and_a_grid_search():
     copy = pickle.loads(pickle.dumps(search.best_estimator_))
     assert copy.get_feature_names_out().tolist() == ["kmedian0", "kmedian1", "kmedian2"]
     assert copy.predict(ROWS).tolist() == search.predict(ROWS).tolist()
+
+
+def test_candidates_given_as_text_are_refused():
+    with pytest.raises(ValueError, match=r"candidates holds .*sites\.csv"):
+        KMedian(2, candidates="sites.csv").fit(np.eye(3))
