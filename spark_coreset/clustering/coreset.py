@@ -19,7 +19,7 @@ from spark_coreset.clustering.negatives import without_negatives
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.clustering.problem import Problem
 from spark_coreset.clustering.reduction import reduced
-from spark_coreset.clustering.request import check_request, is_auto, outlier_share
+from spark_coreset.clustering.request import AUTO_MAX_K, check_request, is_auto, outlier_share
 from spark_coreset.clustering.solution import Solution, rules_in, space_for
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
@@ -36,8 +36,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-#: The k that `elbow` and `reduce` assume of a coreset that has none, and that `choose_k` goes to.
-_USUAL_K, _MOST_CHOSEN = 10, 20
+#: The k that `elbow` and `reduce` assume of a coreset that has none.
+_USUAL_K = 10
 
 
 class Coreset:
@@ -214,7 +214,7 @@ class Coreset:
         )
         start = None if initial_centers is None else self._centers(initial_centers)
         problem = self._problem(metric, "solve", outliers)
-        count = count or problem.best_k(self.k or _MOST_CHOSEN, sites)
+        count = count or problem.best_k(self.k or AUTO_MAX_K, sites)
         solution = problem.solved(count, start, sites, medoids, solver.Stopping(max_iter, tol))
         if problem.rows is self.points or outliers:
             return solution
@@ -239,7 +239,7 @@ class Coreset:
         Warns:
             CoresetWarning: If the table shows no clear clusters.
         """
-        max_k = self._checked_k(self.k or _MOST_CHOSEN if max_k is None else max_k, "max_k")
+        max_k = self._checked_k(self.k or AUTO_MAX_K if max_k is None else max_k, "max_k")
         return self._problem(metric, "choose k", outliers).best_k(max_k)
 
     def describe(self, solution: Solution, *, max_columns: int = 50) -> pd.DataFrame:

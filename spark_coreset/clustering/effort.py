@@ -24,6 +24,9 @@ class Stopping:
     shift: float | None = None
     taken: int = 0
 
+    def allows_search(self, *, has_start: bool) -> bool:
+        return self.steps is None or (not has_start and self.steps > 0)
+
     def capped(self, steps: int) -> int:
         return steps if self.steps is None else min(steps, self.steps)
 

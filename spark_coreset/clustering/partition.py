@@ -8,19 +8,12 @@ import math
 import numpy as np
 
 from spark_coreset.clustering.medians import better_center
+from spark_coreset.clustering.weighted import members
 from spark_coreset.spaces.metrics import Ruler
 from spark_coreset.support.arrays import Flags, Floats, Ints
 
 #: Below this many point-to-centre distances, measuring all of them beats choosing some.
 _FEW_DISTANCES = 20_000
-
-
-def members(owners: Ints, k: int) -> list[Ints]:
-    """The points of each of k clusters."""
-    # NumPy sorts narrow integers by radix.
-    order = owners.astype(np.min_scalar_type(k)).argsort(kind="stable")
-    ends = np.bincount(owners, minlength=k).cumsum().tolist()
-    return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
 
 class Partition:

@@ -96,7 +96,7 @@ def solve(
     if bulky:
         return bulk.solve(points, weights, k, metric, rng, start, stopping)
 
-    searching = stopping.steps is None or (start is None and stopping.steps > 0)
+    searching = stopping.allows_search(has_start=start is not None)
     if start is None and metric.p not in (1, 2):
         # Powers are slow, so the wide search runs under a like metric that needs none.
         like = Metric(1.0 if metric.p < 1.3 else 2.0)

@@ -16,9 +16,11 @@ def quantiles(values: Rows, weights: Floats, shares: ArrayLike) -> Floats:
 
 
 def members(owners: Ints, k: int) -> list[Ints]:
-    """The points of each of k clusters. Those labelled −1 are in none."""
-    order = owners.argsort(kind="stable")
-    return np.split(order, owners[order].searchsorted(np.arange(k)))[1:]
+    """The points of each of k clusters."""
+    # NumPy sorts narrow integers by radix.
+    order = owners.astype(np.min_scalar_type(k)).argsort(kind="stable")
+    ends = np.bincount(owners, minlength=k).cumsum().tolist()
+    return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
 
 def thinned(

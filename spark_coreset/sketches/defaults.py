@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from spark_coreset.spaces.codes import default_dtype
 from spark_coreset.spaces.metrics import Metric
 from spark_coreset.spaces.space import SPACES
 
@@ -18,5 +17,6 @@ def dtype_for(space: str, dim: int, *, medoids: bool = False, is_single: bool = 
 
     `is_single` says that the rows come as float32, and so lose nothing by being stored that way.
     """
-    dtype = "float64" if medoids else default_dtype(space, dim)
-    return "float32" if is_single and dtype == "float64" else dtype
+    if space == "cosine" and dim >= 64 and not medoids:
+        return "int8" if dim < 256 else "int4"
+    return "float32" if is_single else "float64"

@@ -15,7 +15,7 @@ from sklearn.base import (
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from spark_coreset.clustering.request import check_request, is_auto
+from spark_coreset.clustering.request import AUTO_MAX_K, check_request, is_auto
 from spark_coreset.clustering.solution import Solution, rules_for, space_for
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.defaults import dtype_for, space_for_metric
@@ -31,8 +31,6 @@ from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.read import Reading, all_rows
 from spark_coreset.tables.sources import as_numbers
 from spark_coreset.tables.weights import with_weight_unit
-
-_USUAL_MAX_CLUSTERS = 20
 
 
 class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
@@ -314,7 +312,7 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
             for block in Reading(rows, RowRules(weight_unit=None), counts=weights):
                 survey.add(block.rows, block.counts)
             scale = survey.proposal()
-        most = _USUAL_MAX_CLUSTERS if is_auto(self.n_clusters) else self.n_clusters
+        most = AUTO_MAX_K if is_auto(self.n_clusters) else self.n_clusters
         seed = self.random_state
         return SketchSpec(
             dim,

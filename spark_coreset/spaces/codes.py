@@ -42,13 +42,6 @@ _LARGEST_TICK = 1e205  # above what the largest value and the smallest scale giv
 _SINGLE_RANGE = (1e-15, 1e6)  # for ticks and scales, within which float32 holds the rows
 
 
-def default_dtype(space: str, dim: int) -> str:
-    """How the estimators and the command line store rows, unless they are told."""
-    if space != "cosine" or dim < 64:
-        return "float64"
-    return "int8" if dim < 256 else "int4"
-
-
 def float_type(dtype: str) -> str:
     """The NumPy type that loses nothing of a row that will be stored as `dtype`."""
     return "float64" if dtype in BITS else dtype

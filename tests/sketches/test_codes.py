@@ -9,8 +9,9 @@ import pytest
 
 from spark_coreset import Coreset, CoresetWarning, SketchSpec
 from spark_coreset.primitives.residues import PRIME
+from spark_coreset.sketches.defaults import dtype_for
 from spark_coreset.spaces import codes
-from spark_coreset.spaces.codes import RowCode, default_dtype
+from spark_coreset.spaces.codes import RowCode
 from spark_coreset.spaces.rotation import LARGEST, Rotation
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.limits import MAX_COLUMNS
@@ -155,6 +156,6 @@ def test_a_stray_delete_is_shown_decoded():
 
 
 def test_only_wide_rows_under_cosine_get_a_code_by_default():
-    chosen = [default_dtype("cosine", dim) for dim in (63, 64, 255, 256)]
+    chosen = [dtype_for("cosine", dim) for dim in (63, 64, 255, 256)]
     assert chosen == ["float64", "int8", "int8", "int4"]
-    assert default_dtype("euclidean", 768) == "float64"
+    assert dtype_for("euclidean", 768) == "float64"

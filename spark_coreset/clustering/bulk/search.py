@@ -36,7 +36,7 @@ def solve(
 ) -> Floats:
     """k centres for more than k distinct points of positive weight, in no special order."""
     progress = Progress(len(points), k)
-    searching = stopping.steps is None or (start is None and stopping.steps > 0)
+    searching = stopping.allows_search(has_start=start is not None)
     if start is None:
         start = _first_centers(points, weights, k, metric, rng, stopping, progress)
     clusters = Clusters(points, weights, metric, start)
