@@ -84,7 +84,8 @@ class Entry:
     @cached_property
     def parameters(self) -> list[inspect.Parameter]:
         found = inspect.signature(self.value).parameters.values() if self.is_called else ()
-        return [each.replace(annotation=each.empty) for each in found if each.name != "self"]
+        public = (each for each in found if each.name != "self" and each.name[0] != "_")
+        return [each.replace(annotation=each.empty) for each in public]
 
     @property
     def result(self) -> str:

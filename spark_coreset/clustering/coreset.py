@@ -55,7 +55,6 @@ class Coreset:
         space: "euclidean", "cosine", or "haversine" for latitude and longitude.
         scale: What to divide each column by before distances are taken.
         noise: Set by the sketch that sampled the points. None says that they are exact.
-        blur: Set by a sketch that stored its rows as int8 or int4 codes.
 
     Raises:
         CoresetError: If a value is not a finite number, or the shapes do not fit.
@@ -72,14 +71,14 @@ class Coreset:
         space: str = "euclidean",
         scale: Sequence[float] | None = None,
         noise: SamplingNoise | UnknownNoise | None = None,
-        blur: Blur | None = None,
+        _blur: Blur | None = None,  # from a sketch that stored its rows as int8 or int4 codes
     ) -> None:
         names = [columns] if isinstance(columns, str) else columns
         self.columns = None if names is None else tuple(map(str, names))
         rules, what = RowRules(None, self.columns), "The table of points"
         # Decoded rows are sound already, and a float64 copy of them would be large.
         self.points: Floats = (
-            np.asarray(points) if blur else all_rows(points, rules, what, by_position=True)
+            np.asarray(points) if _blur else all_rows(points, rules, what, by_position=True)
         )
         dim = self.points.shape[1]
         if self.columns is not None and not len(set(self.columns)) == len(self.columns) == dim:
@@ -101,7 +100,7 @@ class Coreset:
         self.space: str = self._space.name
         self.scale: tuple[float, ...] | None = self._space.scale
         self._noise: SamplingNoise | UnknownNoise | None = noise
-        self._blur: Blur | None = blur
+        self._blur: Blur | None = _blur
         self._unreduced: Coreset | None = None
 
     def cost(self, centers: ArrayLike, metric: str | float | None = None) -> float:

@@ -322,7 +322,7 @@ def coreset_of(spec: SketchSpec, summary: Summary, *, strict: bool = False) -> C
         space=spec.space,
         scale=spec.scale,
         noise=noise,
-        blur=summary.blur,
+        _blur=summary.blur,
     )
 
 

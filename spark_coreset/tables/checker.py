@@ -94,7 +94,7 @@ class RowChecker:
     ) -> Checked:
         names, counted = self.roles.features, counts != 0
         rows, faults = feature_matrix(columns, names, widths), {}
-        if not (weighed.all() and within_limit(rows, rules.dtype)):
+        if not (weighed.all() and _within_limit(rows, rules.dtype)):
             owners = np.repeat(np.arange(len(names)), 1 if self.roles.packed else widths)
             faults = self._faults(rows, owners, counted & weighed, rules)
             faults[_null_in(self.roles.weight)] = ~weighed
@@ -161,7 +161,7 @@ class RowChecker:
     ) -> dict[str, Flags]:
         """The rows with each fault. `owners` maps the matrix's columns to features."""
         names, missing = self.roles.features, ~np.isfinite(rows)
-        limit = largest_value(rules.dtype)
+        limit = _largest_value(rules.dtype)
         huge = ~missing & (np.abs(rows, dtype=np.float64) > limit)
         if not (self.roles.skip_invalid and not rules.counted):
             for row, column in np.argwhere(huge & (counted & ~missing.any(axis=1))[:, None])[:1]:
@@ -187,13 +187,13 @@ class RowChecker:
         return invalid
 
 
-def largest_value(dtype: str) -> float:
+def _largest_value(dtype: str) -> float:
     return float(np.finfo(dtype).max) if dtype == "float32" else limits.MAX_MAGNITUDE
 
 
-def within_limit(rows: Rows, dtype: str) -> bool:
+def _within_limit(rows: Rows, dtype: str) -> bool:
     """Whether every value is finite and small enough. NaN fails both comparisons."""
-    limit = largest_value(dtype)
+    limit = _largest_value(dtype)
     return -limit <= float(rows.min(initial=0)) and float(rows.max(initial=0)) <= limit
 
 
