@@ -6,11 +6,11 @@ import numpy as np
 
 from spark_coreset.clustering.solver import distinct_rows
 from spark_coreset.spaces.metrics import EUCLIDEAN, Ruler
-from spark_coreset.spaces.space import PLAIN, Space
+from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Rows
 
 
-def without_negatives(rows: Rows, weights: Floats, space: Space = PLAIN) -> tuple[Rows, Floats]:
+def without_negatives(rows: Rows, weights: Floats, space: Space) -> tuple[Rows, Floats]:
     """Moves each negative weight onto the nearest positive points. The total must be positive.
 
     A point that is overdrawn passes the rest on from the place where the debt began, so no debt

@@ -8,7 +8,7 @@ import numpy as np
 
 from spark_coreset.clustering.partition import Partition
 from spark_coreset.clustering.solver import distinct_rows, seeded, solve
-from spark_coreset.spaces.space import PLAIN, Space
+from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
 _SINGLE_PROBES = 48
@@ -17,7 +17,7 @@ _SWEEPS = 3
 
 
 def reduced(
-    rows: Rows, weights: Floats, size: int, k: int, seed: int, space: Space = PLAIN
+    rows: Rows, weights: Floats, size: int, k: int, seed: int, space: Space
 ) -> tuple[Rows, Floats]:
     """At most `size` of the rows, which are in the user's units, with the same total weight."""
     points, metric = space.embed(rows), space.metric()

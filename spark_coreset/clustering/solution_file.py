@@ -25,11 +25,8 @@ _FLOAT = "<f8"
 
 def stored(fields: Mapping[str, Any]) -> dict[str, Any]:
     """A `Solution`'s fields as plain values that JSON can hold."""
-    centers, sites, metric = (
-        np.asarray(fields["centers"], _FLOAT),
-        fields["sites"],
-        fields["metric"],
-    )
+    centers = np.asarray(fields["centers"], _FLOAT)
+    sites, metric = fields["sites"], fields["metric"]
     return {
         "formatVersion": FORMAT,
         "centers": base64.b64encode(centers.tobytes()).decode(),

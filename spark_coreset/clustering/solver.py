@@ -69,7 +69,7 @@ def quick_centers(
     k: int,
     metric: Metric,
     rng: np.random.Generator,
-    start: Floats | None = None,
+    start: Floats,
 ) -> Floats:
     """The centres of `seeded`, or of the bulk solver where that is quicker."""
     if _is_bulky(points, k, metric) and len(points) > k:

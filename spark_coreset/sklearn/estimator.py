@@ -235,7 +235,7 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
     @property
     def n_iter_(self) -> int:
         """The steps of descent that the solver took on the coreset."""
-        return max(self.solution_.iterations or 0, 1)
+        return max(self.solution_.iterations, 1)
 
     @property
     def solution_(self) -> Solution:

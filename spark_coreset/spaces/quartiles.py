@@ -58,9 +58,7 @@ class Quartiles:
         values, weights = self._distribution()
         order = np.argsort(values, kind="stable")
         values, reached = values[order], np.cumsum(weights[order])
-        if (
-            self.bins.counts.shape[1] > 1
-        ):  # weights with fractions are no rows to interpolate between
+        if self.bins.counts.shape[1] > 1:  # fractional weights give no rows to interpolate between
             lower, upper = values[np.searchsorted(reached, reached[-1] * _SHARES)]
             return float(lower), float(upper - lower)
         ranks = (reached[-1] - 1) * _SHARES
@@ -107,10 +105,8 @@ def _values(keys: Words) -> Floats:
 
 
 def _summed(*parts: Counted) -> Counted:
-    keys, width = (
-        np.concatenate([part.keys for part in parts]),
-        max(p.counts.shape[1] for p in parts),
-    )
+    keys = np.concatenate([part.keys for part in parts])
+    width = max(part.counts.shape[1] for part in parts)
     counts = np.concatenate([np.pad(c, [(0, 0), (0, width - c.shape[1])]) for _, c in parts])
     order = np.argsort(keys)
     return _coarser(Counted(keys[order], counts[order]), 0)

@@ -164,10 +164,8 @@ def _records(table: Any, known: Sequence[str] | None) -> list[tuple[list[Any], l
         return []
     records = []
     for row in rows:
-        labels, values = (
-            labels_of(row, known),
-            [*(row.values() if isinstance(row, Mapping) else row)],
-        )
+        labels = labels_of(row, known)
+        values = list(row.values() if isinstance(row, Mapping) else row)
         order = range(len(first)) if labels == first else Names(labels).order_of([*map(str, first)])
         if order is None:
             raise CoresetError("The rows have different columns. Give them all the same ones.")
