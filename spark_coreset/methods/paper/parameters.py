@@ -1,4 +1,4 @@
-"""The sizes that the paper's theorems ask for. No method uses them: they are there to compare."""
+"""The sizes that the paper's theorems ask for. Only the offline coresets sample by them."""
 
 from __future__ import annotations
 
