@@ -89,9 +89,7 @@ def _operation(cell: Any, field: Field) -> str:
     if not word:
         raise _BadCell("is null or empty, but must say insert or delete. Fill it in.")
     if word not in SIGNS:
-        operation_signs(
-            from_strings([str(cell)]), field.name
-        )  # raises, with the words that it takes
+        operation_signs(from_strings([str(cell)]), field.name)  # raises, and lists the words
     return word
 
 

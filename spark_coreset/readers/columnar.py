@@ -64,6 +64,9 @@ class ColumnarSource(Source):
         for field in fields:
             check_type(field, self.types[field.position], self.file.name)
 
+    def parts(self) -> Iterator[Part]:
+        yield Part(self.size)
+
     def read(self, part: Part) -> Iterator[list[pa.Array]]:
         width = sum(field.width or 1 for field in self.fields)
         rows, row = min(_BATCH_VALUES // width, _MOST_BATCH_ROWS), part.line
@@ -112,7 +115,7 @@ class ParquetSource(ColumnarSource):
 
     def parts(self) -> Iterator[Part]:
         """Runs of row groups. Each part parses the footer again, so there are at most 64 or so."""
-        size, total = self.file.path.stat().st_size, sum(self._group_rows)
+        size, total = self.size, sum(self._group_rows)
         least, start, rows, line = max(total // 64, _MOST_BATCH_ROWS), 0, 0, 1
         if not total:
             yield Part(size, stop=0)
@@ -135,9 +138,6 @@ class ArrowSource(ColumnarSource):
         with pa.OSFile(str(file.path)) as stream:
             super().__init__(file, options, _open_arrow(stream).schema)
 
-    def parts(self) -> Iterator[Part]:
-        yield Part(self.file.path.stat().st_size)
-
     def _batches(self, part: Part | None, roots: list[str] | None, rows: int) -> Batches:
         with pa.OSFile(str(self.file.path)) as stream:
             reader = _open_arrow(stream)
@@ -154,9 +154,6 @@ class OrcSource(ColumnarSource):
         reader = orc.ORCFile(str(file.path))
         super().__init__(file, options, reader.schema)
         self._stripes = reader.nstripes
-
-    def parts(self) -> Iterator[Part]:
-        yield Part(self.file.path.stat().st_size)
 
     def _batches(self, part: Part | None, roots: list[str] | None, rows: int) -> Batches:
         from pyarrow import orc

@@ -116,9 +116,6 @@ class DeltaSource(ColumnarSource):
     def size(self) -> int:
         return self._size
 
-    def parts(self) -> Iterator[Part]:
-        yield Part(self._size)
-
     def _batches(
         self, part: Part | None, roots: list[str] | None, rows: int
     ) -> Iterator[pa.RecordBatch]:

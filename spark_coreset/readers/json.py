@@ -75,9 +75,7 @@ class JsonSource(Source):
         self._sample = []
 
     def parts(self) -> Iterator[Part]:
-        return (
-            self._text.parts(1) if self._is_lines else iter([Part(self.file.path.stat().st_size)])
-        )
+        return self._text.parts(1) if self._is_lines else iter([Part(self.size)])
 
     def read(self, part: Part) -> Iterator[list[pa.Array]]:
         if not self._is_lines:

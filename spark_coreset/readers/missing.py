@@ -8,16 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from spark_coreset.readers.arrow import from_lists, from_numpy
-from spark_coreset.readers.numbers import MARKS, parse_number
+from spark_coreset.readers.numbers import parse_either
 from spark_coreset.readers.source import Field
 from spark_coreset.tables.features import feature_matrix, feature_widths
 
 
 def missing_numbers(values: Sequence[str], decimal: str | None = None) -> tuple[float, ...]:
     """The numbers among `values`, each also as a float32 column would hold it."""
-    usual, other = sorted(MARKS, key=lambda mark: mark != decimal)
-    read = (parse_number(v, other if parse_number(v, usual) is None else usual) for v in values)
-    numbers = [number for number in read if number is not None]
+    numbers = [number for value in values if (number := parse_either(value, decimal)) is not None]
     with np.errstate(over="ignore"):
         return (*numbers, *np.array(numbers, np.float32).tolist())
 

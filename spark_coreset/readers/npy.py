@@ -45,9 +45,7 @@ class NpySource(Source):
         self.has_names = bool(self._dtype.names)
         self.names = self._dtype.names or made_up_names(width)
         if not is_compressed:
-            self._check_length(
-                file.path.stat().st_size - self._offset, self._rows * self._row_bytes
-            )
+            self._check_length(self.size - self._offset, self._rows * self._row_bytes)
 
     @property
     def has_float32(self) -> bool:
@@ -73,7 +71,7 @@ class NpySource(Source):
         step = max(self._rows if self._is_compressed else _PART_BYTES // self._row_bytes, 1)
         for start in range(0, self._rows, step):
             stop = min(start + step, self._rows)
-            yield Part(self.file.path.stat().st_size * (stop - start) // self._rows, start, stop)
+            yield Part(self.size * (stop - start) // self._rows, start, stop)
 
     def read(self, part: Part) -> Iterator[list[pa.Array]]:
         return map(self._chosen, self._batches(part))

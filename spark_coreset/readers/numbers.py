@@ -52,8 +52,14 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Under either decimal mark."""
-    likelier, other = reversed(MARKS) if "," in cell else MARKS
-    return parse_number(cell, likelier) is not None or parse_number(cell, other) is not None
+    return parse_either(cell, "," if "," in cell else ".") is not None
+
+
+def parse_either(cell: str, likelier: str | None) -> float | None:
+    """Under the likelier decimal mark, by default a point, and failing that under the other."""
+    first, second = reversed(MARKS) if likelier == "," else MARKS
+    number = parse_number(cell, first)
+    return parse_number(cell, second) if number is None else number
 
 
 def parse_number(cell: str, mark: str) -> float | None:

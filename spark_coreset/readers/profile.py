@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
-from spark_coreset.readers.numbers import is_missing, parse_number, split_list
+from spark_coreset.readers.numbers import is_missing, parse_either, split_list
 
 _SAMPLE_ROWS, _SAMPLE_VALUES = 2000, 40_000
 
@@ -68,6 +68,5 @@ def _is_blank(cell: Any) -> bool:
 
 def _number(cell: Any, mark: str) -> float | None:
     if isinstance(cell, str):
-        number = parse_number(cell, mark)
-        return parse_number(cell, "," if mark == "." else ".") if number is None else number
+        return parse_either(cell, mark)
     return cell if isinstance(cell, float) else None
