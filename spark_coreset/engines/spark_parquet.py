@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
-from pyarrow import types
 
 from spark_coreset.engines.plan import Reader
 from spark_coreset.errors import CoresetError
@@ -14,23 +13,13 @@ from spark_coreset.readers.columnar import ParquetSource
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.source import Field, InputFile
 from spark_coreset.readers.streams import plain_read_errors
+from spark_coreset.readers.typed import spark_type
 from spark_coreset.tables.roles import Batches
 
 #: Starts the message of an error that Spark's own reader may not meet.
 NEEDS_SPARK = "Spark's own reader is needed"
 
 _NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
-_SPARK_NAMES = {
-    "bool": "boolean",
-    "int8": "tinyint",
-    "int16": "smallint",
-    "int32": "int",
-    "int64": "bigint",
-    "float": "float",
-    "double": "double",
-    "string": "string",
-    "large_string": "string",
-}
 
 
 class SparkColumn(NamedTuple):
@@ -68,7 +57,7 @@ def open_reader(file: InputFile, columns: Sequence[SparkColumn], dim: int) -> Re
             constants.append((place, _folder_value(dict(file.partition)[name], kind)))
         elif is_in_folders or [source.names[at] for at in alike] != [name] or "." in name:
             raise CoresetError(f"{file.name} has no one column of the plain name {name!r}.")
-        elif _spark_name(stored := source.types[alike[0]]) != kind:
+        elif spark_type(stored := source.types[alike[0]]) != kind:
             raise CoresetError(f"{file.name} holds {name!r} as {stored}, and Spark reads {kind}.")
         else:
             width = dim if kind.startswith(("array", "vector")) else None
@@ -85,15 +74,3 @@ def _folder_value(text: str, kind: str) -> pa.Array:
         return value.cast({"int": "int32", "bigint": "int64"}.get(kind, kind))
     except (ValueError, pa.ArrowException):  # Java reads more, such as "1d"
         raise CoresetError(f"a folder's name has {text!r} as a {kind}.") from None
-
-
-def _spark_name(kind: pa.DataType) -> str | None:
-    """The Spark type that holds just the same values, if one does."""
-    if types.is_dictionary(kind):
-        return _spark_name(kind.value_type)
-    if types.is_decimal(kind):
-        return f"decimal({kind.precision},{kind.scale})"
-    if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
-        return f"array<{_spark_name(kind.value_type)}>"
-    # A source takes every other struct apart.
-    return "vector" if types.is_struct(kind) else _SPARK_NAMES.get(str(kind))

@@ -19,6 +19,14 @@ from spark_coreset.tables.features import feature_widths, numbers
 from spark_coreset.tables.names import brief
 
 _VECTOR_FIELDS = ["type", "size", "indices", "values"]  # how Spark stores an MLlib vector
+_SPARK_TYPES = {
+    "bool": "boolean",
+    "int8": "tinyint",
+    "int16": "smallint",
+    "int32": "int",
+    "int64": "bigint",
+    "large_string": "string",
+}
 
 
 def leaf_fields(field: pa.Field) -> Iterator[pa.Field]:
@@ -47,9 +55,24 @@ def kind_of(kind: pa.DataType) -> Kind:
         return Kind.NUMBER
     if str(kind) in ("string", "large_string", "string_view"):
         return Kind.TEXT
-    if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
+    if _is_list(kind):
         return Kind.VECTOR if kind_of(kind.value_type) is Kind.NUMBER else Kind.OTHER
     return Kind.VECTOR if types.is_struct(kind) and not _is_record(kind) else Kind.OTHER
+
+
+def spark_type(kind: pa.DataType) -> str:
+    """Spark's name for a type that a feature, an op or a weight can have, or else Arrow's.
+
+    A store that follows a table records these names, so they must not change.
+    """
+    if types.is_dictionary(kind):
+        return spark_type(kind.value_type)
+    if types.is_decimal(kind):
+        return f"decimal({kind.precision},{kind.scale})"
+    if _is_list(kind):
+        return f"array<{spark_type(kind.value_type)}>"
+    # No other struct can be a feature.
+    return "vector" if types.is_struct(kind) else _SPARK_TYPES.get(str(kind), str(kind))
 
 
 def typed_column(name: str, array: pa.Array) -> Column:
@@ -96,6 +119,10 @@ def check_type(field: Field, kind: pa.DataType, source: str) -> None:
         raise CoresetError(
             f"{source}: column {brief(field.name)} holds {kind}, but {need}. {cure}."
         )
+
+
+def _is_list(kind: pa.DataType) -> bool:
+    return bool(types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind))
 
 
 def _is_record(kind: pa.DataType) -> bool:

@@ -7,16 +7,9 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from spark_coreset.readers.delta import DeltaReader
+from spark_coreset.readers.typed import spark_type
 from spark_coreset.store.delta import Commit, DeltaTable, Rows
 from spark_coreset.tables.names import Names, collapse_labels
-
-_SQL_NAMES = {
-    "int8": "tinyint",
-    "int16": "smallint",
-    "int32": "int",
-    "int64": "bigint",
-    "bool": "boolean",
-}
 
 
 class LocalDelta(DeltaTable):
@@ -51,13 +44,4 @@ def _spelled(wanted: Sequence[str] | None, schema: pa.Schema) -> list[str] | Non
 
 
 def _typed(stream: pa.RecordBatchReader) -> Rows:
-    return Rows(stream, {field.name: _sql_name(field.type) for field in stream.schema})
-
-
-def _sql_name(kind: pa.DataType) -> str:
-    """As Spark spells the types that a feature can have, so that it can carry on the store."""
-    if pa.types.is_decimal(kind):
-        return f"decimal({kind.precision},{kind.scale})"
-    if pa.types.is_list(kind):
-        return f"array<{_sql_name(kind.value_type)}>"
-    return "vector" if pa.types.is_struct(kind) else _SQL_NAMES.get(str(kind), str(kind))
+    return Rows(stream, {field.name: spark_type(field.type) for field in stream.schema})
