@@ -10,7 +10,12 @@ from typing import TYPE_CHECKING, Any
 from spark_coreset.cli.config import spark_settings
 from spark_coreset.cli.console import progress_bar
 from spark_coreset.cli.flags import Clusters, Engine, SpecFlags, TableFlags
-from spark_coreset.cli.session import reads_delta_locally, spark_session, under_spark_submit
+from spark_coreset.cli.session import (
+    reads_delta_locally,
+    spark_session,
+    under_spark_submit,
+    why_no_spark,
+)
 from spark_coreset.cli.specs import spec_for
 from spark_coreset.errors import CoresetError
 
@@ -103,8 +108,6 @@ def session_for(
     table: TableFlags, *, needed_because: str | None = None, **needs: bool
 ) -> Iterator[SparkSession]:
     """The session that the flags and their config file ask for. `spark_session` takes `needs`."""
-    from spark_coreset.cli.session import why_no_spark
-
     if needed_because and (obstacle := why_no_spark()):
         raise CoresetError(f"{needed_because} Spark cannot look for it: {obstacle}.")
     with spark_session(spark_settings(table.config), threads=table.threads, **needs) as spark:

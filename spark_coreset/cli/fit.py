@@ -56,7 +56,8 @@ def fit(
             raise CoresetError(f"{', '.join(inputs)} is empty: it has no rows. Check the input.")
         coreset = counted.coreset(strict=result.strict)
         solution, found = _read_again(table, counted.spec, request.solve(coreset), passes)
-    summary = summarise(counted, coreset, solution) | request.facts(solution) | found | read.facts()
+    summary = summarise(counted.spec, counted.count, coreset, solution)
+    summary |= request.facts(solution) | found | read.facts()
     summary["weight_column"] = table.choice.roles.weight
     summary["missing_values"] = given_missing(flags)
     write_results(coreset, solution, summary, result, title=inputs[0])

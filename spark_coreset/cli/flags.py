@@ -231,8 +231,10 @@ class SpecFlags:
     @property
     def scale_kind(self) -> str | None:
         """The kind of scale to measure, if any."""
+        from spark_coreset.spaces.scale import SCALE_KINDS
+
         kind = (self.scale or "").lower()
-        return kind if kind in ("standard", "robust") else None
+        return kind if kind in SCALE_KINDS else None
 
 
 @dataclass(frozen=True)

@@ -8,19 +8,18 @@ from typing import Any
 from spark_coreset.cli.console import print_json, print_line, print_table
 from spark_coreset.cli.flags import Json, Stored
 from spark_coreset.cli.stored import describe, open_sketch
+from spark_coreset.support.sealed import digest
 
 _VERSIONS_SHOWN = 10
 
 
 def inspect(source: Stored, as_json: Json = False) -> None:
     """Show a sketch's spec, row count and size, and a store's history."""
-    import hashlib
-
     from spark_coreset.tables.names import collapse_labels, listed
 
     sketch, store = open_sketch(source)
     data = sketch.to_bytes()
-    facts = {**describe(sketch), "bytes": len(data), "sha256": hashlib.sha256(data).hexdigest()}
+    facts = {**describe(sketch), "bytes": len(data), "sha256": digest(data)}
     if store is not None:
         facts["history"] = [dataclasses.asdict(version) for version in store.history()]
     if as_json:

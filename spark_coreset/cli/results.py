@@ -18,7 +18,6 @@ from spark_coreset.support.atomic import atomic_write
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset
     from spark_coreset.clustering.solution import Solution
-    from spark_coreset.sketches.sketch import Sketch
     from spark_coreset.sketches.spec import SketchSpec
 
 _COLUMNS_SHOWN, _COLUMNS_DESCRIBED = 8, 20
@@ -43,14 +42,10 @@ def check_result_flags(
         Metric.parse(flags.metric)
 
 
-def summarise(sketch: Sketch, coreset: Coreset, solution: Solution) -> dict[str, Any]:
-    """The keys that every solving command prints under --json."""
-    return summary_of(sketch.spec, sketch.count, coreset, solution)
-
-
-def summary_of(
+def summarise(
     spec: SketchSpec, rows: float, coreset: Coreset, solution: Solution
 ) -> dict[str, Any]:
+    """The keys that every solving command prints under --json."""
     import warnings
 
     from spark_coreset.cli.output.records import json_ready

@@ -8,7 +8,7 @@ import typer
 
 from spark_coreset.cli.flags import Clusters, Config, ResultFlags, k_option
 from spark_coreset.cli.folder import ResultsFolder, is_results
-from spark_coreset.cli.results import check_result_flags, print_results, summary_of, write_results
+from spark_coreset.cli.results import check_result_flags, print_results, summarise, write_results
 from spark_coreset.cli.solving import Request
 from spark_coreset.cli.stored import open_sketch
 
@@ -49,6 +49,6 @@ def solve(
         from spark_coreset.store.last_run import missing_of
 
         solution, facts = store.renumber(solution), {"missing_values": missing_of(store)}
-    summary = summary_of(spec, rows, coreset, solution) | request.facts(solution) | facts
+    summary = summarise(spec, rows, coreset, solution) | request.facts(solution) | facts
     write_results(coreset, solution, summary, result, title=source)
     print_results(summary, result)

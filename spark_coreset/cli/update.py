@@ -116,9 +116,10 @@ def _without_finished_outputs(result: ResultFlags) -> ResultFlags:
 def _describe(clustering: Clustering | None) -> dict[str, Any]:
     if clustering is None:
         return {"cost": 0.0, "centers": [], "sizes": [], "moved": [], "max_moved": None}
+    sketch = clustering.sketch
     moved = [None if math.isnan(distance) else distance for distance in clustering.moved.tolist()]
     return {
-        **summarise(clustering.sketch, clustering.coreset, clustering.solution),
+        **summarise(sketch.spec, sketch.count, clustering.coreset, clustering.solution),
         # An overlapping run may have committed since, and then the centres are of its version.
         "version": clustering.version,
         "moved": moved,

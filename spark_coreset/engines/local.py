@@ -30,7 +30,8 @@ def sketch_locally(
 ) -> Built:
     size = plan.size
     if threads is None:
-        threads = min(_cores(), size // _BYTES_A_THREAD, _SKETCH_BUDGET // spec.estimated_bytes())
+        affordable = _SKETCH_BUDGET // spec.estimated_bytes()
+        threads = min(usable_cores(), size // _BYTES_A_THREAD, affordable)
     queue = _Queue(plan, lambda done: progress(done / max(size, 1)))
 
     def work() -> SketchBuilder:
@@ -124,7 +125,7 @@ class _Queue:
                 self._report(self._done)
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -41,10 +41,6 @@ class SparkTable:
     def __init__(self, choice: Choice, chosen: Tasks, whole: Tasks) -> None:
         self.choice, self._chosen, self._whole = choice, chosen, whole
 
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return self.choice.labels
-
     def sketch(self, spec: SketchSpec, progress: Progress | None = None) -> Built:
         frame, expand = self._tasks(whole=False)
         return build_sketch(frame, spec, self.choice.roles, expand=expand)

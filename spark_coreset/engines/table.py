@@ -12,7 +12,7 @@ from typing import Protocol, TypeVar
 import pyarrow as pa
 
 from spark_coreset.engines.choice import Choice
-from spark_coreset.engines.local import _cores, sketch_locally
+from spark_coreset.engines.local import sketch_locally, usable_cores
 from spark_coreset.engines.plan import Plan, Reader
 from spark_coreset.engines.spool import Place
 from spark_coreset.readers.source import Part
@@ -67,7 +67,7 @@ class LocalTable:
         self, work: Callable[[Batches], T], merge: Callable[[T, T], T], progress: Progress
     ) -> T:
         """Parts are merged in order, so that neither sums nor errors depend on the threads."""
-        threads, total = self.threads or _cores(), work(iter(()))
+        threads, total = self.threads or usable_cores(), work(iter(()))
         running: deque[Future[T]] = deque()
         with ThreadPoolExecutor(threads) as pool:
             for reader, part in self._parts(progress):

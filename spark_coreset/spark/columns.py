@@ -21,7 +21,12 @@ _PACKABLE = (types.IntegralType, types.FloatType, types.DoubleType, types.Boolea
 
 def quoted(name: str) -> Column:
     """The column of exactly this name, whatever dots or backticks it holds."""
-    return F.col("`" + name.replace("`", "``") + "`")
+    return F.col(backticked(name))
+
+
+def backticked(name: str) -> str:
+    """The name as SQL, which takes it as nothing but a name."""
+    return "`" + name.replace("`", "``") + "`"
 
 
 def names_of(df: DataFrame) -> Names:

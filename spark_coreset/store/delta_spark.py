@@ -10,6 +10,7 @@ from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import SparkSession
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.spark.columns import backticked
 from spark_coreset.store.delta import Commit, DeltaTable, Rows, unquoted
 
 _NAME_PART = r"`(?:[^`]|``)+`|[^.`/\\]+"
@@ -65,13 +66,9 @@ class SparkDelta(DeltaTable):
 def identifier(table: str) -> str:
     """A path or a catalogue name, quoted so that SQL takes it as nothing but a name."""
     if _NAME.fullmatch(table) and not (Path(table) / "_delta_log").is_dir():
-        return ".".join(_quoted(unquoted(part)) for part in re.findall(_NAME_PART, table))
+        return ".".join(backticked(unquoted(part)) for part in re.findall(_NAME_PART, table))
     is_rooted = re.match(r"/|[A-Za-z][A-Za-z0-9+]+:/", table)
-    return "delta." + _quoted(table if is_rooted else str(Path(table).expanduser().resolve()))
-
-
-def _quoted(part: str) -> str:
-    return "`" + part.replace("`", "``") + "`"
+    return "delta." + backticked(table if is_rooted else str(Path(table).expanduser().resolve()))
 
 
 def _first_line(error: Exception) -> str:

@@ -9,7 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DataType, StructType
 
-from spark_coreset.spark.columns import resolve
+from spark_coreset.spark.columns import backticked, resolve
 from spark_coreset.spark.feeds.refusals import any_of
 
 
@@ -73,7 +73,7 @@ def _struct_field(row: DataFrame, side: str, name: str) -> _Field:
     """An inferred schema may leave a feature out of the old row."""
     if side == "before" and name.casefold() not in map(str.casefold, row.columns):
         return _Field("NULL", "NULL", F.lit(True))
-    field = f"{side}.`{resolve(row, name).replace('`', '``')}`"
+    field = f"{side}.{backticked(resolve(row, name))}"
     return _Field(field, field, F.lit(False))
 
 
