@@ -74,7 +74,7 @@ class KMedianModel(Model, Persistent):
             numIter=self._solution.iterations,
             featuresCol=fitted.getFeaturesCol(),
             predictionCol=fitted.getPredictionCol(),
-            training=self._training,
+            _training=self._training,
         )
 
     @property

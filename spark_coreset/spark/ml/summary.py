@@ -52,15 +52,15 @@ class KMedianSummary:
     numIter: int = field(default=0, compare=False)
     featuresCol: str = field(default="features", compare=False)
     predictionCol: str = field(default="prediction", compare=False)
-    training: InitVar[Training] = Training()
+    _training: InitVar[Training] = Training()
 
-    def __post_init__(self, training: Training) -> None:
-        vars(self)["training"] = training
+    def __post_init__(self, _training: Training) -> None:
+        vars(self)["_training"] = _training
 
     @property
     def predictions(self) -> DataFrame:
         """The fitted DataFrame with its labels. It is lazy, so each action on it is a pass."""
-        training: Training = vars(self)["training"]
+        training: Training = vars(self)["_training"]
         if training.table is None:
             raise CoresetError(
                 "This model was loaded, updated or fitted to a sketch, so it has no DataFrame of "
