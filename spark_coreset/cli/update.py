@@ -51,7 +51,7 @@ def update(
         run, found = Run(store, flags, k, table, spec, result), None
         if flags.batch_id is not None and run.store.has_batch(flags.batch_id):
             result = _without_finished_outputs(result)
-        check_result_flags(result)
+        check_result_flags(result, inputs)
         if flags.batch_id is None:
             outcome, found = run.follow(inputs[0])
         else:

@@ -184,3 +184,9 @@ def test_the_job_under_spark_submit():
     assert (summary["rows"], summary["k"]) == (30, 20)
     assert SketchStore("stores/rides").has_batch(1)
     assert Path("results/rides/centers.csv").exists()
+
+
+def test_an_output_may_not_replace_the_batch():
+    before = Path("1.parquet").read_bytes()
+    assert "is also INPUT" in update(1, "--k", 3, "--report", "1.parquet", "--overwrite").error
+    assert Path("1.parquet").read_bytes() == before and not Path("store").exists()
