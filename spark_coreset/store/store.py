@@ -324,11 +324,13 @@ class SketchStore:
         Raises:
             CoresetError: If there is no such version, or it is damaged, or empty and unsolved.
         """
-        solved = self._read(version, lambda manifest: centers.latest(self._log, manifest))
+        found, solved = self._read(version, lambda found: (found, centers.latest(self._log, found)))
         if solved and solved.solution:
             return solved.solution
         coreset = self.sketch(version).coreset(strict=self._writer.strict)
-        return centers.measured(solved.centers, coreset) if solved else coreset.solve()
+        if solved:
+            return centers.measured(solved.centers, coreset)
+        return centers.named(coreset.solve(), found.contents)
 
     def renumber(self, solution: Solution, version: int | None = None) -> Solution:
         """Numbers any solution's clusters as `recluster` numbered them. It writes nothing.

@@ -82,6 +82,14 @@ def test_a_solution_knows_the_column_that_the_batches_had(folder):
     assert store.solution().columns == ("embedding[0]", "embedding[1]")
 
 
+def test_a_store_that_was_never_solved_matches_columns_by_name_too(folder):
+    store = SketchStore(folder, replace(SPEC, scale=(2, 4)))
+    frame = pd.DataFrame(rows(0), columns=["x", "y"])
+    store.apply(frame, 0)
+    solution = store.solution()
+    assert solution.predict(frame[["y", "x"]]).tolist() == solution.predict(frame).tolist()
+
+
 def test_a_scale_goes_with_its_column(folder):
     SketchStore(folder, SCALED).apply(rows(0), 0)
     assert SketchStore(folder, replace(SPEC, scale=(4, 2), columns=["y", "x"])).spec == SCALED
