@@ -109,8 +109,10 @@ def verify_input(
         with open_table(inputs, flags, options) as table:
             built = sketched(table, None, SpecFlags(), store.spec).built
         return store.verify(_as_batch(built), repair=repair, version=version)
-    if flags.op_col:
-        raise typer.BadParameter("This store follows a Delta table, so leave out --op-col.")
+    if flags.op_col or flags.missing:
+        raise typer.BadParameter(
+            "This store follows a Delta table, so leave out --op-col and --missing."
+        )
     with _delta_session(inputs[0], flags) as spark, progress_bar("Verifying"):
         return store.verify(inputs[0], spark=spark, repair=repair, **_reading(flags))
 

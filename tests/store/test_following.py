@@ -235,6 +235,7 @@ def test_the_commands(table, folder, tmp_path):
     assert (repaired["version"], repaired["verified"]["repaired"]) == (3, 3)
     assert SketchStore(folder).sketch() == table.sketch(spec, weight="w")
     assert run("verify", folder, table.path, *local).json["equal"]
+    assert run("verify", folder, table.path, *local, "--missing", -9999).code == 2
     assert run("fit", table.path, *first, *local).json["rows"] == repaired["rows"]
 
 
