@@ -1,6 +1,6 @@
 """The output folder of `fit`, `solve` and `update`: what is in it, and how it is read back.
 
-A folder whose summary has no "spec" is from version 0.1, and holds only the first three files.
+A folder whose summary has no "spec" is from the first release, and has only the first three files.
 """
 
 from __future__ import annotations
