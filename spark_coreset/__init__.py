@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from spark_coreset.spark.propose import propose_grid, propose_scale
     from spark_coreset.store.store import SketchStore
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that `--help` is instant and the core works without pyspark.
 _HOMES = {

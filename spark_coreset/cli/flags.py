@@ -14,9 +14,9 @@ import typer
 from spark_coreset.cli.config import load_config
 from spark_coreset.cli.values import parse_bounds, parse_k, parse_names, parse_scale
 from spark_coreset.readers.options import ReadOptions
+from spark_coreset.support.limits import AUTO_MAX_K
 
 #: How many clusters `--k auto` tries on a new sketch, unless `--max-k` says.
-USUAL_MAX_K = 20
 
 
 def _panel(title: str) -> Any:
@@ -72,7 +72,7 @@ MaxK = Annotated[
         metavar="K",
         show_default=False,
         help=f"The most clusters that --k auto tries, and that a new sketch can serve. Default: "
-        f"--k, or {USUAL_MAX_K} with auto.",
+        f"--k, or {AUTO_MAX_K} with auto.",
     ),
 ]
 MetricName = Annotated[

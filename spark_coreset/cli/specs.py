@@ -7,8 +7,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from spark_coreset.cli.console import note, progress_bar
-from spark_coreset.cli.flags import USUAL_MAX_K, Clusters, SpecFlags
+from spark_coreset.cli.flags import Clusters, SpecFlags
 from spark_coreset.errors import CoresetError
+from spark_coreset.support.limits import AUTO_MAX_K
 
 if TYPE_CHECKING:
     from spark_coreset.engines.table import Table
@@ -69,7 +70,7 @@ def make_spec(
         given["scale"] = 1
     space = given.get("space", "euclidean")
     given.setdefault("dtype", dtype_for(space, len(labels), medoids=flags.medoids))
-    most = flags.max_k or (USUAL_MAX_K if k == "auto" else k)
+    most = flags.max_k or (AUTO_MAX_K if k == "auto" else k)
     return SketchSpec(dim=len(labels), k=most, columns=labels, **given)
 
 

@@ -19,7 +19,7 @@ from spark_coreset.clustering.negatives import without_negatives
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.clustering.problem import Problem
 from spark_coreset.clustering.reduction import reduced
-from spark_coreset.clustering.request import AUTO_MAX_K, check_request, is_auto, outlier_share
+from spark_coreset.clustering.request import check_request, is_auto, outlier_share
 from spark_coreset.clustering.solution import Solution, rules_in, space_for
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
@@ -28,6 +28,7 @@ from spark_coreset.spaces.blur import Blur
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats, Rows
+from spark_coreset.support.limits import AUTO_MAX_K
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.frames import pandas_frame, spark_frame
 from spark_coreset.tables.read import all_rows

@@ -11,8 +11,6 @@ from spark_coreset.support.arguments import as_count, is_real
 from spark_coreset.support.arrays import Floats
 
 AUTO = "auto"
-#: The most clusters that "auto" considers, where nothing else sets a limit.
-AUTO_MAX_K = 20
 _LARGEST_SHARE = 0.5
 
 

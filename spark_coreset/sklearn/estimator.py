@@ -15,7 +15,7 @@ from sklearn.base import (
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from spark_coreset.clustering.request import AUTO_MAX_K, check_request, is_auto
+from spark_coreset.clustering.request import check_request, is_auto
 from spark_coreset.clustering.solution import Solution, rules_for, space_for
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.defaults import dtype_for, space_for_metric
@@ -27,6 +27,7 @@ from spark_coreset.spaces.metrics import Ruler
 from spark_coreset.spaces.scale import ScaleSurvey
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.support.limits import AUTO_MAX_K
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.read import Reading, all_rows
 from spark_coreset.tables.sources import as_numbers

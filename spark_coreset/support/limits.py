@@ -2,6 +2,8 @@
 
 MAX_COLUMNS = 16_384
 MAX_K = 10_000
+#: The most clusters that an automatic choice of k tries, unless it is told otherwise.
+AUTO_MAX_K = 20
 #: Counts become float64 weights, which are exact up to here.
 MAX_COUNT = 2**53
 #: Squared distances between such values, times such counts, stay finite.

@@ -20,13 +20,13 @@ from spark_coreset.spark.arguments import usable_row, usable_table
 from spark_coreset.spark.columns import is_scalar, known_width
 from spark_coreset.spark.ml.params import KMedianParams
 from spark_coreset.spark.propose import frame_fold, measure_scale
+from spark_coreset.support.limits import AUTO_MAX_K
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.read import all_rows
 from spark_coreset.tables.weights import with_weight_unit
 
 #: The params that are `SketchSpec`'s fields of the same name.
 _SPEC_PARAMS = ("seed", "epsilon", "method", "bounds", "resolution", "dtype", "scale")
-_AUTO_MAX_K = 20
 
 
 def first_sketch(params: KMedianParams, df: DataFrame) -> Built:
@@ -96,7 +96,7 @@ def _spec_fields(params: KMedianParams, columns: tuple[str, ...] | None) -> dict
     fields = {name: params.getOrDefault(name) for name in _SPEC_PARAMS}
     return {
         **fields,
-        "k": (_AUTO_MAX_K if is_auto(k) else k) if max_k is None else max_k,
+        "k": (AUTO_MAX_K if is_auto(k) else k) if max_k is None else max_k,
         "columns": columns,
         "space": _space(params),
         "bounds": fields["bounds"] and tuple(map(usable_row, fields["bounds"])),
