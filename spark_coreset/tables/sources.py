@@ -85,8 +85,10 @@ def as_numbers(values: Any, what: str) -> np.ndarray:
     for value in array.flat:
         is_number = value is None or isinstance(value, Real | Decimal | np.bool_)
         if not is_number or array.dtype.kind != "O":
+            plain = value.item() if array.dtype.kind in "cSU" else value
+            fault = "complex" if isinstance(plain, complex) else "not a number"
             raise CoresetError(
-                f"{what} holds {value!r:.60}, which is not a number. Convert it to an array of "
+                f"{what} holds {plain!r:.60}, which is {fault}. Convert it to an array of "
                 "numbers, or leave it out."
             )
     try:
