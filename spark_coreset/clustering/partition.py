@@ -42,12 +42,16 @@ class Partition:
         """Adds centres, each the best of a few points drawn in proportion to their cost."""
         draws = draws or 2 + int(math.log(self.k + count))
         for _ in range(count):
-            shares = (self.weights * self.distances).cumsum()
+            costs = self.weights * self.distances
+            shares = costs.cumsum()
             if shares[-1] == 0:
                 return
-            candidates = self.ruler.points[
-                shares.searchsorted((1 - rng.random(draws)) * shares[-1])
-            ]
+            luck = 1 - rng.random(draws)
+            # In many columns most of the cost is a floor, beside which a missed cluster is small.
+            # So one more draw leans further towards far points.
+            steep = (costs * (self.distances / self.distances.max())).cumsum()
+            far = steep.searchsorted(luck[0] * steep[-1])
+            candidates = self.ruler.points[[*shares.searchsorted(luck * shares[-1]), far]]
             table = self.ruler.table(candidates)
             np.minimum(table, self.distances, out=table)
             best = np.einsum("ij,j->i", table, self.weights).argmin()

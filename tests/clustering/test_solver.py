@@ -60,6 +60,15 @@ def test_it_is_within_a_thousandth_of_a_known_optimum(k):
     assert Coreset(slanted, weights).solve(k).cost == pytest.approx(optimum, rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_small_clusters_are_found_beside_a_high_floor_of_cost(seed):
+    rng = np.random.default_rng(seed)
+    means = rng.normal(0, 10, (50, 16))
+    points = means.repeat([300] * 40 + [15] * 10, axis=0)
+    points += rng.normal(size=points.shape)
+    assert exact(points).solve(50).cost < plain_cost(points, means, "euclidean")
+
+
 @pytest.mark.parametrize("metric", METRICS)
 def test_it_finds_every_planted_cluster(metric):
     points, means = blobs(360, 8, 12)
