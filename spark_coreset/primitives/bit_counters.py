@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from spark_coreset.primitives.count_sketch import locate
 from spark_coreset.primitives.state import Counters
 from spark_coreset.support.arrays import Ints, Words
-from spark_coreset.support.compiled import add_shifts, aligned_zeros, kernel, prefetch
+from spark_coreset.support.compiled import aligned_zeros, kernel
+from spark_coreset.support.instructions import add_shifts, prefetch
 from spark_coreset.support.interrupts import deferred_interrupts
 
 Octets = NDArray[np.uint8]

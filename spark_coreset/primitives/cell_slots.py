@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from spark_coreset.primitives.count_sketch import leading_constant_lines
 from spark_coreset.primitives.hashing import bucket
 from spark_coreset.primitives.peeling import SlotTables
 from spark_coreset.primitives.state import Addresses, add_entries
@@ -31,21 +30,28 @@ class CellSlots(SlotTables):
     """Table t belongs to grid level t. `cells` are cell ids: one line a level, one column a row."""
 
     def update(
-        self, banks: np.ndarray, cells: Words, hashes: Words, entries: Words, first_level: int = 0
+        self,
+        banks: np.ndarray,
+        cells: Words,
+        hashes: Words,
+        entries: Words,
+        levels: range,
+        shared: int = 0,
     ) -> None:
-        """At the coarse levels, where all rows share a cell, it sums each group's entries first."""
-        pairs, shared = hashes >> _PAIR_SHIFT, leading_constant_lines(cells)
-        shared *= shared > 1  # summing is as much work as one level
-        self.add(banks, self._positions(cells[shared:], pairs, first_level + shared), entries)
-        if not shared:
+        """Adds at `levels`. All rows have one cell at the grid's first `shared` levels, so each
+        group's entries are summed first for those."""
+        pairs, first, stop = hashes >> _PAIR_SHIFT, levels.start, min(shared, levels.stop)
+        own = stop if stop - first > 1 else first  # summing is as much work as one level
+        self.add(banks, self._positions(cells[own : levels.stop], pairs, own), entries)
+        if own == first or not len(entries):
             return
         groups = (banks - banks.min()).astype(np.uint32) * _PAIRS + pairs.astype(np.uint32)
         sums = np.zeros((groups.max() + 1, entries.shape[1]), np.uint64)
         add_entries(sums, groups[None], entries)
         used = np.flatnonzero(sums.any(axis=1))
         group_banks, group_pairs = np.divmod(used.astype(np.uint64), np.uint64(_PAIRS))
-        group_cells = cells[:shared, :1].repeat(len(used), axis=1)
-        positions = self._positions(group_cells, group_pairs, first_level)
+        group_cells = cells[first:own, :1].repeat(len(used), axis=1)
+        positions = self._positions(group_cells, group_pairs, first)
         self.add(group_banks + banks.min(), positions, sums[used])
 
     def positions(self, cells: Words, hashes: Words) -> Addresses:

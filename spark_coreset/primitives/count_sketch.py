@@ -25,10 +25,10 @@ class CountSketch:
         self.counters = Counters(banks, depth, width)
         self._multipliers = salts(seed, "count-sketch", depth) | np.uint64(1)
 
-    def add(self, items: Words, counts: Ints) -> None:
-        """Adds `counts[i]` of `items[b, i]` to each bank b."""
-        counters, shared = self.counters.values, leading_constant_lines(items)
-        if shared:  # as at the coarse levels of a grid
+    def add(self, items: Words, counts: Ints, shared: int = 0) -> None:
+        """Adds `counts[i]` of `items[b, i]` to each bank b. The first `shared` have one item."""
+        counters = self.counters.values
+        if shared:
             firsts, total = np.ascontiguousarray(items[:shared, :1]), counts.sum(keepdims=True)
             _add_items(counters[:shared], self._multipliers, firsts, total)
         _add_items(counters[shared:], self._multipliers, items[shared:], counts)
@@ -61,14 +61,6 @@ class Remainder:
     def _readings(self, items: Words) -> Ints:
         columns, signs = locate(items, self._multipliers[:, None], self._counters.shape[1])
         return signs * np.take_along_axis(self._counters, columns.astype(np.intp), axis=1)
-
-
-def leading_constant_lines(items: Words) -> int:
-    """How many lines, from the first, hold one value throughout. Short lines are not worth it."""
-    if items.shape[1] < _BLOCK:
-        return 0
-    varied = (number for number, line in enumerate(items) if (line != line[0]).any())
-    return next(varied, len(items))
 
 
 @inlined

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from spark_coreset.primitives import residues
 from spark_coreset.support.arrays import Ints, Words
 from spark_coreset.support.compiled import LOOKAHEAD, kernel, prefetch_line
+from spark_coreset.support.instructions import LANES, add_modulo
 
 Addresses = NDArray[np.uint32]
 
@@ -71,7 +72,7 @@ class Slots:
         self._used = _claim_places(self._places, self._used, addresses)
         if self._used > len(self._pool):
             self._grow(self._used + self._used // 8)
-        add_entries(self._pool, addresses, entries)
+        add_entries(self._pool, addresses, np.ascontiguousarray(entries))
 
     def dense(self, start: int, stop: int) -> Words:
         return self._pool.take(self._places[start:stop], axis=0)
@@ -141,11 +142,17 @@ def _add_entries_numpy(pool: Words, places: Addresses, entries: Words) -> None:
 
 @kernel(_add_entries_numpy)
 def add_entries(pool: Words, places: Addresses, entries: Words) -> None:
-    """Adds entry i to line `places[t, i]` of the pool, for every t."""
+    """Adds entry i to line `places[t, i]` of the pool, for every t. Both must be contiguous."""
+    width = pool.shape[1]
+    in_vectors = width - width % LANES
     for table in range(len(places)):  # in turn, so that the slots being added to stay in the cache
         for entry in range(len(entries)):
             if entry + LOOKAHEAD < len(entries):
                 prefetch_line(pool, places[table, entry + LOOKAHEAD])
+            line, start = np.int64(places[table, entry]) * width, entry * width
+            for word in range(0, in_vectors, LANES):
+                add_modulo(pool, line + word, entries, start + word, residues.PRIME)
             place = places[table, entry]
-            for word in range(pool.shape[1]):
-                pool[place, word] = residues.add(pool[place, word], entries[entry, word])
+            for extra in range(width % LANES):
+                last = np.uint64(in_vectors + extra)
+                pool[place, last] = residues.add(pool[place, last], entries[entry, last])

@@ -14,6 +14,9 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from spark_coreset.support import instructions
+from spark_coreset.support.instructions import prefetch
+
 P = ParamSpec("P")
 R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,18 +36,6 @@ def inlined(function: F) -> F:
     """Marks a plain function that kernels call. Twins may call it too, on whole arrays."""
     _unregistered.append(function)
     return function
-
-
-def prefetch(array: np.ndarray, index: Any) -> None:
-    """Compiled, it asks the CPU for the cache line of `array.flat[index]`. Any index is safe."""
-
-
-def add_shifts(words: np.ndarray, index: Any, word: Any, flip: Any, mask: Any) -> None:
-    """Compiled, it adds `((word >> i) ^ flip) & mask` to `words.flat[index + i]`, for i in 0 to 3.
-
-    That is one vector addition, which numba does not find in a loop so short.
-    """
-    raise NotImplementedError("Only a kernel can call this.")
 
 
 @inlined
@@ -92,7 +83,7 @@ def _compile(loop: Callable[..., Any]) -> Callable[..., Any] | None:
         import numba.extending
     except ImportError:
         return None
-    _define_instructions()
+    instructions.define()
     while _unregistered:
         numba.extending.register_jitable(no_cfunc_wrapper=True)(_unregistered.pop())
     # Never `fastmath`: a delete must reach its insert's slots on any CPU.
@@ -101,41 +92,3 @@ def _compile(loop: Callable[..., Any]) -> Callable[..., Any] | None:
         return numba.njit(loop, cache=True, **options)
     except (RuntimeError, OSError):  # nowhere to cache, as in a zip or on a read-only disk
         return numba.njit(loop, **options)
-
-
-@functools.cache
-def _define_instructions() -> None:
-    """Teaches numba `prefetch` and `add_shifts`."""
-    from llvmlite import ir
-    from numba import types
-    from numba.extending import lower_builtin, type_callable
-
-    def address(context: Any, builder: Any, signature: Any, args: Any, kind: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        return builder.bitcast(builder.gep(data, [args[1]]), kind.as_pointer())
-
-    def in_every_lane(builder: Any, vector: Any, value: Any) -> Any:
-        first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 4)(None))
-
-    type_callable(prefetch)(lambda _: lambda array, index: types.void)
-    type_callable(add_shifts)(lambda _: lambda words, index, word, flip, mask: types.void)
-
-    @lower_builtin(prefetch, types.Array, types.Integer)
-    def emit_prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        line = address(context, builder, signature, args, ir.IntType(8))
-        # For reading, into every level of cache, as data.
-        flags = [ir.IntType(32)(flag) for flag in (0, 3, 1)]
-        kind = ir.FunctionType(ir.VoidType(), [line.type, *(flag.type for flag in flags)])
-        intrinsic = builder.module.declare_intrinsic("llvm.prefetch", [line.type], kind)
-        builder.call(intrinsic, [line, *flags])
-        return context.get_dummy_value()
-
-    @lower_builtin(add_shifts, types.Array, types.Integer, *[types.uint64] * 3)
-    def emit_add_shifts(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(64), 4)
-        word, flip, mask = (in_every_lane(builder, vector, value) for value in args[2:])
-        shifts = builder.and_(builder.xor(builder.lshr(word, vector([0, 1, 2, 3])), flip), mask)
-        target = address(context, builder, signature, args, vector)
-        builder.store(builder.add(builder.load(target, align=8), shifts), target, align=8)
-        return context.get_dummy_value()

@@ -108,7 +108,7 @@ def test_the_default_methods_slots_confine_a_crowded_cell(kernels):
     cells = mix(np.stack([0 * ids + 1, ids + 2, ids + 100]))  # one coarse cell holds every row
     table = CellSlots(banks=1, tables=3, size=4096, words=1)
     own = table.positions(cells, items.hashes)
-    table.update(np.zeros(len(keys), np.uint8), cells, items.hashes, items.entries())
+    table.update(np.zeros(len(keys), np.uint8), cells, items.hashes, items.entries(), range(3))
 
     taken, (found, lone) = occupied(table.bank(0)), alone(table.bank(0), key_hash)
     assert np.count_nonzero(taken) <= 2 * 20 + 3 * SLOTS_PER_CELL

@@ -6,6 +6,8 @@ it. Its hash puts it in stratum j with chance 2^-(j+1).
 
 from __future__ import annotations
 
+import bisect
+
 import numpy as np
 
 from spark_coreset.methods.stratified.lattice import Lattice
@@ -29,6 +31,7 @@ from spark_coreset.support.arrays import Ints, Rows, Words
 # Rows go through the steps in blocks that fit the last-level cache. A block's length is kept off
 # the powers of two, at which the lines of its arrays would evict each other.
 _BLOCK_WORDS, _MOST_BLOCK_ROWS = 600_000, 33_000
+_FEW_ROWS = 512  # fewer are not worth grouping
 
 
 class Tables:
@@ -66,22 +69,30 @@ class Tables:
             block = slice(start, start + step)
             items = Items(keys[block], hashes[block], counts[block])
             cells = self.cells(places[block])
-            self.cell_counts.add(cells, items.counts)
-            self._add_to_strata(items, cells)
+            shared = _shared_levels(cells)
+            self.cell_counts.add(cells, items.counts, shared)
+            self._add_to_strata(items, cells, shared)
 
     def cells(self, places: Rows) -> Words:
         """The id of each place's cell: one line a level, coarsest first, and one column a place."""
         return self._grid.cell_ids(self._lattice(places))
 
-    def _add_to_strata(self, items: Items, cells: Words) -> None:
+    def _add_to_strata(self, items: Items, cells: Words, shared: int) -> None:
         """A thin stratum keeps only its coarsest cell slots, so most rows may stop at those."""
         strata, hashes = trailing_zeros(items.hashes, STRATA - 1), items.hashes
-        entries, level = items.entries(), 0
+        entries, levels = items.entries(), range(self.sizes.levels)
         if self.sizes.thin_strata:
-            level = self.sizes.thin_levels
-            self.sparse_cells.update(strata, cells[:level], hashes, entries)
+            coarse, levels = levels[: self.sizes.thin_levels], levels[self.sizes.thin_levels :]
+            self.sparse_cells.update(strata, cells, hashes, entries, coarse, shared)
             full = np.flatnonzero(strata >= self.sizes.thin_strata)
             strata, hashes, entries = strata[full], hashes[full], entries.take(full, axis=0)
             cells = cells.take(full, axis=1)
         self.kset.add(strata, self.kset.positions(hashes), entries)
-        self.sparse_cells.update(strata, cells[level:], hashes, entries, level)
+        self.sparse_cells.update(strata, cells, hashes, entries, levels, shared)
+
+
+def _shared_levels(cells: Words) -> int:
+    """At how many levels, from the coarsest, all the rows have one cell. Cells nest."""
+    if cells.shape[1] < _FEW_ROWS:
+        return 0
+    return bisect.bisect(cells, False, key=lambda line: bool((line != line[0]).any()))
