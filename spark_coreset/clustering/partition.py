@@ -49,7 +49,7 @@ class Partition:
             luck = 1 - rng.random(draws)
             # In many columns most of the cost is a floor, beside which a missed cluster is small.
             # So one more draw leans further towards far points.
-            steep = (costs * (self.distances / self.distances.max())).cumsum()
+            steep = (costs * (self.distances / self.distances.max()) ** 2).cumsum()
             far = steep.searchsorted(luck[0] * steep[-1])
             candidates = self.ruler.points[[*shares.searchsorted(luck * shares[-1]), far]]
             table = self.ruler.table(candidates)
