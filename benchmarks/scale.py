@@ -1,6 +1,6 @@
 """Time and memory of `KMedian.fit` for long and for wide tables, with Spark's default settings.
 
-python -m benchmarks.scale [long] [wide]
+python -m benchmarks.scale [long] [wide] [widest]
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import tempfile
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 K, ROWS = 50, 10_000_000
-EMBEDDINGS, EMBEDDING_DIM, EMBEDDING_FILES = 500_000, 768, 10
+EMBEDDINGS, EMBEDDING_FILES = 500_000, 20
 HEADERS = ["Seconds", "All processes, MB", "Largest Python worker, MB", "Python driver, MB"]
 
 
@@ -78,21 +78,25 @@ def long(spark: SparkSession, folder: Path) -> None:
     )
 
 
-def wide(spark: SparkSession, folder: Path) -> None:
+def wide(spark: SparkSession, folder: Path, dim: int = 768, k: int = K, **params: Any) -> None:
     for number in range(EMBEDDING_FILES):
-        values = mixture(EMBEDDINGS // EMBEDDING_FILES, EMBEDDING_DIM, number).astype(np.float32)
-        offsets = np.arange(0, values.size + 1, EMBEDDING_DIM, dtype=np.int32)
+        values = mixture(EMBEDDINGS // EMBEDDING_FILES, dim, number).astype(np.float32)
+        offsets = np.arange(0, values.size + 1, dim, dtype=np.int32)
         table = pa.table({"features": pa.ListArray.from_arrays(offsets, values.ravel())})
         pq.write_table(table, folder / f"{number}.parquet", 5000, use_dictionary=False)
     df = spark.read.parquet(str(folder))
-    usage = watched(lambda: KMedian(k=K).fit(df))
-    print_table(["Rows", *HEADERS], [[f"{EMBEDDINGS:,} × {EMBEDDING_DIM}", *usage.cells()]])
+    usage = watched(lambda: KMedian(k=k, **params).fit(df))
+    print_table(["Rows", *HEADERS], [[f"{EMBEDDINGS:,} × {dim:,}, k = {k:,}", *usage.cells()]])
+
+
+def widest(spark: SparkSession, folder: Path) -> None:
+    wide(spark, folder, 1536, 1000, metric="cosine", minRows=EMBEDDINGS // 2)
 
 
 if __name__ == "__main__":
-    parts = {"long": long, "wide": wide}
+    parts = {"long": long, "wide": wide, "widest": widest}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="long|wide")
+    parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     for name in parser.parse_args().parts or parts:
         session = local_spark()
         with tempfile.TemporaryDirectory() as scratch:

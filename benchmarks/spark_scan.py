@@ -16,7 +16,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pyspark.ml.clustering import KMeans as SparkKMeans
 from pyspark.ml.feature import VectorAssembler
 from pyspark.sql import SparkSession
@@ -24,7 +27,7 @@ from pyspark.sql import functions as F
 from sklearn.cluster import KMeans
 
 from benchmarks.common import bare_pass, in_turns, local_spark, print_ratios, write_table
-from spark_coreset import KMedian, SketchSpec, propose_grid, sketch_files
+from spark_coreset import KMedian, Sketch, SketchSpec, propose_grid, sketch_files
 
 K, SAMPLE_ROWS = 50, 15_000
 SCAN, BARE = "The JVM sums every column", "A `mapInArrow` counts one array column"
@@ -32,6 +35,8 @@ FILES, FILES_THIN = "`sketch_files` and solve", "The same, with a grid and `min_
 FIT, EARLIER_FIT = "`KMedian.fit`", "The earlier `KMedian.fit`"
 TRANSFORM, MLLIB = "`transform`, then a count by cluster", "The same with MLlib's model"
 SAMPLE = "`sample`, then scikit-learn"
+READING, INSERTING = "The executors only read the files", "They read and insert, and send nothing"
+ANSWERING, HANDOVER = "The query and the solve", "A UDF that takes the features and returns zeros"
 PAIRS = [
     (FILES, SCAN),
     (FILES_THIN, SCAN),
@@ -41,6 +46,8 @@ PAIRS = [
     (FILES, SAMPLE),
     (FILES_THIN, SAMPLE),
     (FIT, SAMPLE),
+    *((step, SCAN) for step in (READING, INSERTING, ANSWERING)),
+    (HANDOVER, MLLIB),
 ]
 _FIT_ON_REQUEST = """
 import sys
@@ -56,6 +63,23 @@ for _ in sys.stdin:
 Jobs = dict[str, Callable[[], object]]
 
 
+def on_executors(spark: SparkSession, table: Path, spec: SketchSpec | None) -> None:
+    """The first steps of `sketch_files`, alone. With no spec it only reads."""
+
+    def task(files: Iterator[Path]) -> None:
+        sketch = spec and Sketch(spec)
+        for file in files:
+            for batch in pq.ParquetFile(file).iter_batches(2**16, use_threads=False):
+                if sketch is not None:
+                    sketch.insert(batch)
+
+    spark.sparkContext.parallelize(sorted(table.glob("*.parquet")), 2).foreachPartition(task)
+
+
+def zeros(*columns: pa.Array) -> pa.Array:
+    return pa.array(np.zeros(len(columns[0]), np.int32))
+
+
 def jobs_for(spark: SparkSession, table: Path) -> Jobs:
     df = spark.read.parquet(str(table))
     columns, rows = df.columns, df.count()
@@ -67,15 +91,20 @@ def jobs_for(spark: SparkSession, table: Path) -> Jobs:
     assembler = VectorAssembler(inputCols=columns, outputCol="features")
     ours = estimator.fit(spark.createDataFrame(few))
     theirs = SparkKMeans(k=K, maxIter=2).fit(assembler.transform(spark.createDataFrame(few)))
+    whole, nothing = sketch_files(spark, table, plain), F.arrow_udf(zeros, "int")(*columns)
     return {
         SAMPLE: lambda: KMeans(K, random_state=0).fit(df.sample(SAMPLE_ROWS / rows, 0).toPandas()),
         FILES: lambda: sketch_files(spark, table, plain).coreset().solve(K),
         SCAN: lambda: df.agg(*map(F.sum, columns)).collect(),
         FILES_THIN: lambda: sketch_files(spark, table, thin).coreset().solve(K),
+        READING: lambda: on_executors(spark, table, None),
+        INSERTING: lambda: on_executors(spark, table, plain),
+        ANSWERING: lambda: whole.coreset().solve(K),
         TRANSFORM: lambda: ours.transform(df).groupBy("prediction").count().collect(),
         MLLIB: lambda: (
             theirs.transform(assembler.transform(df)).groupBy("prediction").count().collect()
         ),
+        HANDOVER: lambda: df.select(nothing.alias("label")).groupBy("label").count().collect(),
         BARE: lambda: bare_pass(df.select(F.array(*columns).alias("row"))),
         FIT: lambda: estimator.fit(df),
     }
