@@ -90,19 +90,19 @@ def accuracy(names: list[str], data: Path | None) -> None:
     print_table(headers, (table_line(name, load(name, data)) for name in names))
 
 
-def by_epsilon(rows: np.ndarray) -> np.ndarray:
+def by_epsilon(rows: np.ndarray, seeds: int) -> np.ndarray:
     """For each epsilon, the mean of `Contest.score`."""
     contest = Contest(rows)
     runs = [
-        [contest.score(sketched(rows, K, seed, epsilon).coreset(), seed) for seed in SEEDS]
+        [contest.score(sketched(rows, K, seed, epsilon).coreset(), seed) for seed in range(seeds)]
         for epsilon in EPSILONS
     ]
     return np.mean(runs, axis=1)
 
 
-def sweep(names: list[str], data: Path | None, output: Path) -> None:
+def sweep(names: list[str], data: Path | None, output: Path, seeds: int) -> None:
     """The picture has every epsilon. The table leaves the default one to `accuracy`."""
-    results = {name: by_epsilon(load(name, data)) for name in names}
+    results = {name: by_epsilon(load(name, data), seeds) for name in names}
     shown = np.not_equal(EPSILONS, SketchSpec.epsilon)
     print_table(
         ["Table", *(f"ε = {epsilon}" for epsilon in np.array(EPSILONS)[shown])],
@@ -158,6 +158,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(PUBLIC | GENERATED))
     parser.add_argument("--data", type=Path, metavar="DIR")
     parser.add_argument("--epsilons", action="store_true")
+    parser.add_argument("--seeds", type=int, default=len(SEEDS), help="with --epsilons")
     parser.add_argument("--strays", action="store_true")
     parser.add_argument("--output", type=Path, default=Path("docs/images/accuracy.png"))
     args = parser.parse_args()
@@ -167,7 +168,8 @@ def main() -> None:
     if args.strays:
         strays()
     elif args.epsilons:
-        sweep(args.names or [name for name in _SWEPT if name in at_hand], args.data, args.output)
+        names = args.names or [name for name in _SWEPT if name in at_hand]
+        sweep(names, args.data, args.output, args.seeds)
     else:
         accuracy(args.names or at_hand, args.data)
 
