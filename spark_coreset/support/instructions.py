@@ -51,7 +51,7 @@ def define() -> None:
 
     @lower_builtin(prefetch, *element)
     def emit_prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        line = address(context, builder, signature.args[0], *args, to=ir.IntType(8))
+        line = address(context, builder, signature.args[0], args[0], args[1], ir.IntType(8))
         flags = [int32(0), int32(3), int32(1)]  # for reading, into every level of cache, as data
         kind = ir.FunctionType(ir.VoidType(), [line.type, int32, int32, int32])
         intrinsic = builder.module.declare_intrinsic("llvm.prefetch", [line.type], kind)
