@@ -17,6 +17,7 @@ class CoresetWarning(UserWarning):
 def warn(message: str) -> None:
     """Issues a `CoresetWarning` that points at the user's line, not at ours."""
     frame, depth = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("spark_coreset."):
+    ours = "spark_coreset.", "functools"  # a cached property is called through the latter
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(ours):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, CoresetWarning, stacklevel=depth)

@@ -86,10 +86,10 @@ def as_numbers(values: Any, what: str) -> np.ndarray:
         is_number = value is None or isinstance(value, Real | Decimal | np.bool_)
         if not is_number or array.dtype.kind != "O":
             plain = value.item() if array.dtype.kind in "cSU" else value
-            fault = "complex" if isinstance(plain, complex) else "not a number"
+            kind = "complex, and " if isinstance(plain, complex) else ""
             raise CoresetError(
-                f"{what} holds {plain!r:.60}, which is {fault}. Convert it to an array of "
-                "numbers, or leave it out."
+                f"{what} holds {plain!r:.60}, which is {kind}not a number that can be clustered. "
+                "Convert it to an array of numbers, or leave it out."
             )
     try:
         return array.astype(np.float64)

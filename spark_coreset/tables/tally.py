@@ -48,7 +48,7 @@ class Tally:
         if not self.refused:
             return self.rounding.raise_if_fractional()
         cure = (
-            'Drop or fill them, or skip them: handleInvalid="skip" for KMedian, '
+            'Drop or fill them, or skip them: handleInvalid="skip" for Spark\'s KMedian, '
             'handle_invalid="skip" for functions, --handle-invalid skip for commands.'
         )
         if self.invalid_deletes:
