@@ -183,7 +183,7 @@ def _patience(partition: Partition) -> int:
     if partition.k == 1 and (metric.sphere is None or metric.squared):
         return 0  # the cost of one centre has a single minimum
     fewest = 4 if metric.p in (1, 2) else 1
-    return min(max(_affordable(partition), fewest), max(len(partition.weights) ** 2 // 6000, 4), 70)
+    return min(max(_affordable(partition), fewest), max(len(partition.weights) // 10, 4), 70)
 
 
 def _swapped(
