@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.errors import CoresetError
 from spark_coreset.support.arrays import Ints
+from spark_coreset.tables.names import Names, collapse_labels, list_labels
 
 try:
     from mlflow import pyfunc
@@ -33,7 +34,7 @@ def log_model(model: Any, name: str = "model", **options: Any) -> Any:
     The sketch, which holds rows of the table, is left out.
 
     Args:
-        model: A `KMedianModel` or a `Solution`.
+        model: A `KMedianModel`, a fitted scikit-learn `KMedian` or a `Solution`.
         name: The model's name within the run.
         options: For `mlflow.pyfunc.log_model`, such as `signature` or `registered_model_name`.
             `pip_requirements` is by default this version of spark-coreset.
@@ -42,14 +43,9 @@ def log_model(model: Any, name: str = "model", **options: Any) -> Any:
         MLflow's `ModelInfo`, which has the `model_uri`.
 
     Raises:
-        CoresetError: If `model` is neither.
+        CoresetError: If `model` is none of those.
     """
-    solution = getattr(model, "solution", model)
-    if not isinstance(solution, Solution):
-        raise CoresetError(
-            f"model is {model!r:.60}. Pass a KMedianModel or a Solution. For a PipelineModel, use "
-            "mlflow.spark.log_model."
-        )
+    solution = _solution_of(model)
     if not options.keys() & {"conda_env", "extra_pip_requirements"}:
         options.setdefault("pip_requirements", [f"spark-coreset=={version('spark-coreset')}"])
     is_new = "name" in inspect.signature(pyfunc.log_model).parameters  # since MLflow 3
@@ -85,11 +81,31 @@ def load_model(model_uri: str) -> Solution:
         return Solution.load(Path(folder, flavor["data"]))
 
 
+def _solution_of(model: Any) -> Solution:
+    solution = getattr(model, "solution", None) or getattr(model, "solution_", model)
+    if not isinstance(solution, Solution):
+        raise CoresetError(
+            f"model is a {type(model).__name__}. Pass a KMedianModel or a Solution, or a fitted "
+            "scikit-learn KMedian. For a pipeline, use MLflow's spark or sklearn flavour."
+        )
+    if solution.columns is None and hasattr(model, "getFeaturesCol"):
+        # Only the model's params know which column of a table holds the vectors.
+        name, *others = model.getInputCols() or [model.getFeaturesCol()]
+        if not others:
+            return replace(solution, columns=list_labels(name, solution.centers.shape[1]))
+    return solution
+
+
 @dataclass(frozen=True)
 class _Scorer:
     solution: Solution
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Ints:
+        """A frame that lacks the vector's column is read by position, as the vector's items."""
+        known = self.solution.columns or ()
+        is_vector = len(collapse_labels(known)) < len(known)
+        if is_vector and not Names(getattr(model_input, "columns", ())).knows(known):
+            return replace(self.solution, columns=None).predict(model_input)
         return self.solution.predict(model_input)
 
 

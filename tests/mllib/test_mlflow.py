@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from pyspark.ml import Pipeline
@@ -46,6 +47,30 @@ def test_a_logged_model_comes_back_whole_with_no_pickle(mlflow, trimmed, tmp_pat
     assert not list(tmp_path.rglob("*.pkl"))
     with pytest.raises(CoresetError, match="Pass a KMedianModel or a Solution"):
         log_model(trimmed.sketch)
+
+
+def test_a_model_of_vectors_finds_them_among_other_columns(mlflow):
+    from spark_coreset.mlflow import load_model, log_model
+
+    sketch = Sketch(SketchSpec(dim=2, k=3))
+    sketch.insert(ROWS)
+    model = KMedian(k=3, featuresCol="embedding").fitSketch(sketch)
+    labels = model.solution.predict(ROWS).tolist()
+    uri = log_model(model).model_uri
+
+    table = pd.DataFrame({"title": "a", "embedding": list(map(list, ROWS))})
+    for rows in (table, pd.DataFrame(ROWS, columns=["x", "y"]), np.array(ROWS)):
+        assert mlflow.pyfunc.load_model(uri).predict(rows).tolist() == labels
+    assert load_model(uri).exemplars(table)["title"].tolist() == ["a"] * 3
+
+
+def test_the_scikit_learn_estimator_is_logged(mlflow):
+    pytest.importorskip("sklearn")
+    from spark_coreset.mlflow import load_model, log_model
+    from spark_coreset.sklearn import KMedian as Estimator
+
+    estimator = Estimator(3, random_state=0).fit(ROWS)
+    assert load_model(log_model(estimator).model_uri) == estimator.solution_
 
 
 @pytest.mark.slow
