@@ -14,16 +14,15 @@ from spark_coreset.readers.missing import missing_numbers
 from spark_coreset.readers.numbers import is_number
 from spark_coreset.readers.profile import Column, Kind
 from spark_coreset.tables.names import brief, fold, listed
-from spark_coreset.tables.operations import SIGNS
+from spark_coreset.tables.operations import OP_NAMES, SIGNS
 
 #: A column drowns the rest when its spread is this many times all of theirs together.
 DROWNING_RATIO = 100
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|zip|zipcode|postcode|phone))$|[a-z](Id|ID)$|^id_")
 _WITH_UNIT = re.compile(r"[-+<>~]?\d[\d.,]*( ?[^\d\s:/.-][^\d]{0,7}|[^\x00-\x7f]\d{3}([.,]\d+)?)")
 FEWEST_TO_JUDGE = 10
-_OP_NAMES = ("op", "operation", "__op", "_op", "op_type", "change_type")
-#: The share of a column from which one far value is suspect.
-_MUCH = 0.03
+#: The share of a column from which one far value is suspect. A run of nines needs only a few rows.
+_MUCH, _NINES = 0.03, re.compile(r"-?9{3,}(\.9+)?")
 
 
 def is_id(column: Column) -> bool:
@@ -73,8 +72,8 @@ def warn_of_placeholders(features: Sequence[Column]) -> None:
         shown = _shortest(value)
         warn(
             f"Column {listed([column.name for column in columns])} is {shown} in up to "
-            f"{share:.0%} of the first rows, far from its other values. If that marks a missing "
-            f"value, pass --missing {shown} to leave those rows out."
+            f"{max(share, 0.01):.0%} of the first rows, far from its other values. If that "
+            f"marks a missing value, pass --missing {shown} to leave those rows out."
         )
 
 
@@ -89,7 +88,8 @@ def _placeholder(column: Column) -> float | None:
     counts = Counter(column.values if column.kind is Kind.NUMBER else ())
     counts.pop(0, None)
     for value in (min(counts), max(counts)) if len(counts) > 3 else ():
-        if counts[value] < max(3, _MUCH * len(column.values)):
+        share = 0 if _NINES.fullmatch(_shortest(value)) else _MUCH
+        if counts[value] < max(3, share * len(column.values)):
             continue
         rest = np.array([other for other in column.values if other != value])
         with np.errstate(all="ignore"):
@@ -120,7 +120,7 @@ def likely_operations(columns: Sequence[Column]) -> tuple[str, ...]:
     """Names under which a file may mark deletes. Letters and signs alone could be grades."""
     spelled = [c.name for c in columns if any(len(word) > 1 for word in _operations(c))]
     others = {fold(c.name) for c in columns if c.kind not in (Kind.TEXT, Kind.EMPTY)}
-    return (*spelled, *(name for name in _OP_NAMES if name not in others))
+    return (*spelled, *(name for name in OP_NAMES if name not in others))
 
 
 def _operations(column: Column) -> set[str]:

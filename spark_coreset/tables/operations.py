@@ -12,6 +12,9 @@ from spark_coreset.tables.buffers import raw_values
 #: A change feed marks a row that it cannot convert with this, and the reason, as its operation.
 REFUSAL_PREFIX = "refused: "
 
+#: What such a column is often called. Other columns have these names too.
+OP_NAMES = ("op", "operation", "__op", "_op", "op_type", "change_type")
+
 _INSERTS = ("insert", "i", "+", "update_postimage", "update_after")
 _DELETES = ("delete", "d", "-", "update_preimage", "update_before")
 SIGNS = {**dict.fromkeys(_INSERTS, 1), **dict.fromkeys(_DELETES, -1)}

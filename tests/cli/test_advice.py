@@ -58,6 +58,11 @@ class TestAFarValue:
         assert self.WARNING in command(f"fit gaps.csv --k 3 {flags}").err
         assert "-9999" not in command(f"fit gaps.csv --k 3 {flags} --missing -9999").err
 
+    @pytest.mark.parametrize(("value", "is_suspect"), [(-9999, True), (999, True), (-8000, False)])
+    def test_a_run_of_nines_is_suspect_in_a_few_rows(self, value, is_suspect):
+        pd.concat([CLEAR.head(4).assign(x=value), *[CLEAR] * 4]).to_csv("few.csv", index=False)
+        assert (f"--missing {value}" in command("fit few.csv --k 3").err) == is_suspect
+
     def test_later_batches_and_predict_warn_too(self):
         command("update store clear.csv --k 3 --batch-id 1")
         assert self.WARNING in command("predict store gaps.csv -o out.csv").err

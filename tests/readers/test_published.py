@@ -38,6 +38,7 @@ PUBLISHED = {
     "blocks-padded": ("From,A census,\n,,\nDate,44566,\n,,\narea,2010,2020\n" + LABELLED, YEARS),
     "blocks-of-numbers": ("Station,51.5,0.4\nPeriod,1,12\n\narea,x,y\n" + LABELLED, XY),
     "units-unknown": ("day,x,y\n,Tonnen,Köpfe\n" + LABELLED, XY),
+    "units-with-a-number": ("day,x,y\n,(°C),1000\n" + LABELLED, XY),
     "units-none": ("day,x,y\n,-,-\n" + LABELLED, XY),
     "units-indented": (",day,x,y\n,,Stück,Stück\n" + lines(",p,{},{}"), XY),
     "units-with-a-label": ("day,x,y\ndd.mm.,knots,oktas\n" + LABELLED, XY),

@@ -129,9 +129,9 @@ class _Top:
         """Whether a line under the header says more of the columns, and is not a damaged row."""
         cells = self._records[at].cells
         if any(map(is_number, cells)):
-            return (
-                self.shape.lacks_label(cells) and as_years(self._records, at, self.shape).is_header
-            )
+            has_unit = any(map(_UNIT.fullmatch, self.shape.words(cells)))  # `1000` can be one too
+            is_years = as_years(self._records, at, self.shape).is_header
+            return self.shape.lacks_label(cells) and (has_unit or is_years)
         words = set(self.shape.words(cells) if len(cells) >= self.shape.width else filled(cells))
         if self.shape.lacks_label(cells):
             return bool(words) or all(map(_UNIT.fullmatch, filled(cells)))
