@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.sketch import Sketch, add_reading, relabelled, units_of
 from spark_coreset.sketches.spec import SketchSpec, differences, rules_of
 from spark_coreset.store.manifest import Event
 from spark_coreset.support.sealed import digest
 from spark_coreset.tables.names import Names, in_order_of
+from spark_coreset.tables.operations import OP_NAMES
 from spark_coreset.tables.read import Reading
-from spark_coreset.tables.roles import Features, skips
+from spark_coreset.tables.roles import ColumnRoles, Features, skips
 from spark_coreset.tables.sources import is_spark_frame
 
 
@@ -25,6 +26,7 @@ from spark_coreset.tables.sources import is_spark_frame
 class Batch:
     built: Built
     features: tuple[str, ...] | None  # the columns that it was read from, where they have names
+    unread_op: str | None = None  # an unused column with a name such as `op`
 
     @cached_property
     def data(self) -> bytes:
@@ -38,6 +40,15 @@ class Batch:
     def event(self, action: str, batch_id: str) -> Event:
         built = self.built
         return Event(action, batch_id, int(built.added), int(built.removed), int(built.skipped))
+
+    def as_changes(self) -> Batch:
+        """Warns, and does not refuse: a name is no proof that its column marks deletes."""
+        if name := self.unread_op:
+            warn(
+                f"The batch has a column {name!r}, but every row counts as an insert. If it marks "
+                f"deletes, pass op={name!r}. If not, drop that column."
+            )
+        return self
 
     def labelled_as(self, spec: SketchSpec) -> Batch:
         return replace(self, built=self.built._replace(sketch=relabelled(self.built.sketch, spec)))
@@ -76,10 +87,11 @@ class Columns:
             require_same_columns(recorded, in_order_of(recorded, named))
         if is_spark_frame(changes):
             from spark_coreset.spark.aggregate.dataframe import build_sketch
-            from spark_coreset.spark.columns import column_roles
+            from spark_coreset.spark.columns import column_roles, names_of
 
             roles = column_roles(changes, **given, known=known)
-            return Batch(build_sketch(changes, spec, roles), roles.features)
+            built = build_sketch(changes, spec, roles)
+            return Batch(built, roles.features, _unread_op(names_of(changes), roles))
         sketch = Sketch(spec)
         reading = Reading(
             changes, rules_of(spec)._replace(columns=known), **given, what="The batch"
@@ -87,7 +99,16 @@ class Columns:
         add_reading(sketch, reading)
         tally = reading.tally
         built = Built(sketch, tally.added, tally.removed, tally.skipped, tally.invalid_deletes)
-        return Batch(built, reading.roles.features if reading.has_names else None)
+        if reading.names is None:
+            return Batch(built, None)
+        return Batch(built, reading.roles.features, _unread_op(reading.names, reading.roles))
+
+
+def _unread_op(names: Names, roles: ColumnRoles) -> str | None:
+    if roles.op or roles.weight:
+        return None
+    used = Names(roles.features)
+    return next((name for name in OP_NAMES if name in names and name not in used), None)
 
 
 def require_same_columns(known: Sequence[str], given: Sequence[str]) -> None:

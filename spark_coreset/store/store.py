@@ -147,7 +147,8 @@ class SketchStore:
         """
         batch_id = checked_id("batch id", batch_id)
         if not isinstance(changes, Batch):
-            changes = self._writer.sketch(changes, Columns(features, op, weight, handle_invalid))
+            columns = Columns(features, op, weight, handle_invalid)
+            changes = self._writer.sketch(changes, columns).as_changes()
         return self._writer.apply(changes, batch_id)
 
     def follow(

@@ -33,7 +33,7 @@ class StreamSink:
 
     def __call__(self, df: DataFrame, batch_id: int) -> None:
         query_id = _query_id(df.sparkSession, self.checkpoint)
-        self.apply(self.writer.sketch(df, self.columns), query_id, batch_id)
+        self.apply(self.writer.sketch(df, self.columns).as_changes(), query_id, batch_id)
 
     def apply(self, batch: Batch, query_id: str, batch_id: int) -> None:
         position = Position(query_id, batch_id, batch.digest)

@@ -38,7 +38,7 @@ class Reading:
             [features] if isinstance(features, str) else [*(() if features is None else features)]
         )
         self._source = source = open_source(table, rules.dim, named or rules.columns, what)
-        self.is_held, self.has_names = source.is_held, source.names is not None
+        self.is_held, self.names = source.is_held, source.names
         skip = skips(handle_invalid)
         if source.names is None:
             if named or op or weight:

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,17 @@ def test_batches_add_up_to_the_sketch_of_their_net_rows(store, folder):
     assert (update.applied, update.version, update.rows) == (True, 2, 20_023)
     assert (update.added, update.removed, update.skipped) == (30, 7, 0)
     assert SketchStore(folder).sketch().to_bytes() == sketch_of(many[7:], 2).to_bytes()
+
+
+@pytest.mark.parametrize("table", [pd.DataFrame, pa.table])
+def test_an_op_column_that_was_not_named_gets_a_warning(store, table):
+    changes = table(frame(1).assign(Op="delete"))
+    with pytest.warns(CoresetWarning, match="pass op='op'"):
+        store.apply(changes, "a", features=["x", "y"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert store.verify(changes).equal  # a whole table's columns may be called anything
+        assert store.apply(changes, "b", op="op").rows == 0
 
 
 def test_a_repeated_batch_changes_nothing_and_says_so(store, folder):
