@@ -15,6 +15,8 @@ from spark_coreset.tables.checker import BLOCK_VALUES
 from spark_coreset.tables.features import Column
 from spark_coreset.tables.names import Names
 
+_HELD_BYTES = 2**26
+
 
 class Source(NamedTuple):
     """`read` takes the positions of the columns wanted, and of the op among them, if any."""
@@ -49,7 +51,9 @@ def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: 
     if hasattr(type(table), "iloc") and table.ndim == 2:
         return _held(table.columns, lambda at: table.iloc[:, at], what)._replace(is_frame=True)
     if stream := arrow_stream(table):
-        return _arrow(*stream, what)
+        # A stream waits in a sketch of its own, which would double the time of a small batch.
+        is_small = isinstance(table, pa.RecordBatch | pa.Table) and table.nbytes <= _HELD_BYTES
+        return _arrow(*stream, what)._replace(is_held=is_small)
     if hasattr(type(table), "to_pandas"):
         return open_source(table.to_pandas(), dim, known, what)
     if is_dict_of_columns(table):
@@ -156,7 +160,7 @@ def _arrow(schema: pa.Schema, batches: Iterable[pa.RecordBatch], what: str) -> S
 
     index = (schema.pandas_metadata or {}).get("index_columns", ())
     spare = [name for name in index if isinstance(name, str)]
-    return Source(read, Names(schema.names, what), is_held=False, is_frame=True, spare=spare)
+    return Source(read, Names(schema.names, what), is_frame=True, spare=spare)
 
 
 def _records(table: Any, known: Sequence[str] | None) -> list[tuple[list[Any], list[Any]]]:
