@@ -15,7 +15,7 @@ from spark_coreset.tables.checker import BLOCK_VALUES
 from spark_coreset.tables.features import Column
 from spark_coreset.tables.names import Names
 
-_HELD_BYTES = 2**26
+_HELD_ROWS = 2**18
 
 
 class Source(NamedTuple):
@@ -52,7 +52,7 @@ def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: 
         return _held(table.columns, lambda at: table.iloc[:, at], what)._replace(is_frame=True)
     if stream := arrow_stream(table):
         # A stream waits in a sketch of its own, which would double the time of a small batch.
-        is_small = isinstance(table, pa.RecordBatch | pa.Table) and table.nbytes <= _HELD_BYTES
+        is_small = isinstance(table, pa.RecordBatch | pa.Table) and table.num_rows <= _HELD_ROWS
         return _arrow(*stream, what)._replace(is_held=is_small)
     if hasattr(type(table), "to_pandas"):
         return open_source(table.to_pandas(), dim, known, what)
