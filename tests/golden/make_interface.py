@@ -5,6 +5,7 @@ Run it once for each release, at that release's commit. The file is never writte
 
 import dataclasses
 import enum
+import importlib
 import inspect
 import json
 import sys
@@ -13,11 +14,10 @@ from pathlib import Path
 import typer.main
 
 import spark_coreset
-from spark_coreset import paper
 from spark_coreset.cli.app import app
 
 #: Classes that are not exported, but that public calls return.
-RESULTS = ("Clustering", "KMedianSummary", "Update", "Version")
+RESULTS = ("Clustering", "KMedianSummary", "Update", "Verification", "Version")
 OPERATORS = {f"__{name}__" for name in "add radd iadd sub isub neg eq len call copy".split()}  # noqa: SIM905
 
 
@@ -42,7 +42,9 @@ def members(kind):
 
 def python_interface():
     exported = {name: getattr(spark_coreset, name) for name in spark_coreset.__all__}
-    exported |= {f"paper.{name}": getattr(paper, name) for name in paper.__all__}
+    for part in ("paper", "sklearn", "mlflow"):
+        module = importlib.import_module(f"spark_coreset.{part}")
+        exported |= {f"{part}.{name}": getattr(module, name) for name in module.__all__}
     calls = {}
     for name, value in exported.items():
         is_error = inspect.isclass(value) and issubclass(value, Exception)

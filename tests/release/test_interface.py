@@ -55,13 +55,14 @@ def broken_flags(released, current):
     yield from (f"{flag['names']} is new, and required" for flag in unmatched if flag["required"])
 
 
-@pytest.fixture(params=["interface-1.json"])
+@pytest.fixture(params=["interface-1.json", "interface-2.json"])
 def release(request):
     return json.loads((GOLDEN / request.param).read_text())
 
 
 def test_released_calls_still_work(release):
-    pytest.importorskip("pyspark")
+    for extra in ("pyspark", "sklearn", "mlflow"):
+        pytest.importorskip(extra)
     current = python_interface()
     assert release["python"].keys() - current.keys() == set()
     faults = {
