@@ -24,7 +24,15 @@ def start(spark, source, checkpoint, sink, **trigger):
     stream = spark.readStream.schema("x double, y double, op string")
     writer = stream.option("maxFilesPerTrigger", 1).parquet(source).writeStream.foreachBatch(sink)
     writer = writer.trigger(**trigger or {"availableNow": True})
-    return writer.option("checkpointLocation", str(checkpoint)).start()
+    writer = writer.option("checkpointLocation", str(checkpoint))
+    # Connect gives its worker a fixed ten seconds to start, which a busy machine can miss.
+    for _ in range(5):
+        try:
+            return writer.start()
+        except Exception as error:
+            if "failed to connect back" not in str(error):
+                raise
+    return writer.start()
 
 
 def test_a_stream_that_fails_on_either_side_of_a_commit_counts_each_batch_once(
