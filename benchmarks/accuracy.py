@@ -20,7 +20,7 @@ from benchmarks.common import mixture, print_table
 from benchmarks.datasets import GENERATED, PUBLIC, load
 from benchmarks.judge import Judge
 from spark_coreset import Coreset, CoresetError, Sketch, SketchSpec
-from spark_coreset.clustering.solver import seeded
+from spark_coreset.clustering.solvers.solver import seeded
 from spark_coreset.spaces.metrics import EUCLIDEAN
 
 K, LARGE_K, SEEDS = 20, 100, range(3)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spark_coreset import Coreset, Solution
-from spark_coreset.clustering.solver import seeded
+from spark_coreset.clustering.solvers.solver import seeded
 from spark_coreset.spaces.metrics import EUCLIDEAN
 
 

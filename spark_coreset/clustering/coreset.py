@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spark_coreset.clustering import solver
-from spark_coreset.clustering.description import described
-from spark_coreset.clustering.negatives import without_negatives
+from spark_coreset.clustering.answers.description import described
+from spark_coreset.clustering.answers.negatives import without_negatives
+from spark_coreset.clustering.answers.reduction import reduced
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.clustering.problem import Problem
-from spark_coreset.clustering.reduction import reduced
 from spark_coreset.clustering.request import check_request, is_auto, outlier_share
 from spark_coreset.clustering.solution import Solution, rules_in, space_for
+from spark_coreset.clustering.solvers import solver
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spaces.arguments import checked_space

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from spark_coreset.clustering import silhouette, solver
-from spark_coreset.clustering.dominance import warn_if_one_column_decides
+from spark_coreset.clustering.answers import silhouette
+from spark_coreset.clustering.answers.dominance import warn_if_one_column_decides
 from spark_coreset.clustering.matching import stable_order
-from spark_coreset.clustering.outliers import outlier_radius, solve_trimmed, trimmed
-from spark_coreset.clustering.sites import chosen_sites
 from spark_coreset.clustering.solution import Solution, reordered
+from spark_coreset.clustering.solvers import solver
+from spark_coreset.clustering.solvers.outliers import outlier_radius, solve_trimmed, trimmed
+from spark_coreset.clustering.solvers.sites import chosen_sites
 from spark_coreset.errors import warn
 from spark_coreset.spaces.blur import Blur
 from spark_coreset.spaces.metrics import Metric, nearest

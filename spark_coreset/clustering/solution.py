@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spark_coreset.clustering import solution_file
-from spark_coreset.clustering.exemplars import exemplars_frame
-from spark_coreset.clustering.refinement import Sums, Trial, refined
+from spark_coreset.clustering.passes.exemplars import exemplars_frame
+from spark_coreset.clustering.passes.refinement import Sums, Trial, refined
 from spark_coreset.display.html import centers_table, facts_table
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.space import Space

@@ -9,9 +9,9 @@ from operator import add, itemgetter
 import numpy as np
 import pyarrow as pa
 
-from spark_coreset.clustering.exemplars import exemplars_of, merged_exemplars
 from spark_coreset.clustering.labelling import labelled_batch
-from spark_coreset.clustering.refinement import Sums, Trial
+from spark_coreset.clustering.passes.exemplars import exemplars_of, merged_exemplars
+from spark_coreset.clustering.passes.refinement import Sums, Trial
 from spark_coreset.clustering.solution import Solution, refined_solution, rules_for
 from spark_coreset.engines.columns import Columns
 from spark_coreset.engines.spool import Place

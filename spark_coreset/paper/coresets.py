@@ -10,7 +10,7 @@ import numpy as np
 
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.noise import UnknownNoise
-from spark_coreset.clustering.solver import solve
+from spark_coreset.clustering.solvers.solver import solve
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.methods.base import Summary
 from spark_coreset.methods.paper.guessing import Guessing

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import pyarrow as pa
 from pyspark.sql import DataFrame, types
 
-from spark_coreset.clustering.exemplars import exemplars_of, merged_exemplars
 from spark_coreset.clustering.labelling import labelled_batch
-from spark_coreset.clustering.refinement import Sums, Trial
+from spark_coreset.clustering.passes.exemplars import exemplars_of, merged_exemplars
+from spark_coreset.clustering.passes.refinement import Sums, Trial
 from spark_coreset.clustering.solution import (
     Solution,
     refined_solution,

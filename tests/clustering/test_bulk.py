@@ -6,8 +6,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from spark_coreset.clustering import effort, solver
-from spark_coreset.clustering.effort import Stopping
+from spark_coreset.clustering.solvers import effort, solver
+from spark_coreset.clustering.solvers.effort import Stopping
 from spark_coreset.spaces.space import PLAIN, Space
 from tests.clustering.samples import blobs
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spark_coreset import Coreset, CoresetError, CoresetWarning
-from spark_coreset.clustering import silhouette
+from spark_coreset.clustering.answers import silhouette
 from spark_coreset.clustering.weighted import thinned
 from spark_coreset.spaces.metrics import EUCLIDEAN
 from tests.clustering.samples import blobs, exact

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from spark_coreset import CoresetError
-from spark_coreset.clustering import solver
+from spark_coreset.clustering.answers.reduction import reduced
 from spark_coreset.clustering.matching import stable_order
-from spark_coreset.clustering.reduction import reduced
+from spark_coreset.clustering.solvers import solver
 from spark_coreset.spaces.space import Space
 
 GLOBE, COSINE = Space("haversine"), Space("cosine")

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pytest
 
 from spark_coreset import CoresetError, Solution
-from spark_coreset.clustering.exemplars import exemplars_of, merged_exemplars
+from spark_coreset.clustering.passes.exemplars import exemplars_of, merged_exemplars
 
 SOLUTION = Solution(np.array([[0.0, 0], [10, 0]]), 0, np.ones(2), columns=("x", "y"))
 TABLE = pd.DataFrame(

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from spark_coreset import CoresetError
-from spark_coreset.clustering import solver
-from spark_coreset.clustering.refinement import Trial, refined
+from spark_coreset.clustering.passes.refinement import Trial, refined
+from spark_coreset.clustering.solvers import solver
 from spark_coreset.spaces.space import PLAIN, Space
 
 SETTINGS = [

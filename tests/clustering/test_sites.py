@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from spark_coreset import Coreset, CoresetError, CoresetWarning, Sketch, SketchSpec
-from spark_coreset.clustering import sites as site_search
 from spark_coreset.clustering.noise import UnknownNoise
+from spark_coreset.clustering.solvers import sites as site_search
 from tests.clustering.samples import blobs, exact, kilometres, plain_cost, plain_distances
 
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from spark_coreset.clustering.noise import UnknownNoise
-from spark_coreset.clustering.solver import seeded
+from spark_coreset.clustering.solvers.solver import seeded
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.methods.base import Method, Strays, Summary, find_strays
 from spark_coreset.methods.layout import Layout

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from spark_coreset.clustering.solver import seeded
+from spark_coreset.clustering.solvers.solver import seeded
 from spark_coreset.errors import warn
 from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.paper.budget import STRATA, Budget

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_coreset.clustering.solver import seeded
+from spark_coreset.clustering.solvers.solver import seeded
 from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.paper.integer_grid import IntegerGrid, Weighted
 from spark_coreset.methods.paper.telescope import Placing

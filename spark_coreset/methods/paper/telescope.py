@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spark_coreset.clustering.solver import distinct
+from spark_coreset.clustering.solvers.solver import distinct
 from spark_coreset.methods.paper.integer_grid import ROOT, IntegerGrid, Weighted
 from spark_coreset.support.arrays import Floats, Words
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_coreset.clustering.solver import distinct_rows
+from spark_coreset.clustering.solvers.solver import distinct_rows
 from spark_coreset.spaces.metrics import EUCLIDEAN, Ruler
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Rows

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from spark_coreset.clustering.medians import better_center
+from spark_coreset.clustering.solvers.medians import better_center
 from spark_coreset.clustering.weighted import members
 from spark_coreset.spaces.metrics import Ruler
 from spark_coreset.support.arrays import Flags, Floats, Ints

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from spark_coreset.clustering.bulk.clusters import Clusters
-from spark_coreset.clustering.bulk.regrouping import regroup, shrink
-from spark_coreset.clustering.effort import Progress, Stopping
+from spark_coreset.clustering.solvers.bulk.clusters import Clusters
+from spark_coreset.clustering.solvers.bulk.regrouping import regroup, shrink
+from spark_coreset.clustering.solvers.effort import Progress, Stopping
 from spark_coreset.spaces.metrics import Metric
 from spark_coreset.support.arrays import Floats, Rows
 

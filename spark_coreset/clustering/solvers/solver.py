@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_coreset.clustering.bulk import search as bulk
-from spark_coreset.clustering.bulk.clusters import Clusters
-from spark_coreset.clustering.bulk.repeats import without_repeats
-from spark_coreset.clustering.effort import Progress, Stopping
-from spark_coreset.clustering.partition import Partition
+from spark_coreset.clustering.solvers.bulk import search as bulk
+from spark_coreset.clustering.solvers.bulk.clusters import Clusters
+from spark_coreset.clustering.solvers.bulk.repeats import without_repeats
+from spark_coreset.clustering.solvers.effort import Progress, Stopping
+from spark_coreset.clustering.solvers.partition import Partition
 from spark_coreset.spaces.metrics import Metric, Ruler, nearest
 from spark_coreset.support.arrays import Floats, Ints, Rows
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spark_coreset.clustering.medians import flattened, walked
+from spark_coreset.clustering.solvers.medians import flattened, walked
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.metrics import Metric, Search
 from spark_coreset.spaces.space import PLAIN, Space

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_coreset.clustering.bulk.clusters import Clusters
+from spark_coreset.clustering.solvers.bulk.clusters import Clusters
 from spark_coreset.clustering.weighted import members
 from spark_coreset.spaces.metrics import EARTH_RADIUS, SQUARED, Metric, Ruler, paired
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows

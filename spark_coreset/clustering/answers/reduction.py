@@ -6,8 +6,8 @@ import heapq
 
 import numpy as np
 
-from spark_coreset.clustering.partition import Partition
-from spark_coreset.clustering.solver import distinct_rows, seeded, solve
+from spark_coreset.clustering.solvers.partition import Partition
+from spark_coreset.clustering.solvers.solver import distinct_rows, seeded, solve
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Ints, Rows
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_coreset.clustering import solver
+from spark_coreset.clustering.solvers import solver
 from spark_coreset.clustering.weighted import quantiles
 from spark_coreset.spaces.metrics import Metric, nearest
 from spark_coreset.support.arrays import Floats, Rows

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spark_coreset.clustering.medians import better_center
+from spark_coreset.clustering.solvers.medians import better_center
 from spark_coreset.clustering.weighted import members
 from spark_coreset.spaces.metrics import SQUARED, Metric, Search
 from spark_coreset.spaces.screen import middle

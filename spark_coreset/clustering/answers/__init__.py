@@ -1,0 +1,1 @@
+"""What a coreset's points can tell besides their centres."""

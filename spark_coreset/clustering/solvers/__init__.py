@@ -1,0 +1,1 @@
+"""The optimisers: each finds centres for plain arrays of weighted points."""
