@@ -10,10 +10,10 @@ from typing import Annotated, NoReturn
 import typer
 
 from spark_coreset import __version__
-from spark_coreset.cli import demo, fit, inspect, merge, predict, solve, update, verify
+from spark_coreset.cli.arguments.signature import GroupedCommand, with_flag_groups
+from spark_coreset.cli.commands import demo, fit, inspect, merge, predict, solve, update, verify
 from spark_coreset.cli.console import messages_on_stderr, say
-from spark_coreset.cli.session import separate_stderr
-from spark_coreset.cli.signature import GroupedCommand, with_flag_groups
+from spark_coreset.cli.inputs.session import separate_stderr
 from spark_coreset.errors import CoresetError
 
 #: Exit codes. Typer adds 2 for a wrong command line and 130 for an interrupt.

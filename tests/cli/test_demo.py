@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from spark_coreset.cli import demo
+from spark_coreset.cli.commands import demo
 from tests.cli.running import run
 
 

@@ -7,16 +7,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from spark_coreset.cli.config import spark_settings
+from spark_coreset.cli.arguments.config import spark_settings
+from spark_coreset.cli.arguments.flags import Clusters, Engine, SpecFlags, TableFlags
 from spark_coreset.cli.console import progress_bar
-from spark_coreset.cli.flags import Clusters, Engine, SpecFlags, TableFlags
-from spark_coreset.cli.session import (
+from spark_coreset.cli.inputs.session import (
     reads_delta_locally,
     spark_session,
     under_spark_submit,
     why_no_spark,
 )
-from spark_coreset.cli.specs import spec_for
+from spark_coreset.cli.inputs.specs import spec_for
 from spark_coreset.errors import CoresetError
 
 if TYPE_CHECKING:

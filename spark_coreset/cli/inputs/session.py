@@ -14,9 +14,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spark_coreset.cli.config import spark_settings
+from spark_coreset.cli.arguments.config import spark_settings
+from spark_coreset.cli.arguments.flags import Engine, TableFlags
 from spark_coreset.cli.console import note
-from spark_coreset.cli.flags import Engine, TableFlags
 from spark_coreset.errors import CoresetError
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from spark_coreset.cli.arguments.flags import Inputs, Json, TableFlags
+from spark_coreset.cli.arguments.store_flags import DRIFT, Repair, unless_unavailable
 from spark_coreset.cli.console import print_json, print_line, print_table
-from spark_coreset.cli.flags import Inputs, Json, TableFlags
-from spark_coreset.cli.update_flags import DRIFT, Repair, unless_unavailable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +26,7 @@ def verify(
     as_json: Json = False,
 ) -> None:
     """Check that a store equals its table, and list the rows in which they differ."""
-    from spark_coreset.cli.update_sources import verify_input
+    from spark_coreset.cli.inputs.update_sources import verify_input
     from spark_coreset.store.store import SketchStore
 
     with unless_unavailable():

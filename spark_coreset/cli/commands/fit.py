@@ -5,10 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from spark_coreset.cli.console import progress_bar
-from spark_coreset.cli.earlier import given_missing
-from spark_coreset.cli.engines import open_table, read_options, sketch_table, sketched
-from spark_coreset.cli.flags import (
+from spark_coreset.cli.arguments.flags import (
     Inputs,
     Json,
     K,
@@ -19,11 +16,19 @@ from spark_coreset.cli.flags import (
     SpecFlags,
     TableFlags,
 )
-from spark_coreset.cli.paths import check_writable
-from spark_coreset.cli.results import check_result_flags, print_results, summarise, write_results
-from spark_coreset.cli.solving import Request
-from spark_coreset.cli.specs import make_spec
-from spark_coreset.cli.stored import save_sketch
+from spark_coreset.cli.console import progress_bar
+from spark_coreset.cli.inputs.earlier import given_missing
+from spark_coreset.cli.inputs.engines import open_table, read_options, sketch_table, sketched
+from spark_coreset.cli.inputs.solving import Request
+from spark_coreset.cli.inputs.specs import make_spec
+from spark_coreset.cli.inputs.stored import save_sketch
+from spark_coreset.cli.output.paths import check_writable
+from spark_coreset.cli.output.results import (
+    check_result_flags,
+    print_results,
+    summarise,
+    write_results,
+)
 from spark_coreset.errors import CoresetError
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from spark_coreset.cli.arguments.flags import Clusters, ResultFlags, TableFlags
 from spark_coreset.cli.console import note
-from spark_coreset.cli.flags import Clusters, ResultFlags, TableFlags
 from spark_coreset.errors import warn
 
 if TYPE_CHECKING:

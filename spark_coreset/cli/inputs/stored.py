@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.cli.console import print_json, print_line
-from spark_coreset.cli.folder import ResultsFolder, is_results
+from spark_coreset.cli.output.folder import ResultsFolder, is_results
 from spark_coreset.errors import CoresetError
 
 if TYPE_CHECKING:

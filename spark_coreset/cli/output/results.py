@@ -8,10 +8,16 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from spark_coreset.cli.arguments.flags import ResultFlags
 from spark_coreset.cli.console import note, print_json, print_line, print_table
-from spark_coreset.cli.flags import ResultFlags
-from spark_coreset.cli.folder import TABLES, USUAL_FILES, Writer, folder_files, outdated_files
-from spark_coreset.cli.paths import check_writable
+from spark_coreset.cli.output.folder import (
+    TABLES,
+    USUAL_FILES,
+    Writer,
+    folder_files,
+    outdated_files,
+)
+from spark_coreset.cli.output.paths import check_writable
 from spark_coreset.errors import CoresetError
 from spark_coreset.support.atomic import atomic_write
 

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 
 import typer
 
+from spark_coreset.cli.arguments.flags import Inputs, Json, Overwrite, TableFlags
 from spark_coreset.cli.console import note, print_json, print_line, progress_bar
-from spark_coreset.cli.earlier import with_missing
-from spark_coreset.cli.engines import open_table, with_columns
-from spark_coreset.cli.flags import Inputs, Json, Overwrite, TableFlags
-from spark_coreset.cli.paths import check_outside, check_writable
-from spark_coreset.cli.stored import open_solution
+from spark_coreset.cli.inputs.earlier import with_missing
+from spark_coreset.cli.inputs.engines import open_table, with_columns
+from spark_coreset.cli.inputs.stored import open_solution
+from spark_coreset.cli.output.paths import check_outside, check_writable
 from spark_coreset.errors import CoresetError
 
 

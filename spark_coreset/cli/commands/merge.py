@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spark_coreset.cli.flags import Json, Overwrite, SketchOutput
-from spark_coreset.cli.paths import check_writable
-from spark_coreset.cli.stored import open_sketch, save_sketch
+from spark_coreset.cli.arguments.flags import Json, Overwrite, SketchOutput
+from spark_coreset.cli.inputs.stored import open_sketch, save_sketch
+from spark_coreset.cli.output.paths import check_writable
 from spark_coreset.errors import CoresetError, warn
 
 if TYPE_CHECKING:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spark_coreset.cli.arguments.flags import Engine, Overwrite
 from spark_coreset.cli.console import note, print_line, progress_bar
-from spark_coreset.cli.flags import Engine, Overwrite
-from spark_coreset.cli.paths import check_writable
-from spark_coreset.cli.session import redirected, spark_session, why_no_spark
+from spark_coreset.cli.inputs.session import redirected, spark_session, why_no_spark
+from spark_coreset.cli.output.paths import check_writable
 from spark_coreset.support.atomic import atomic_write
 from spark_coreset.support.sealed import digest
 
@@ -40,7 +40,7 @@ def demo(
     overwrite = overwrite or _is_demo_picture(output)
     check_writable(output, overwrite=overwrite)
 
-    from spark_coreset.cli.demo_table import PARTITIONS, SPEC, generate, sketch_changes
+    from spark_coreset.cli.commands.demo_table import PARTITIONS, SPEC, generate, sketch_changes
     from spark_coreset.clustering.matching import renumbered
     from spark_coreset.display.plots import comparison_figure
 

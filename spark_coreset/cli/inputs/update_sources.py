@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from spark_coreset.cli.config import spark_settings
+from spark_coreset.cli.arguments.config import spark_settings
+from spark_coreset.cli.arguments.flags import Clusters, Engine, ResultFlags, SpecFlags, TableFlags
+from spark_coreset.cli.arguments.store_flags import StoreFlags
 from spark_coreset.cli.console import progress_bar
-from spark_coreset.cli.engines import open_table, read_options, sketched
-from spark_coreset.cli.flags import Clusters, Engine, ResultFlags, SpecFlags, TableFlags
-from spark_coreset.cli.session import reads_delta_locally, spark_session, why_no_spark
-from spark_coreset.cli.solving import Request
-from spark_coreset.cli.specs import make_spec, spec_for
-from spark_coreset.cli.update_flags import StoreFlags
+from spark_coreset.cli.inputs.engines import open_table, read_options, sketched
+from spark_coreset.cli.inputs.session import reads_delta_locally, spark_session, why_no_spark
+from spark_coreset.cli.inputs.solving import Request
+from spark_coreset.cli.inputs.specs import make_spec, spec_for
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.discovery import is_table_name, may_be_delta
 from spark_coreset.readers.options import ReadOptions

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from spark_coreset.cli.config import load_config
-from spark_coreset.cli.values import parse_bounds, parse_k, parse_names, parse_scale
+from spark_coreset.cli.arguments.config import load_config
+from spark_coreset.cli.arguments.values import parse_bounds, parse_k, parse_names, parse_scale
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.support.limits import AUTO_MAX_K
 

@@ -6,11 +6,16 @@ from typing import Annotated
 
 import typer
 
-from spark_coreset.cli.flags import Clusters, Config, ResultFlags, k_option
-from spark_coreset.cli.folder import ResultsFolder, is_results
-from spark_coreset.cli.results import check_result_flags, print_results, summarise, write_results
-from spark_coreset.cli.solving import Request
-from spark_coreset.cli.stored import open_sketch
+from spark_coreset.cli.arguments.flags import Clusters, Config, ResultFlags, k_option
+from spark_coreset.cli.inputs.solving import Request
+from spark_coreset.cli.inputs.stored import open_sketch
+from spark_coreset.cli.output.folder import ResultsFolder, is_results
+from spark_coreset.cli.output.results import (
+    check_result_flags,
+    print_results,
+    summarise,
+    write_results,
+)
 
 #: What a folder knows of its table, and hands on to the next answer.
 _OF_THE_TABLE = ("skipped", "weight_column", "missing_values")

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from spark_coreset.cli.arguments.flags import Clusters, SpecFlags
 from spark_coreset.cli.console import note, progress_bar
-from spark_coreset.cli.flags import Clusters, SpecFlags
 from spark_coreset.errors import CoresetError
 from spark_coreset.support.limits import AUTO_MAX_K
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 from typing import Any
 
+from spark_coreset.cli.arguments.flags import Json, Stored
 from spark_coreset.cli.console import print_json, print_line, print_table
-from spark_coreset.cli.flags import Json, Stored
-from spark_coreset.cli.stored import describe, open_sketch
+from spark_coreset.cli.inputs.stored import describe, open_sketch
 from spark_coreset.support.sealed import digest
 
 _VERSIONS_SHOWN = 10

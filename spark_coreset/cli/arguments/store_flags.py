@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+from spark_coreset.cli.arguments.flags import Clusters, TableFlags, k_option
 from spark_coreset.cli.console import say
-from spark_coreset.cli.flags import Clusters, TableFlags, k_option
 
 #: The store differs from its table.
 DRIFT = 4

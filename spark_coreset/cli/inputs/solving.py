@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from spark_coreset.cli.arguments.flags import Clusters, Engine, ResultFlags, TableFlags
 from spark_coreset.cli.console import note, progress_bar
-from spark_coreset.cli.engines import open_table
-from spark_coreset.cli.flags import Clusters, Engine, ResultFlags, TableFlags
+from spark_coreset.cli.inputs.engines import open_table
 from spark_coreset.errors import CoresetError
 
 if TYPE_CHECKING:

@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from spark_coreset.cli.console import note, print_json, print_line, progress_bar, say
-from spark_coreset.cli.earlier import note_dropped_flags, record_missing
-from spark_coreset.cli.flags import Inputs, ResultFlags, SpecFlags, TableFlags
-from spark_coreset.cli.folder import SUMMARY
-from spark_coreset.cli.results import (
-    check_result_flags,
-    print_results,
-    summarise,
-    write_results,
-)
-from spark_coreset.cli.update_flags import (
+from spark_coreset.cli.arguments.flags import Inputs, ResultFlags, SpecFlags, TableFlags
+from spark_coreset.cli.arguments.store_flags import (
     DRIFT,
     OptionalK,
     StoreFlags,
     StoreLocation,
     unless_unavailable,
 )
-from spark_coreset.cli.verify import facts_of, print_findings
+from spark_coreset.cli.commands.verify import facts_of, print_findings
+from spark_coreset.cli.console import note, print_json, print_line, progress_bar, say
+from spark_coreset.cli.inputs.earlier import note_dropped_flags, record_missing
+from spark_coreset.cli.output.folder import SUMMARY
+from spark_coreset.cli.output.results import (
+    check_result_flags,
+    print_results,
+    summarise,
+    write_results,
+)
 from spark_coreset.errors import warn
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def update(
     k: OptionalK = None,
 ) -> None:
     """Apply a batch of changes to a store exactly once, and cluster what it then holds."""
-    from spark_coreset.cli.update_sources import Run
+    from spark_coreset.cli.inputs.update_sources import Run
     from spark_coreset.store.last_run import last_solution
 
     flags.check(inputs, table)

@@ -1,0 +1,1 @@
+"""Opens what a command reads: tables, sketches, stores and earlier results."""
