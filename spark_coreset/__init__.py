@@ -10,11 +10,11 @@ from spark_coreset.errors import CoresetError, CoresetWarning
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset
     from spark_coreset.clustering.solution import Solution
-    from spark_coreset.engines.sketch_files import sketch_files
     from spark_coreset.sketches.sketch import Sketch
     from spark_coreset.sketches.spec import SketchSpec
     from spark_coreset.spark.aggregate.dataframe import sketch_dataframe
     from spark_coreset.spark.feeds.changes import changes_between, changes_from_feed
+    from spark_coreset.spark.files.sketch_files import sketch_files
     from spark_coreset.spark.groups.functions import sketch_by_group, solve_by_group
     from spark_coreset.spark.ml.estimator import KMedian
     from spark_coreset.spark.ml.model import KMedianModel
@@ -38,7 +38,7 @@ _HOMES = {
     "propose_scale": "spark.propose",
     "sketch_by_group": "spark.groups.functions",
     "sketch_dataframe": "spark.aggregate.dataframe",
-    "sketch_files": "engines.sketch_files",
+    "sketch_files": "spark.files.sketch_files",
     "solve_by_group": "spark.groups.functions",
 }
 

@@ -20,7 +20,6 @@ from spark_coreset.engines.cautions import (
     warn_of_placeholders,
     warn_of_scale,
 )
-from spark_coreset.engines.places import place_columns
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind
@@ -34,6 +33,7 @@ from spark_coreset.tables.names import (
     list_labels,
     listed,
 )
+from spark_coreset.tables.places import place_columns
 from spark_coreset.tables.roles import ColumnRoles, choose_roles
 
 _BOOKKEEPING = re.compile(

@@ -13,7 +13,7 @@ from spark_coreset.clustering.labelling import labelled_batch
 from spark_coreset.clustering.passes.exemplars import exemplars_of, merged_exemplars
 from spark_coreset.clustering.passes.refinement import Sums, Trial
 from spark_coreset.clustering.solution import Solution, refined_solution, rules_for
-from spark_coreset.engines.columns import Columns
+from spark_coreset.engines.common_schema import Columns
 from spark_coreset.engines.spool import Place
 from spark_coreset.engines.table import Progress, Table, WholeBatches
 from spark_coreset.sketches.spec import SketchSpec, rules_of

@@ -8,10 +8,10 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from spark_coreset.engines.delta.table import EXPIRED, REBUILD, DeltaTable, Rows
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.discovery import is_delta
 from spark_coreset.store.batch import Batch, Columns
-from spark_coreset.store.delta import EXPIRED, REBUILD, DeltaTable, Rows
 from spark_coreset.store.log import ATTEMPTS, Draft
 from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.results import Update
@@ -26,12 +26,12 @@ _WEIGHTED = ", weighted by "
 
 def open_table(spark: SparkSession | None, name: str) -> DeltaTable:
     if spark is None:
-        from spark_coreset.store.delta_local import LocalDelta
+        from spark_coreset.engines.delta.local import LocalDelta
 
         return LocalDelta(name)
     if not hasattr(spark, "sql"):
         raise CoresetError(f"spark is {spark!r:.60}. Pass a SparkSession, or None for no Java.")
-    from spark_coreset.store.delta_spark import SparkDelta
+    from spark_coreset.spark.delta import SparkDelta
 
     return SparkDelta(spark, name)
 

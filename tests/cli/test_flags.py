@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from spark_coreset import Sketch, propose_scale
-from spark_coreset.engines.places import place_columns
 from spark_coreset.readers import text as text_module
+from spark_coreset.tables.places import place_columns
 from tests.cli.running import run
 from tests.readers.tables import save
 

@@ -16,7 +16,7 @@ from spark_coreset import (
     sketch_dataframe,
     sketch_files,
 )
-from spark_coreset.engines import sketch_files as module
+from spark_coreset.spark.files import sketch_files as module
 from tests.docs.pages import run_python
 
 

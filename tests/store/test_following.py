@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 from spark_coreset import CoresetError, Sketch, SketchSpec, SketchStore
-from spark_coreset.store.delta import Commit, DeltaTable
+from spark_coreset.engines.delta.table import Commit, DeltaTable
 from tests.cli.running import run
 from tests.store.batches import files_in, rows
 

@@ -88,7 +88,7 @@ def open_table(inputs: Sequence[str], flags: TableFlags, options: ReadOptions) -
             raise CoresetError(f"{reason} To read it with Spark, leave out --engine local.")
         needs = {"delta": may_be_delta(inputs), "catalogue": any(map(is_table_name, inputs))}
         with session_for(flags, needed_because=reason, **needs) as spark:
-            from spark_coreset.engines.spark_tables import plan_table
+            from spark_coreset.spark.files.tables import plan_table
 
             yield plan_table(spark, inputs, options)
         return
@@ -98,7 +98,7 @@ def open_table(inputs: Sequence[str], flags: TableFlags, options: ReadOptions) -
             yield LocalTable(plan, flags.threads)
             return
         with session_for(flags) as spark:
-            from spark_coreset.engines.spark_passes import FilesOnSpark
+            from spark_coreset.spark.files.passes import FilesOnSpark
 
             yield FilesOnSpark(spark, plan)
 

@@ -22,9 +22,9 @@ def spec_for(
     table: Table, k: Clusters, flags: SpecFlags, stored: SketchSpec | None = None
 ) -> SketchSpec:
     """`make_spec`, with a pass over the table if a new sketch's scale is to be measured."""
-    from spark_coreset.engines.places import hint_at_places
     from spark_coreset.sketches.spec import rules_of
     from spark_coreset.spark.propose import measure_scale
+    from spark_coreset.tables.places import hint_at_places
 
     labels = table.choice.labels
     spec = make_spec(labels, k, flags, stored)

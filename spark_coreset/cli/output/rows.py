@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spark_coreset.cli.output.text import write_csv
-from spark_coreset.engines.columns import Columns
+from spark_coreset.engines.common_schema import Columns
 from spark_coreset.engines.spool import Place, Spool
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.discovery import PARQUET_SUFFIXES

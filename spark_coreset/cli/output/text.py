@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_coreset.engines.columns import as_text
+from spark_coreset.engines.common_schema import as_text
 from spark_coreset.readers.arrow import from_strings
 from spark_coreset.tables.names import fold
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
+from spark_coreset.engines.delta.table import Commit, DeltaTable, Rows
 from spark_coreset.readers.delta import DeltaReader
 from spark_coreset.readers.typed import spark_type
-from spark_coreset.store.delta import Commit, DeltaTable, Rows
 from spark_coreset.tables.names import Names, collapse_labels
 
 

@@ -13,8 +13,6 @@ from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame, SparkSession, types
 
 from spark_coreset.engines.choice import Choice, choose_columns
-from spark_coreset.engines.remote_files import list_files, plan_remote_files
-from spark_coreset.engines.spark_passes import SparkTable, Tasks
 from spark_coreset.engines.table import WholeBatches
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers import discovery
@@ -22,6 +20,8 @@ from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, sample_rows
 from spark_coreset.readers.typed import typed_columns
 from spark_coreset.spark.columns import column_roles, quoted
+from spark_coreset.spark.files.passes import SparkTable, Tasks
+from spark_coreset.spark.files.remote import list_files, plan_remote_files
 from spark_coreset.tables.roles import Batches
 
 _REMOTE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata/*.metadata.json": "iceberg"}

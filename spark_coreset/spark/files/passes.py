@@ -11,7 +11,6 @@ from pyspark.sql import DataFrame, SparkSession
 
 from spark_coreset.engines.choice import Choice
 from spark_coreset.engines.plan import Plan, Reader
-from spark_coreset.engines.spark import sketch_on_spark
 from spark_coreset.engines.spool import Place, packed, unpacked
 from spark_coreset.engines.table import Progress, WholeBatches
 from spark_coreset.readers.source import Part
@@ -19,6 +18,7 @@ from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.download import download
+from spark_coreset.spark.files.shares import sketch_on_spark
 from spark_coreset.spark.transport import gather
 from spark_coreset.tables.roles import Batches
 

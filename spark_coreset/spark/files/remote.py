@@ -16,7 +16,6 @@ from pyspark.sql import DataFrame, SparkSession
 
 from spark_coreset.engines.choice import choose_columns
 from spark_coreset.engines.plan import Reader, reader_for, sample_with_partition
-from spark_coreset.engines.spark_passes import SparkTable, Tasks
 from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.readers.discovery import partition_of, tables_among
 from spark_coreset.readers.formats import open_source
@@ -24,6 +23,7 @@ from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column
 from spark_coreset.readers.source import InputFile, Part
 from spark_coreset.readers.streams import plain_read_errors
+from spark_coreset.spark.files.passes import SparkTable, Tasks
 from spark_coreset.spark.transport import gather
 from spark_coreset.tables.roles import Batches
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import SparkSession
 
+from spark_coreset.engines.delta.table import Commit, DeltaTable, Rows, unquoted
 from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import backticked
-from spark_coreset.store.delta import Commit, DeltaTable, Rows, unquoted
 
 _NAME_PART = r"`(?:[^`]|``)+`|[^.`/\\]+"
 _NAME = re.compile(rf"(?:{_NAME_PART})(?:\.(?:{_NAME_PART}))*")

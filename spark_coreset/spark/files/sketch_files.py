@@ -16,15 +16,6 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from spark_coreset.engines.spark import Share, sketch_shares
-from spark_coreset.engines.spark_parquet import (
-    NEEDS_SPARK,
-    SparkColumn,
-    needs_spark,
-    open_reader,
-    read_share,
-)
-from spark_coreset.engines.spark_tables import load_table, table_format
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.discovery import (
     PARQUET_SUFFIXES,
@@ -38,6 +29,15 @@ from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.columns import spec_roles
+from spark_coreset.spark.files.parquet import (
+    NEEDS_SPARK,
+    SparkColumn,
+    needs_spark,
+    open_reader,
+    read_share,
+)
+from spark_coreset.spark.files.shares import Share, sketch_shares
+from spark_coreset.spark.files.tables import load_table, table_format
 from spark_coreset.tables.roles import ColumnRoles
 
 Location = str | os.PathLike[str]

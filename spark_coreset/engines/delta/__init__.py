@@ -1,0 +1,1 @@
+"""A Delta table's log, snapshots and change feed."""

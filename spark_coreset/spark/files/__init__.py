@@ -1,0 +1,1 @@
+"""Files, remote paths and catalogue tables, read on Spark's executors."""
