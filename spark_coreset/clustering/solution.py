@@ -233,7 +233,7 @@ def rules_in(
     space: Space, dim: int | None, columns: tuple[str, ...] | None, counted: bool = True
 ) -> RowRules:
     """No sketch is built from such rows, so their weights need no unit."""
-    return RowRules(dim, columns, "float64", counted, space.check, space.pointless, None)
+    return RowRules(dim, columns, "float64", counted, space.check, space.directionless, None)
 
 
 def labelled(solution: Solution, rows: Rows) -> tuple[Floats, Ints]:

@@ -23,7 +23,7 @@ _REAL = r"^-?((0|[1-9]\d{0,14})|(0|[1-9]\d{0,16})(\.\d+([eE][-+]?\d{1,2})?|e[-+]
 _Key = tuple[str, int]
 
 
-class Columns:
+class CommonSchema:
     """Every column that was seen, matched by name and in order, and then the `added` ones.
 
     Every batch ends in those, and they give way if a name is taken. If `typed`, a column gets a

@@ -13,7 +13,7 @@ from spark_coreset.clustering.labelling import labelled_batch
 from spark_coreset.clustering.passes.exemplars import exemplars_of, merged_exemplars
 from spark_coreset.clustering.passes.refinement import Sums, Trial
 from spark_coreset.clustering.solution import Solution, refined_solution, rules_for
-from spark_coreset.engines.common_schema import Columns
+from spark_coreset.engines.common_schema import CommonSchema
 from spark_coreset.engines.spool import Place
 from spark_coreset.engines.table import Progress, Table, WholeBatches
 from spark_coreset.sketches.spec import SketchSpec, rules_of
@@ -93,7 +93,7 @@ def whole_table(table: Table, rules: RowRules) -> tuple[pa.Table, Floats]:
 
 
 def _one_table(batches: list[pa.RecordBatch], added: pa.Schema) -> pa.Table:
-    columns = Columns(added, typed=True)
+    columns = CommonSchema(added, typed=True)
     for batch in batches:
         columns.see(batch)
     return pa.Table.from_batches(map(columns.conformed, batches), columns.schema)

@@ -63,9 +63,9 @@ class Storage:
         """Whether lines from a file could have been made by `stored`."""
         if self.code:
             return self.code.accepts(stored)
-        pointless = self._layout.space.pointless(stored)
+        directionless = self._layout.space.directionless(stored)
         is_modest = float(np.abs(stored).max(initial=0)) <= limits.MAX_MAGNITUDE
-        return is_modest and (pointless is None or not pointless.any())
+        return is_modest and (directionless is None or not directionless.any())
 
 
 def _origin(layout: Layout) -> Floats:

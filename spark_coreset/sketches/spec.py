@@ -218,9 +218,9 @@ def rules_of(spec: SketchSpec) -> RowRules:
         layout.space.check(rows)
         METHODS[spec.method].check_rows(layout, rows)
 
-    def pointless(rows: Rows) -> Flags | None:
+    def directionless(rows: Rows) -> Flags | None:
         with np.errstate(over="ignore"):  # a tiny row is zero once it is stored in float32
-            return layout.space.pointless(rows.astype(dtype) if dtype == "float32" else rows)
+            return layout.space.directionless(rows.astype(dtype) if dtype == "float32" else rows)
 
     is_cosine = spec.space == "cosine"
     return RowRules(
@@ -229,7 +229,7 @@ def rules_of(spec: SketchSpec) -> RowRules:
         dtype,
         True,
         refuse,
-        pointless if is_cosine else None,
+        directionless if is_cosine else None,
         spec.weight_unit,
     )
 

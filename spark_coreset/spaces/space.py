@@ -33,7 +33,7 @@ class Space:
     name: str = "euclidean"
     scale: tuple[float, ...] | None = None
 
-    def pointless(self, rows: Rows) -> Flags | None:
+    def directionless(self, rows: Rows) -> Flags | None:
         """The rows that have no place here, and so are invalid like a null. None if all have."""
         return np.logical_not(rows.any(axis=1)) if self.name == "cosine" else None
 

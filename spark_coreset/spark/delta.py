@@ -9,7 +9,7 @@ from pathlib import Path
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import SparkSession
 
-from spark_coreset.engines.delta.table import Commit, DeltaTable, Rows, unquoted
+from spark_coreset.engines.delta.table import Commit, DeltaRows, DeltaTable, unquoted
 from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import backticked
 
@@ -40,13 +40,13 @@ class SparkDelta(DeltaTable):
         found = described.select("version", "operation", "operationParameters").collect()
         return [Commit(version, name or "", details or {}) for version, name, details in found]
 
-    def snapshot(self, version: int, wanted: Sequence[str] | None) -> Rows:
+    def snapshot(self, version: int, wanted: Sequence[str] | None) -> DeltaRows:
         return self._read(versionAsOf=version)
 
-    def changes(self, first: int, last: int, wanted: Sequence[str] | None) -> Rows:
+    def changes(self, first: int, last: int, wanted: Sequence[str] | None) -> DeltaRows:
         return self._read(readChangeFeed="true", startingVersion=first, endingVersion=last)
 
-    def _read(self, **options: int | str) -> Rows:
+    def _read(self, **options: int | str) -> DeltaRows:
         for setting in ("spark.sql.files.ignoreMissingFiles", "spark.sql.files.ignoreCorruptFiles"):
             if self._is_set(setting):
                 raise CoresetError(
@@ -54,7 +54,7 @@ class SparkDelta(DeltaTable):
                     "would differ from the table for good. Set it to false for this job."
                 )
         frame = self._spark.read.format("delta").options(**options).table(self.name)
-        return Rows(frame, dict(frame.dtypes))
+        return DeltaRows(frame, dict(frame.dtypes))
 
     def _is_set(self, setting: str) -> bool:
         try:

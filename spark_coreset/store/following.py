@@ -8,7 +8,7 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from spark_coreset.engines.delta.table import EXPIRED, REBUILD, DeltaTable, Rows
+from spark_coreset.engines.delta.table import EXPIRED, REBUILD, DeltaRows, DeltaTable
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.discovery import is_delta
 from spark_coreset.store.batch import Batch, Columns
@@ -150,7 +150,7 @@ def _wanted(writer: Writer, head: Manifest | None, columns: Columns) -> list[str
     return [*features, *filter(None, [columns.weight])] if features else None
 
 
-def _fingerprint(rows: Rows, features: Sequence[str], columns: Columns) -> str:
+def _fingerprint(rows: DeltaRows, features: Sequence[str], columns: Columns) -> str:
     """A delete cancels its insert only if the same columns are read in the same way."""
     names = Names(rows.types)
     used = [*features, *filter(None, [columns.weight])]
@@ -168,7 +168,9 @@ def _require_same_table(table: DeltaTable, last: Position, newest: int) -> None:
         )
 
 
-def _require_same_columns(table: DeltaTable, rows: Rows, head: Manifest, columns: Columns) -> None:
+def _require_same_columns(
+    table: DeltaTable, rows: DeltaRows, head: Manifest, columns: Columns
+) -> None:
     features, last, names = head.contents.features or (), head.contents.table, Names(rows.types)
     assert last is not None
     for name in [*features, *filter(None, [columns.weight])]:

@@ -37,7 +37,7 @@ class RowRules(NamedTuple):
     dtype: str = "float64"  # values must fit this type
     counted: bool = True  # False where rows are only looked at, so that skipping one loses nothing
     refuse: Callable[[Rows], None] | None = None  # raises for finite rows that cannot be taken
-    pointless: Callable[[Rows], Flags | None] | None = None  # flags rows that have no direction
+    directionless: Callable[[Rows], Flags | None] | None = None  # flags rows that have no direction
     weight_unit: float | None = 1  # None takes weights as they come, so counts may be fractions
 
 
@@ -98,7 +98,7 @@ class RowChecker:
             owners = np.repeat(np.arange(len(names)), 1 if self.roles.packed else widths)
             faults = self._faults(rows, owners, counted & weighed, rules)
             faults[_null_in(self.roles.weight)] = ~weighed
-        if rules.pointless and (zero := rules.pointless(rows)) is not None and zero.any():
+        if rules.directionless and (zero := rules.directionless(rows)) is not None and zero.any():
             faults["Every feature is zero, which gives no direction,"] = zero
         kept = counted & ~self._leave_out(faults, counts) if faults else counted
         if not kept.all():

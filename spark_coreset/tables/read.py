@@ -11,7 +11,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.support.arrays import Floats
 from spark_coreset.tables.checker import Checked, RowChecker, RowRules
 from spark_coreset.tables.roles import ColumnRoles, Features, choose_roles, skips
-from spark_coreset.tables.sources import Source, as_numbers, labels_of, open_source
+from spark_coreset.tables.sources import HeldColumns, as_numbers, labels_of, open_source
 
 
 class Reading:
@@ -111,7 +111,7 @@ def one_a_column(value: Any, dim: int, columns: Sequence[str] | None) -> Floats:
     return np.broadcast_to(np.asarray(value, np.float64), dim) + 0.0
 
 
-def _matrix_roles(source: Source, rules: RowRules, skip: bool, what: str) -> ColumnRoles:
+def _matrix_roles(source: HeldColumns, rules: RowRules, skip: bool, what: str) -> ColumnRoles:
     shape, dim = source.shape, rules.dim or "d"
     if len(shape) != 2 or not shape[1] or rules.dim not in (None, shape[1]):
         raise CoresetError(

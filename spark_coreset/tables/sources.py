@@ -18,7 +18,7 @@ from spark_coreset.tables.names import Names
 _HELD_ROWS = 2**18
 
 
-class Source(NamedTuple):
+class HeldColumns(NamedTuple):
     """`read` takes the positions of the columns wanted, and of the op among them, if any."""
 
     read: Callable[[Sequence[int], int | None], Iterator[list[Column]]]
@@ -38,7 +38,7 @@ def is_dict_of_columns(table: Any) -> bool:
     return isinstance(table, Mapping) and len(table) > 1 and all(map(_is_list, table.values()))
 
 
-def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: str) -> Source:
+def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: str) -> HeldColumns:
     """`dim` and the `known` names tell one row from one column, where a table could be either."""
     if is_spark_frame(table):
         raise CoresetError(
@@ -67,7 +67,7 @@ def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: 
     if matrix.ndim == 1:
         width = dim or 1
         matrix = matrix.reshape(-1, width) if width == 1 or len(matrix) in (0, width) else matrix
-    return Source(lambda *_: iter([[matrix]]), shape=matrix.shape)
+    return HeldColumns(lambda *_: iter([[matrix]]), shape=matrix.shape)
 
 
 def as_numbers(values: Any, what: str) -> np.ndarray:
@@ -116,16 +116,16 @@ def _stacked(lists: Iterable[Any], what: str) -> np.ndarray:
     return np.stack([np.broadcast_to(row, shape) for row in rows])
 
 
-def _sparse(matrix: Any) -> Source:
+def _sparse(matrix: Any) -> HeldColumns:
     def read(*_: Any) -> Iterator[list[Column]]:
         rows, step = matrix.tocsr(), BLOCK_VALUES // matrix.shape[1] + 1
         for start in range(0, rows.shape[0], step):
             yield [as_numbers(rows[start : start + step].toarray(), "The sparse matrix")]
 
-    return Source(read, shape=matrix.shape, is_held=False)
+    return HeldColumns(read, shape=matrix.shape, is_held=False)
 
 
-def _held(labels: Iterable[object], column_at: Callable[[int], Any], what: str) -> Source:
+def _held(labels: Iterable[object], column_at: Callable[[int], Any], what: str) -> HeldColumns:
     names = Names(labels, what)
 
     def column(at: int, *, is_op: bool) -> Column:
@@ -135,7 +135,9 @@ def _held(labels: Iterable[object], column_at: Callable[[int], Any], what: str) 
         values = as_numbers(column_at(at), f"Column {names.labels[at]!r}")
         return values[:, None] if values.ndim == 1 else values
 
-    return Source(lambda wanted, op: iter([[column(at, is_op=at == op) for at in wanted]]), names)
+    return HeldColumns(
+        lambda wanted, op: iter([[column(at, is_op=at == op) for at in wanted]]), names
+    )
 
 
 def arrow_stream(table: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]] | None:
@@ -152,7 +154,7 @@ def arrow_stream(table: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]] | Non
     return arrow_stream(table.to_arrow()) if hasattr(type(table), "to_arrow") else None
 
 
-def _arrow(schema: pa.Schema, batches: Iterable[pa.RecordBatch], what: str) -> Source:
+def _arrow(schema: pa.Schema, batches: Iterable[pa.RecordBatch], what: str) -> HeldColumns:
     def read(wanted: Sequence[int], _: int | None) -> Iterator[list[Column]]:
         for batch in batches:
             columns = map(batch.column, wanted)
@@ -160,7 +162,7 @@ def _arrow(schema: pa.Schema, batches: Iterable[pa.RecordBatch], what: str) -> S
 
     index = (schema.pandas_metadata or {}).get("index_columns", ())
     spare = [name for name in index if isinstance(name, str)]
-    return Source(read, Names(schema.names, what), is_frame=True, spare=spare)
+    return HeldColumns(read, Names(schema.names, what), is_frame=True, spare=spare)
 
 
 def _records(table: Any, known: Sequence[str] | None) -> list[tuple[list[Any], list[Any]]]:

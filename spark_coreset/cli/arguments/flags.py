@@ -50,7 +50,7 @@ Inputs = Annotated[
         "Spark a URL or a catalogue table.",
     ),
 ]
-Stored = Annotated[
+SketchLocation = Annotated[
     str,
     typer.Argument(
         metavar="FILE_OR_STORE", show_default=False, help="A sketch file, or a store folder or URL."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from typing import Any
 
-from spark_coreset.cli.arguments.flags import Json, Stored
+from spark_coreset.cli.arguments.flags import Json, SketchLocation
 from spark_coreset.cli.console import print_json, print_line, print_table
 from spark_coreset.cli.inputs.stored import describe, open_sketch
 from spark_coreset.support.sealed import digest
@@ -13,7 +13,7 @@ from spark_coreset.support.sealed import digest
 _VERSIONS_SHOWN = 10
 
 
-def inspect(source: Stored, as_json: Json = False) -> None:
+def inspect(source: SketchLocation, as_json: Json = False) -> None:
     """Show a sketch's spec, row count and size, and a store's history."""
     from spark_coreset.tables.names import collapse_labels, listed
 

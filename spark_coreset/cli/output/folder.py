@@ -25,12 +25,12 @@ SOLUTION = "solution.json"
 TABLES = {"clusters": "clusters.csv", "sites": "sites.csv", "exemplars": "exemplars.csv"}
 USUAL_FILES = (SUMMARY, CENTERS, CORESET, SOLUTION, TABLES["clusters"])
 
-Writer = Callable[[IO[bytes]], object]
+FileWriter = Callable[[IO[bytes]], object]
 
 
 def folder_files(
     coreset: Coreset, solution: Solution, summary: Mapping[str, Any]
-) -> dict[str, Writer]:
+) -> dict[str, FileWriter]:
     """What writes each file, the summary first."""
     from spark_coreset.cli.output.centers import write_centers, write_coreset
     from spark_coreset.cli.output.text import write_records

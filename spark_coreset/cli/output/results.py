@@ -13,7 +13,7 @@ from spark_coreset.cli.console import note, print_json, print_line, print_table
 from spark_coreset.cli.output.folder import (
     TABLES,
     USUAL_FILES,
-    Writer,
+    FileWriter,
     folder_files,
     outdated_files,
 )
@@ -81,7 +81,7 @@ def write_results(
     coreset: Coreset, solution: Solution, summary: Mapping[str, Any], flags: ResultFlags, title: str
 ) -> None:
     """Writes --output and --report. No file takes its name until all of them are written."""
-    writers: dict[Path, Writer] = {}
+    writers: dict[Path, FileWriter] = {}
     outdated = outdated_files(flags.output, summary) if flags.output else []
     if flags.output:
         # Files are renamed in reverse order, so a summary marks a complete folder.

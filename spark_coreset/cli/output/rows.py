@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spark_coreset.cli.output.text import write_csv
-from spark_coreset.engines.common_schema import Columns
+from spark_coreset.engines.common_schema import CommonSchema
 from spark_coreset.engines.spool import Place, Spool
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.discovery import PARQUET_SUFFIXES
@@ -37,7 +37,7 @@ def write_rows(
 
     The last batch may bring a new column, or text in one of numbers, so all wait on disk first.
     """
-    columns = Columns(added, typed=is_parquet(path))
+    columns = CommonSchema(added, typed=is_parquet(path))
     with (
         atomic_write(path, overwrite=overwrite) as file,
         tempfile.TemporaryFile(dir=path.parent) as waiting,

@@ -31,7 +31,7 @@ class Stopping:
         return steps if self.steps is None else min(steps, self.steps)
 
 
-class Progress:
+class SolveLog:
     """Logs what a long solve is doing. The clock decides only what is said."""
 
     def __init__(self, points: int, k: int) -> None:

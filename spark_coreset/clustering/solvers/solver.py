@@ -11,7 +11,7 @@ import numpy as np
 from spark_coreset.clustering.solvers.bulk import search as bulk
 from spark_coreset.clustering.solvers.bulk.clusters import Clusters
 from spark_coreset.clustering.solvers.bulk.repeats import without_repeats
-from spark_coreset.clustering.solvers.effort import Progress, Stopping
+from spark_coreset.clustering.solvers.effort import SolveLog, Stopping
 from spark_coreset.clustering.solvers.partition import Partition
 from spark_coreset.spaces.metrics import Metric, Ruler, nearest
 from spark_coreset.support.arrays import Floats, Ints, Rows
@@ -101,7 +101,7 @@ def solve(
         # Powers are slow, so the wide search runs under a like metric that needs none.
         like = Metric(1.0 if metric.p < 1.3 else 2.0)
         start = solve(points, weights, k, like, seed, stopping=stopping)
-    progress = Progress(len(points), k)
+    progress = SolveLog(len(points), k)
     best = seeded(
         points, weights, k, metric, rng, start, stopping.capped(_SEARCH_STEPS) * searching
     )
@@ -125,7 +125,7 @@ def costs_by_k(points: Rows, weights: Floats, max_k: int, metric: Metric, seed: 
     if bulky:
         costs[:largest] = bulk.costs_by_k(points, weights, largest, metric, rng)
         return np.minimum.accumulate(costs)
-    partition, progress = seeded(points, weights, 1, metric, rng), Progress(len(points), max_k)
+    partition, progress = seeded(points, weights, 1, metric, rng), SolveLog(len(points), max_k)
     for k in range(1, largest + 1):
         partition.grow(k - partition.k, rng)
         partition.settle(_SEARCH_STEPS, _WORTHWHILE)
@@ -187,7 +187,7 @@ def _patience(partition: Partition) -> int:
 
 
 def _swapped(
-    best: Partition, patience: int, rng: np.random.Generator, stopping: Stopping, progress: Progress
+    best: Partition, patience: int, rng: np.random.Generator, stopping: Stopping, progress: SolveLog
 ) -> Partition:
     """Adds centres, lets them find their place, drops as many, and keeps the result if better.
 

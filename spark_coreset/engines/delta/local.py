@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from spark_coreset.engines.delta.table import Commit, DeltaTable, Rows
+from spark_coreset.engines.delta.table import Commit, DeltaRows, DeltaTable
 from spark_coreset.readers.delta import DeltaReader
 from spark_coreset.readers.typed import spark_type
 from spark_coreset.tables.names import Names, collapse_labels
@@ -25,11 +25,11 @@ class LocalDelta(DeltaTable):
             for info in self._newest.history(limit)
         ]
 
-    def snapshot(self, version: int, wanted: Sequence[str] | None) -> Rows:
+    def snapshot(self, version: int, wanted: Sequence[str] | None) -> DeltaRows:
         table = self._at(version)
         return _typed(table.rows(_spelled(wanted, table.schema)))
 
-    def changes(self, first: int, last: int, wanted: Sequence[str] | None) -> Rows:
+    def changes(self, first: int, last: int, wanted: Sequence[str] | None) -> DeltaRows:
         table = self._at(last)
         return _typed(table.changes(first, _spelled(wanted, table.schema)))
 
@@ -43,5 +43,5 @@ def _spelled(wanted: Sequence[str] | None, schema: pa.Schema) -> list[str] | Non
     return [schema.names[at] for at in sorted(set().union(*found))] if all(found) else None
 
 
-def _typed(stream: pa.RecordBatchReader) -> Rows:
-    return Rows(stream, {field.name: spark_type(field.type) for field in stream.schema})
+def _typed(stream: pa.RecordBatchReader) -> DeltaRows:
+    return DeltaRows(stream, {field.name: spark_type(field.type) for field in stream.schema})

@@ -39,7 +39,7 @@ class Commit(NamedTuple):
     parameters: Mapping[str, Any]
 
 
-class Rows(NamedTuple):
+class DeltaRows(NamedTuple):
     """A table for either engine, and each column's type as Spark SQL spells it."""
 
     table: Any
@@ -60,10 +60,10 @@ class DeltaTable(ABC):
         """Newest first."""
 
     @abstractmethod
-    def snapshot(self, version: int, wanted: Sequence[str] | None) -> Rows: ...
+    def snapshot(self, version: int, wanted: Sequence[str] | None) -> DeltaRows: ...
 
     @abstractmethod
-    def changes(self, first: int, last: int, wanted: Sequence[str] | None) -> Rows:
+    def changes(self, first: int, last: int, wanted: Sequence[str] | None) -> DeltaRows:
         """Both bounds are inclusive."""
 
     def history(self, since: int) -> list[Commit]:

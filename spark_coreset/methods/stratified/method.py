@@ -20,7 +20,7 @@ from spark_coreset.methods.stratified.calibration import calibrate
 from spark_coreset.methods.stratified.footprint import estimated_bytes
 from spark_coreset.methods.stratified.lumps import evened_chances
 from spark_coreset.methods.stratified.places import places
-from spark_coreset.methods.stratified.reading import Reader
+from spark_coreset.methods.stratified.reading import StratumReader
 from spark_coreset.methods.stratified.sizes import Sizes
 from spark_coreset.methods.stratified.update import Tables
 from spark_coreset.support.arrays import Floats, Ints, Words
@@ -40,7 +40,7 @@ class Stratified(Method):
         self._tables.update(_keys(rows), counts, places(rows, self.layout))
 
     def query(self, count: int) -> Summary:
-        reader = Reader(self._tables, self.layout)
+        reader = StratumReader(self._tables, self.layout)
         items, chances, _ = reader.sample()
         strays = self._storage.strays(reader.stored(items.keys), items.counts / chances)
         total = count + (strays.estimate if strays else 0)
@@ -58,12 +58,12 @@ class Stratified(Method):
         return self._storage.summary(rows, weights, noise, strays)
 
     def recover(self) -> tuple[Stored, Ints] | None:
-        reader = Reader(self._tables, self.layout)
+        reader = StratumReader(self._tables, self.layout)
         items = reader.everything()
         return None if items is None else (reader.stored(items.keys), items.counts)
 
     def listing(self) -> Listing:
-        reader = Reader(self._tables, self.layout)
+        reader = StratumReader(self._tables, self.layout)
         items, chances, whole = reader.sample()
         return self._storage.listing(reader.stored(items.keys), items.counts, chances, whole)
 

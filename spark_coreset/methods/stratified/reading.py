@@ -41,7 +41,7 @@ class _Stratum:
     lone: Flags | None = None  # the slots that hold a single row
 
 
-class Reader:
+class StratumReader:
     """One look at the tables, which it leaves as they are."""
 
     def __init__(self, tables: Tables, layout: Layout) -> None:

@@ -126,8 +126,8 @@ def _splits(clusters: Clusters, chosen: Flags, rng: np.random.Generator) -> Iter
     # Half by cost, and half by distance alone: a sketch keeps many light points of a rare cluster.
     distances = clusters.distances
     costs = clusters.weights * distances
-    urges = costs / (costs.sum() + _TINY) + distances / (distances.sum() + _TINY)
-    turns = rng.exponential(size=len(urges)) / (urges + _TINY)
+    priorities = costs / (costs.sum() + _TINY) + distances / (distances.sum() + _TINY)
+    turns = rng.exponential(size=len(priorities)) / (priorities + _TINY)
     for cluster, rows in enumerate(members(clusters.owners, clusters.k)):
         if len(rows) < 2 or not chosen[cluster]:
             continue

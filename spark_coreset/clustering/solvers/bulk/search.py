@@ -8,7 +8,7 @@ import numpy as np
 
 from spark_coreset.clustering.solvers.bulk.clusters import Clusters
 from spark_coreset.clustering.solvers.bulk.regrouping import regroup, shrink
-from spark_coreset.clustering.solvers.effort import Progress, Stopping
+from spark_coreset.clustering.solvers.effort import SolveLog, Stopping
 from spark_coreset.spaces.metrics import Metric
 from spark_coreset.support.arrays import Floats, Rows
 
@@ -35,7 +35,7 @@ def solve(
     stopping: Stopping,
 ) -> Floats:
     """k centres for more than k distinct points of positive weight, in no special order."""
-    progress = Progress(len(points), k)
+    progress = SolveLog(len(points), k)
     searching = stopping.allows_search(has_start=start is not None)
     if start is None:
         start = _first_centers(points, weights, k, metric, rng, stopping, progress)
@@ -54,7 +54,7 @@ def costs_by_k(
 ) -> Floats:
     """The cost for each k from 1 to `max_k`: solved for some, and interpolated in log k between."""
     centers = solve(points, weights, max_k, metric, rng, None, Stopping())
-    clusters, progress = Clusters(points, weights, metric, centers), Progress(len(points), max_k)
+    clusters, progress = Clusters(points, weights, metric, centers), SolveLog(len(points), max_k)
     ks, costs = [max_k], [clusters.cost]
     while clusters.k > 1:
         shrink(clusters, min(math.ceil(clusters.k / _RUNG), clusters.k - 1))
@@ -72,7 +72,7 @@ def _first_centers(
     metric: Metric,
     rng: np.random.Generator,
     stopping: Stopping,
-    progress: Progress,
+    progress: SolveLog,
 ) -> Floats:
     chances = np.minimum(_SAMPLED * k * (weights / weights.sum() + 1 / len(weights)) / 2, 1)
     if chances.mean() < 0.5:
@@ -90,7 +90,7 @@ def _first_centers(
     return sample.centers
 
 
-def _grow(clusters: Clusters, k: int, rng: np.random.Generator, progress: Progress) -> None:
+def _grow(clusters: Clusters, k: int, rng: np.random.Generator, progress: SolveLog) -> None:
     """Quadruples the centres until there are k, with points drawn in proportion to their cost."""
     while clusters.k < k:
         costs = clusters.weights * clusters.distances
@@ -101,7 +101,7 @@ def _grow(clusters: Clusters, k: int, rng: np.random.Generator, progress: Progre
 
 
 def _search(
-    clusters: Clusters, rng: np.random.Generator, stopping: Stopping, progress: Progress
+    clusters: Clusters, rng: np.random.Generator, stopping: Stopping, progress: SolveLog
 ) -> None:
     start, start_cost = clusters.centers.copy(), clusters.cost
     for number in range(1, _MOST_REGROUPINGS + 1):
@@ -131,7 +131,7 @@ def _worthwhile(clusters: Clusters) -> float:
     return clusters.cost * float(np.clip(overlap**4 / 10, *_WORTHWHILE))
 
 
-def _descend(clusters: Clusters, stopping: Stopping, progress: Progress, plainly: bool) -> None:
+def _descend(clusters: Clusters, stopping: Stopping, progress: SolveLog, plainly: bool) -> None:
     """Alternates moves and assignments. It ends on a move, so `cost` is then an upper bound."""
     steps, cost, gain = stopping.capped(_MOST_STEPS), clusters.cost, math.inf
     stopping.taken, enough = 0, _worthwhile(clusters)
