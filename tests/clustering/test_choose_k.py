@@ -28,10 +28,10 @@ def test_a_rare_cluster_beside_a_large_one_is_counted():
 def test_the_silhouette_is_that_of_the_table_that_the_weights_count():
     metrics = pytest.importorskip("sklearn.metrics")
     (points, means), counts = blobs(60, 2, 3, spread=3), np.arange(60) % 4 + 1
-    verdict = silhouette.best_k(points, counts + 0.0, means[:2], EUCLIDEAN, 0)
+    score = silhouette.best_k(points, counts + 0.0, means[:2], EUCLIDEAN, 0)
     rows = points.repeat(counts, axis=0)
     labels = metrics.pairwise_distances_argmin(rows, means[:2])
-    assert verdict.silhouette == pytest.approx(metrics.silhouette_score(rows, labels))
+    assert score.silhouette == pytest.approx(metrics.silhouette_score(rows, labels))
 
 
 @pytest.mark.parametrize(
@@ -76,8 +76,8 @@ def test_thinning_keeps_every_clusters_weight():
 
 @pytest.mark.parametrize(("best", "is_advised"), [(4, False), (5, True)])
 def test_a_larger_k_is_advised_only_if_the_largest_was_best(monkeypatch, best, is_advised):
-    verdict = silhouette.Verdict(best, 0.1, clear=False, flawless=False)
-    monkeypatch.setattr(silhouette, "best_k", lambda *_: verdict)
+    score = silhouette.Score(best, 0.1, clear=False, all_clear=False)
+    monkeypatch.setattr(silhouette, "best_k", lambda *_: score)
     with pytest.warns(CoresetWarning, match="no clear clusters") as caught:
         exact(blobs(60, 2, 3)[0]).choose_k(5)
     message = str(caught[0].message)

@@ -21,39 +21,39 @@ _TABLE, _BLOCK = 12_000_000, 1 << 18
 #: Every k is tried up to here. Above, the search narrows in on the best of this many.
 _MOST_TRIED = 32
 _WEAK = 0.15
-#: A cluster's own silhouette is sound if it is this share of the mean.
-_SOUND = 0.5
+#: A cluster's own silhouette is high enough if it is this share of the mean.
+_LEAST_SHARE = 0.5
 #: What setting a rare cluster apart may take from the mean silhouette.
 _TOLERANCE = 0.1
 _BANDS, _THIN_EDGE = 4, 0.4
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """One number of clusters, judged."""
+class Score:
+    """How well one number of clusters fits."""
 
     k: int
     silhouette: float
     #: Most clusters thin out before they meet the next. Slices of one cloud do not.
     clear: bool
-    #: Every cluster does, and has a sound silhouette of its own.
-    flawless: bool
+    #: Every cluster does, and its own silhouette is high enough.
+    all_clear: bool
 
 
-def best_k(points: Rows, weights: Floats, most: Floats, metric: Metric, seed: int) -> Verdict:
-    """Judges the centres `most`, and fewer down to two, for distinct points of positive weight."""
+def best_k(points: Rows, weights: Floats, most: Floats, metric: Metric, seed: int) -> Score:
+    """Scores the centres `most`, and fewer down to two, for distinct points of positive weight."""
     rng = np.random.default_rng(seed)
-    jury = _Jury(points, weights, most, metric, rng)
-    verdicts: dict[int, Verdict] = {}
+    sample = _Sample(points, weights, most, metric, rng)
+    scores: dict[int, Score] = {}
     found, low, high = {len(most): most}, 2, len(most)
-    while untried := [k for k in _spread(low, high) if k not in verdicts]:
+    while untried := [k for k in _spread(low, high) if k not in scores]:
         for k in reversed(untried):
             if k not in found:
-                found[k] = jury.fewer(found[min(more for more in found if more > k)], k)
-            verdicts[k] = jury.judge(found[k])
-        best = _best(list(verdicts.values()))
-        low = max((k for k in verdicts if k < best.k), default=best.k)
-        high = min((k for k in verdicts if k > best.k), default=best.k)
+                found[k] = sample.fewer(found[min(more for more in found if more > k)], k)
+            scores[k] = sample.score(found[k])
+        best = _best(list(scores.values()))
+        low = max((k for k in scores if k < best.k), default=best.k)
+        high = min((k for k in scores if k > best.k), default=best.k)
         found = {k: centers for k, centers in found.items() if low <= k <= high}
     return best
 
@@ -64,19 +64,19 @@ def _spread(low: int, high: int) -> list[int]:
     return sorted(set(np.geomspace(low, high, _MOST_TRIED).round().astype(int).tolist()))
 
 
-def _best(verdicts: list[Verdict]) -> Verdict:
-    """The highest silhouette, unless more clusters are flawless and score nearly as well.
+def _best(scores: list[Score]) -> Score:
+    """The highest silhouette, unless more clusters are all clear and score nearly as well.
 
     The mean alone would merge a rare cluster away: it gains little by standing apart, and its
     large neighbour loses by having it so near.
     """
-    top = max(verdicts, key=lambda verdict: (verdict.silhouette, -verdict.k))
-    close = [v for v in verdicts if v.flawless and v.silhouette >= top.silhouette - _TOLERANCE]
-    return max([top, *close], key=lambda verdict: verdict.k)
+    top = max(scores, key=lambda score: (score.silhouette, -score.k))
+    close = [s for s in scores if s.all_clear and s.silhouette >= top.silhouette - _TOLERANCE]
+    return max([top, *close], key=lambda score: score.k)
 
 
-class _Jury:
-    """A sample of the points, and the distances to it from some of them, the jurors."""
+class _Sample:
+    """A sample of the points, and the distances to it from those whose silhouette is taken."""
 
     def __init__(
         self, points: Rows, weights: Floats, most: Floats, metric: Metric, rng: np.random.Generator
@@ -85,16 +85,18 @@ class _Jury:
         size = max(_FEWEST_POINTS, _POINTS_A_CLUSTER * len(most))
         kept, self._weights = thinned(weights, owners, size, rng)
         self._points, self._metric, self._rng = np.asarray(points[kept], np.float64), metric, rng
-        seats = _TABLE // len(kept) + 2  # with more clusters than seats, several share a quota
-        self._jurors, self._votes = thinned(self._weights, owners[kept] % (seats // 2), seats, rng)
+        count = _TABLE // len(kept) + 2  # with more clusters than this, several share a quota
+        self._scored, self._scored_weights = thinned(
+            self._weights, owners[kept] % (count // 2), count, rng
+        )
         # A row is not its own neighbour, and rows that thinning left out are not where it is.
-        own = weights[kept[self._jurors]]
-        self._absent = self._weights[self._jurors] - own + np.minimum(own, 1)
+        own = weights[kept[self._scored]]
+        self._absent = self._weights[self._scored] - own + np.minimum(own, 1)
         # Squares would flatter every split, so silhouettes are taken on plain distances.
         ruler, step = Ruler(self._points, Metric(metric.p)), _BLOCK // len(kept) + 1
         self._table = [
-            ruler.table(self._points[self._jurors[start : start + step]]) * self._weights
-            for start in range(0, len(self._jurors), step)
+            ruler.table(self._points[self._scored[start : start + step]]) * self._weights
+            for start in range(0, len(self._scored), step)
         ]
 
     def fewer(self, centers: Floats, k: int) -> Floats:
@@ -102,30 +104,34 @@ class _Jury:
             self._points, self._weights, k, self._metric, self._rng, centers
         )
 
-    def judge(self, centers: Floats) -> Verdict:
+    def score(self, centers: Floats) -> Score:
         used, owners = np.unique(
             nearest(self._points, centers, self._metric)[1], return_inverse=True
         )
         if len(used) < 2:
-            return Verdict(len(centers), 0.0, clear=False, flawless=False)
+            return Score(len(centers), 0.0, clear=False, all_clear=False)
         order, totals = owners.argsort(kind="stable"), np.bincount(owners, self._weights)
         starts = owners[order].searchsorted(np.arange(len(used)))
         sums = np.vstack(
             [np.add.reduceat(block.take(order, axis=1), starts, axis=1) for block in self._table]
         )
-        each, home = np.arange(len(sums)), owners[self._jurors]
-        company = totals[home] - self._absent
-        alone = company <= 1e-9 * totals[home]
-        inside = sums[each, home] / np.where(alone, 1, company)
-        sums[each, home] = np.inf
+        each, own_cluster = np.arange(len(sums)), owners[self._scored]
+        others = totals[own_cluster] - self._absent
+        alone = others <= 1e-9 * totals[own_cluster]
+        inside = sums[each, own_cluster] / np.where(alone, 1, others)
+        sums[each, own_cluster] = np.inf
         outside = (sums / totals).min(axis=1)
-        scores = np.where(alone, 0, (outside - inside) / np.maximum(inside, outside).clip(1e-300))
+        values = np.where(alone, 0, (outside - inside) / np.maximum(inside, outside).clip(1e-300))
 
-        mean = float(np.average(scores, weights=self._votes))
-        sound = np.bincount(home, self._votes * (scores - _SOUND * mean)) >= 0
+        mean = float(np.average(values, weights=self._scored_weights))
+        high_enough = (
+            np.bincount(own_cluster, self._scored_weights * (values - _LEAST_SHARE * mean)) >= 0
+        )
         apart = self._thin_at_the_edge(centers[used])
         clear = mean >= _WEAK and apart.mean() > 0.5
-        return Verdict(len(centers), mean, bool(clear), bool(clear and apart.all() and sound.all()))
+        return Score(
+            len(centers), mean, bool(clear), bool(clear and apart.all() and high_enough.all())
+        )
 
     def _thin_at_the_edge(self, centers: Floats) -> Flags:
         """Whether each cluster holds much less in the band next to a neighbour than in another.
