@@ -13,11 +13,14 @@ class CoresetError(ValueError):
 class CoresetWarning(UserWarning):
     """The result may be wrong. The message says why, and which setting to change."""
 
+    _origin: tuple[str, int] | None = None  # our own file and line that issued it
+
 
 def warn(message: str) -> None:
     """Issues a `CoresetWarning` that points at the user's line, not at ours."""
-    frame, depth = sys._getframe(), 1
+    warning, frame, depth = CoresetWarning(message), sys._getframe(1), 2
+    warning._origin = frame.f_code.co_filename, frame.f_lineno
     ours = "spark_coreset.", "functools"  # a cached property is called through the latter
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(ours):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, CoresetWarning, stacklevel=depth)
+    warnings.warn(warning, stacklevel=depth)

@@ -30,7 +30,7 @@ def say(kind: str, message: str) -> None:
 
 
 def note(message: str) -> None:
-    logging.getLogger(__name__).info("%s", message)
+    logging.getLogger(__name__).info("%s", message, stacklevel=2)
 
 
 def print_line(text: str = "") -> None:
@@ -98,20 +98,20 @@ class _Messages(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._by_cure: defaultdict[str, set[str]] = defaultdict(set)
+        self._by_origin: defaultdict[object, set[str]] = defaultdict(set)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._say_once("Note", record.getMessage())
+        self._say_once("Note", record.getMessage(), (record.pathname, record.lineno))
 
     def show_warning(self, message: Warning | str, *details: Any, **more: Any) -> None:
-        self._say_once("Warning", str(message))
+        self._say_once("Warning", str(message), getattr(message, "_origin", None))
 
-    def _say_once(self, kind: str, message: str) -> None:
-        alike = self._by_cure[message.rpartition(". ")[2]]  # the last sentence tells the kind
+    def _say_once(self, kind: str, message: str, origin: object) -> None:
+        alike = self._by_origin[origin]  # messages are of one kind if one line of code issued them
         if message not in alike and len(alike) < self.MOST_ALIKE:
             alike.add(message)
             is_last = len(alike) == self.MOST_ALIKE
-            say(kind, message + " (No more of this kind are shown.)" * is_last)
+            say(kind, f"{message} (No more of this kind are shown.)" if is_last else message)
 
 
 def _write(stream: TextIO, line: str) -> None:

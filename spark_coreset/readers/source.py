@@ -24,7 +24,7 @@ class InputFile:
 
     def note(self, message: str) -> None:
         """Says how this file was understood."""
-        logging.getLogger(__name__).info("%s: %s", self.name, message)
+        logging.getLogger(__name__).info("%s: %s", self.name, message, stacklevel=2)
 
 
 class Field(NamedTuple):
