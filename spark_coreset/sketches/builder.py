@@ -50,7 +50,7 @@ class SketchBuilder:
                 if self.contents is not None and not self.failed:
                     self.contents.add_rows(block.rows, block.counts)
         except CoresetError as error:
-            self.tally.error = str(error)
+            self.tally.error = error
 
     def absorb(self, other: SketchBuilder) -> None:
         self.tally.absorb(other.tally)
@@ -59,7 +59,7 @@ class SketchBuilder:
         try:
             self.contents_for(other.contents.spec.dim).add(other.contents)
         except CoresetError as error:
-            self.tally.error = str(error)
+            self.tally.error = error
 
     def contents_for(self, dim: int) -> Contents:
         if self.contents is None:

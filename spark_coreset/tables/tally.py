@@ -27,7 +27,7 @@ class Tally:
     invalid_deletes: int = 0
     blame: dict[str, int] = field(default_factory=dict)  # invalid rows, by their fault
     rounding: Rounding = field(default_factory=Rounding)
-    error: str | None = None
+    error: CoresetError | None = None
 
     def absorb(self, other: Tally) -> None:
         for name, value in vars(other).items():
@@ -36,7 +36,7 @@ class Tally:
         self.blame = dict(Counter(self.blame) + Counter(other.blame))
         self.rounding.absorb(other.rounding)
         # The least, so that the message does not depend on the order of the sum.
-        self.error = min(filter(None, [self.error, other.error]), default=None)
+        self.error = min(filter(None, [self.error, other.error]), key=str, default=None)
 
     @property
     def failed(self) -> bool:
@@ -44,7 +44,7 @@ class Tally:
 
     def raise_if_failed(self, first_row: int | None = None) -> None:
         if self.error:
-            raise CoresetError(self.error)
+            raise self.error
         if not self.refused:
             return self.rounding.raise_if_fractional()
         cure = (

@@ -1,6 +1,7 @@
 """`sketch_files` gives the bytes of Spark's own DataFrame, by whichever way it reads."""
 
 import logging
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -150,6 +151,22 @@ def a_file_named_twice(folder):
 def test_doubtful_files_are_left_to_spark(check, tmp_path, make):
     paths, reason, roles = make(tmp_path)
     check(paths, because=reason, **roles)
+
+
+@pytest.mark.parametrize(
+    ("op", "times"),
+    [("_change_type", 1), pytest.param("METADATA$ACTION", 2, marks=pytest.mark.slow)],
+)
+def test_deletes_that_only_a_later_file_marks_are_refused(spark, tmp_path, op, times):
+    """Spark's own reader takes a file that is named twice from the start."""
+    first = write(tmp_path / "a.parquet")
+    paths = [tmp_path, tmp_path / "a.parquet"][:times]
+    write(tmp_path / "b.parquet", x=[1.0], y=[2.0], **{op: ["delete"]})
+    with pytest.raises(CoresetError, match=re.escape(f"{op!r} that marks deletes")):
+        sketch_files(spark, paths, spec())
+    if times == 2:
+        write(tmp_path / "b.parquet", x=[1.0], y=[2.0], **{op: ["insert"]})
+        assert sketch_files(spark, paths, spec()) == of_rows(first, first, [[1, 2]])
 
 
 def test_a_path_that_the_executors_cannot_see(spark, tmp_path, monkeypatch, fallbacks):

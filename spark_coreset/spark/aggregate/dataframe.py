@@ -123,7 +123,7 @@ def _sketched(builder: SketchBuilder, batches: Batches) -> SketchBuilder:
         for batch in batches:
             builder.add(batch)
     except CoresetError as error:
-        builder.tally.error = str(error)
+        builder.tally.error = error
     return builder
 
 

@@ -25,7 +25,7 @@ def write_partial(builder: SketchBuilder, *, canonical: bool = False) -> Iterato
         if contents is not None:
             pieces = contents.canonical_pieces() if canonical else contents.pieces()
     except CoresetError as error:
-        builder.tally.error, contents = str(error), None
+        builder.tally.error, contents = error, None
     shape = None if contents is None else [contents.spec.dim, contents.count]
     yield pickle.dumps((builder.tally, shape))
     for piece in pieces:
@@ -41,7 +41,7 @@ def add_partial(builder: SketchBuilder, stream: IO[bytes]) -> None:
     try:
         builder.contents_for(dim).add_pieces(read_pieces(stream.read), count)
     except CoresetError as error:
-        builder.tally.error = str(error)
+        builder.tally.error = error
 
 
 def sum_through_frames(

@@ -16,22 +16,19 @@ from spark_coreset.readers.streams import plain_read_errors
 from spark_coreset.readers.typed import spark_type
 from spark_coreset.tables.roles import Batches
 
-#: Starts the message of an error that Spark's own reader may not meet.
-NEEDS_SPARK = "Spark's own reader is needed"
-
 _NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
 
 
+class NeedsSpark(CoresetError):
+    """An obstacle that Spark's own reader may not meet."""
+
+
 class SparkColumn(NamedTuple):
-    """A column as Spark sees it. `kind` is its type's `simpleString`."""
+    """A column as Spark sees it. `kind` is its type's `simpleString`, or None if it sees none."""
 
     name: str
-    kind: str
-    is_in_folders: bool
-
-
-def needs_spark(reason: str) -> CoresetError:
-    return CoresetError(f"{NEEDS_SPARK}: {reason}")
+    kind: str | None
+    is_in_folders: bool = False
 
 
 def read_share(
@@ -43,7 +40,7 @@ def read_share(
         for part in list(reader.parts())[share::shares]:
             yield from reader.read(part)
     except CoresetError as error:
-        raise needs_spark(str(error)) from None
+        raise NeedsSpark(str(error)) from None
 
 
 def open_reader(file: InputFile, columns: Sequence[SparkColumn], dim: int) -> Reader:
@@ -53,7 +50,10 @@ def open_reader(file: InputFile, columns: Sequence[SparkColumn], dim: int) -> Re
     for place, (name, kind, is_in_folders) in enumerate(columns):
         # Which of several alike Spark takes depends on its settings, so any doubt is left to it.
         alike = [at for at, own in enumerate(source.names) if own.lower() == name.lower()]
-        if is_in_folders and not alike:
+        if kind is None:
+            if alike:
+                raise CoresetError(f"{file.name} has a column {name!r} that other files lack.")
+        elif is_in_folders and not alike:
             constants.append((place, _folder_value(dict(file.partition)[name], kind)))
         elif is_in_folders or [source.names[at] for at in alike] != [name] or "." in name:
             raise CoresetError(f"{file.name} has no one column of the plain name {name!r}.")

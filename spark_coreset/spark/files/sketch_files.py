@@ -11,34 +11,23 @@ import glob
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession, types
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.readers.discovery import (
-    PARQUET_SUFFIXES,
-    local_path,
-    log_format,
-    partition_of,
-    suffix,
-)
+from spark_coreset.readers import discovery
 from spark_coreset.readers.source import InputFile
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spark.aggregate.dataframe import build_sketch
-from spark_coreset.spark.columns import spec_roles
-from spark_coreset.spark.files.parquet import (
-    NEEDS_SPARK,
-    SparkColumn,
-    needs_spark,
-    open_reader,
-    read_share,
-)
+from spark_coreset.spark.columns import names_of, quoted, spec_roles
+from spark_coreset.spark.files.parquet import NeedsSpark, SparkColumn, open_reader, read_share
 from spark_coreset.spark.files.shares import Share, sketch_shares
 from spark_coreset.spark.files.tables import load_table, table_format
-from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.roles import _FEED_OPS, ColumnRoles
 
 Location = str | os.PathLike[str]
 
@@ -87,13 +76,18 @@ def sketch_files(
     roles = spec_roles(df, spec, features, op, weight, handle_invalid)
     try:
         if table is not None:
-            raise needs_spark(f"{paths[0]} is a table, which says itself which rows count.")
+            raise NeedsSpark(f"{paths[0]} is a table, which says itself which rows count.")
         shares = _shares(df, paths, roles, spec.dim)
         return sketch_shares(spark, shares, spec, roles, loudly=True).sketch
-    except CoresetError as error:
-        if not str(error).startswith(NEEDS_SPARK):
-            raise
-        logging.getLogger(__name__).info("%s", error)
+    except NeedsSpark as error:
+        logging.getLogger(__name__).info("Spark's own reader is needed: %s", error)
+    if table is None and (unseen := _unseen_ops(df, roles)):
+        # Spark takes its columns from one file, and would count another's deletes as inserts.
+        fields = [types.StructField(name, types.StringType()) for name in unseen]
+        wider = spark.read.schema(types.StructType([*df.schema, *fields])).parquet(*paths)
+        if marked := wider.select(*map(quoted, unseen)).dropna(how="all").first():
+            found = next(name for name in unseen if marked[name] is not None)
+            df, roles = wider, replace(roles, op=found, unnamed_op=True)
     return build_sketch(df, spec, roles, loudly=True).sketch
 
 
@@ -112,7 +106,7 @@ def _checked_paths(spark: SparkSession, path: Location | Sequence[Location]) -> 
 def _as_table(spark: SparkSession, paths: list[str]) -> DataFrame | None:
     """The table that the path names, unless it names plain files."""
     for text in paths:
-        if len(paths) > 1 and suffix(text) in PARQUET_SUFFIXES:
+        if len(paths) > 1 and discovery.suffix(text) in discovery.PARQUET_SUFFIXES:
             continue  # in a long list of remote files, looking for each one's log would be slow
         if kind := table_format(spark, text):
             if len(paths) > 1:
@@ -137,23 +131,28 @@ def _as_parquet(spark: SparkSession, paths: list[str]) -> DataFrame:
     return df
 
 
+def _unseen_ops(df: DataFrame, roles: ColumnRoles) -> list[str]:
+    return [] if roles.op else [name for name in _FEED_OPS if not names_of(df).matches(name)]
+
+
 def _shares(df: DataFrame, paths: list[str], roles: ColumnRoles, dim: int) -> list[Share]:
     files = _local_files(df)
     if _may_overlap(paths):
-        raise needs_spark("the paths may name a file twice, which Spark would count twice.")
+        raise NeedsSpark("the paths may name a file twice, which Spark would count twice.")
     # Spark lists a file that lies beside the partitions' folders, and then does not read it.
     keys, *others = {tuple(key for key, _ in file.partition) for file in files}
     if others or len({key.lower() for key in keys}) < len(keys):
-        raise needs_spark("the files are not all under the same partition columns.")
+        raise NeedsSpark("the files are not all under the same partition columns.")
     kinds = {field.name: field.dataType.simpleString() for field in df.schema}
     columns = [SparkColumn(name, kinds[name], name in keys) for name in roles.names]
+    columns += [SparkColumn(name, None) for name in _unseen_ops(df, roles)]
     if {key.lower() for key in keys} & {name.lower() for name in roles.names if name not in keys}:
-        raise needs_spark("a folder and a column differ only in the case of their names.")
+        raise NeedsSpark("a folder and a column differ only in the case of their names.")
     try:
         open_reader(files[0], columns, dim)  # to learn of most obstacles before any job
         sizes = [file.path.stat().st_size for file in files]
     except (CoresetError, OSError) as error:
-        raise needs_spark(str(error)) from None
+        raise NeedsSpark(str(error)) from None
     return [
         (size // shares, functools.partial(read_share, file, columns, dim, share, shares))
         for file, size in zip(files, sizes, strict=True)
@@ -164,18 +163,18 @@ def _shares(df: DataFrame, paths: list[str], roles: ColumnRoles, dim: int) -> li
 
 def _local_files(df: DataFrame) -> list[InputFile]:
     """The files that Spark found. It lists a folder's summary files too, and does not read them."""
-    paths = [local_path(url) for url in sorted(df.inputFiles())]
+    paths = [discovery.local_path(url) for url in sorted(df.inputFiles())]
     local = [path for path in paths if path and (path.name[0] != "_" or "=" in path.name)]
     _refuse_logged({path.parent for path in local})
     if not local or None in paths:
-        raise needs_spark("the files are not all at a plain local or mounted path.")
-    return [InputFile(path, str(path), partition_of(path.as_posix())) for path in local]
+        raise NeedsSpark("the files are not all at a plain local or mounted path.")
+    return [InputFile(path, str(path), discovery.partition_of(path.as_posix())) for path in local]
 
 
 def _refuse_logged(folders: set[Path]) -> None:
     resolved = {folder.resolve() for folder in folders}
     for folder in sorted(resolved.union(*(folder.parents for folder in resolved))):
-        if kind := log_format(folder):
+        if kind := discovery.log_format(folder):
             raise CoresetError(
                 f"These files belong to the {kind.title()} table {folder}, and may hold rows that "
                 "it has since changed or deleted. Pass the table's own folder, or filter its "
@@ -186,10 +185,7 @@ def _refuse_logged(folders: set[Path]) -> None:
 def _may_overlap(paths: list[str]) -> bool:
     if len(paths) == 1:
         return "{" in paths[0]
-    places = {Path(local_path(text) or text).resolve() for text in paths}
+    places = {Path(discovery.local_path(text) or text).resolve() for text in paths}
     is_nested = any(parent in places for place in places for parent in place.parents)
-    return is_nested or len(places) < len(paths) or any(map(_is_pattern, paths))
-
-
-def _is_pattern(text: str) -> bool:
-    return glob.has_magic(text) or "{" in text
+    has_pattern = any(glob.has_magic(text) or "{" in text for text in paths)
+    return is_nested or len(places) < len(paths) or has_pattern
