@@ -86,7 +86,7 @@ def _picture(coreset: Coreset, solution: Solution) -> Section:
             f"A grey + is an outlier, beyond {_length(solution.outlier_radius, solution)}."
         )
     if solution.centers.shape[1] > 2:
-        scaled = "scaled " * (solution.scale is not None)
+        scaled = "" if solution.scale is None else "scaled "
         notes.append(
             f"The {scaled}columns are flattened to their two main directions, so clusters that "
             "overlap here may still be apart."
@@ -105,7 +105,7 @@ def _clusters(
     if _is_embedding(solution):
         heading, texts = "most like", _neighbours(solution)
         note += " These columns mean little one by one: read a cluster's exemplars to name it."
-    elif solution.space != "haversine":
+    elif not space_for(solution).is_places:
         heading = "how it differs"
         note += " The figures in brackets are the cluster's median against that of all the others."
     columns = {
@@ -139,7 +139,7 @@ def _neighbours(solution: Solution) -> list[str]:
 
 def _columns(described: pd.DataFrame, solution: Solution) -> Section | None:
     k, dim = solution.centers.shape
-    if k > MOST_NUMBERED or solution.space == "haversine" or _is_embedding(solution):
+    if k > MOST_NUMBERED or space_for(solution).is_places or _is_embedding(solution):
         return None
     table = described.iloc[:, described.columns.get_loc("differs") + 1 :]
     names = [name.removesuffix("_median") for name in table.columns[1::3]]
@@ -194,4 +194,4 @@ def _length(distance: float, solution: Solution) -> str:
     if np.isnan(distance):
         return "none"
     text = f"{distance:,.0f}" if 100 <= distance < 1e15 else f"{distance:.3g}"
-    return f"{text} km" if solution.space == "haversine" else text
+    return f"{text} {space_for(solution).unit}".rstrip()

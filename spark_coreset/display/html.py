@@ -65,7 +65,7 @@ def place_text(latitude: float, longitude: float) -> str:
 
 def text_table(columns: Mapping[str, Sequence[str]], words: Sequence[str] = ()) -> str:
     """A table of named columns. Those in `words` hold prose, and the others numbers."""
-    kinds = [' class="words"' * (name in words) for name in columns]
+    kinds = [' class="words"' if name in words else "" for name in columns]
     body = "".join(_row("td", cells, kinds) for cells in zip(*columns.values(), strict=True))
     return f"{_TABLE}<thead>{_row('th', columns, kinds)}</thead><tbody>{body}</tbody></table>"
 

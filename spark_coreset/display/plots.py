@@ -77,7 +77,7 @@ def coreset_figure(
         title += f"\nToo far out to show: {' and '.join(left_out)}"
     weights, labels = weights[shown], labels[shown]
     dots, crosses = view.place(points[shown]), view.place(centers[numbers])
-    if space.name == "cosine" and len(names) > 2:
+    if space.is_directions and len(names) > 2:
         # Flattening shortens a cluster's rows far more than its centre, which would float off.
         for cross, number in zip(crosses, numbers, strict=True):
             if (own := (labels == number) & (weights > 0)).any():

@@ -40,7 +40,7 @@ def view_of(rows: Rows, weights: Floats, names: Sequence[str], space: Space) -> 
         return ball.holds(space.embed(some))
 
     seen = ball.holds(vectors)
-    if space.name == "haversine":
+    if space.is_places:
         west = _western_edge(rows[seen, 1])
         middle = (rows[seen, 0].min() + rows[seen, 0].max()) / 2
 
@@ -51,9 +51,7 @@ def view_of(rows: Rows, weights: Floats, names: Sequence[str], space: Space) -> 
     if len(names) <= 2:
 
         def plain(some: Rows) -> Floats:
-            return (
-                space.restore(space.embed(some)) if space.name == "cosine" else some.astype(float)
-            )
+            return space.restore(space.embed(some)) if space.is_directions else some.astype(float)
 
         return View(plain, holds, names[0], names[1] if len(names) == 2 else "weight")
     plane = principal_plane(vectors[seen], weights[seen])

@@ -13,6 +13,8 @@ from spark_coreset.spaces.codes import BITS, RowCode
 from spark_coreset.support import limits
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
+_CODE_AXES = 16  # as many as the lattice takes without projecting them
+
 
 class Storage:
     """Turns rows into lines of `columns` values of type `dtype`, and back."""
@@ -26,6 +28,8 @@ class Storage:
             )
         self.columns = self.code.words if self.code else layout.dim
         self.dtype = np.dtype(np.uint64 if self.code else layout.dtype)
+        plain_axes = layout.space.vector_columns(layout.dim)
+        self.place_columns = min(self.code.width, _CODE_AXES) if self.code else plain_axes
 
     @staticmethod
     @functools.lru_cache(maxsize=8)
@@ -41,6 +45,12 @@ class Storage:
     def rows(self, stored: Stored) -> Rows:
         """In the user's units: the very rows as float64, or what their codes decode to."""
         return self.code.decode(stored) if self.code else stored.astype(np.float64)
+
+    def places(self, stored: Stored) -> Rows:
+        """Where the grid sees each stored row."""
+        if self.code:
+            return self.code.projected(stored, self.place_columns)
+        return self._layout.space.places(stored)
 
     def summary(
         self, stored: Stored, weights: Floats, noise: SamplingNoise | None, strays: Strays | None
@@ -70,6 +80,6 @@ class Storage:
 
 def _origin(layout: Layout) -> Floats:
     """The point within bounds that is nearest zero. No row in them is farther from it than that."""
-    if layout.bounds is None or layout.space.name == "cosine":
+    if layout.bounds is None or layout.space.is_directions:
         return np.zeros(layout.dim)
     return np.clip(np.zeros(layout.dim), *layout.bounds)

@@ -101,7 +101,7 @@ class SketchSpec:
         }
         for name, value in canonical.items():
             object.__setattr__(self, name, value)
-        if self.space == "haversine" and self.dtype in BITS:
+        if space.is_places and self.dtype in BITS:
             raise CoresetError(
                 "Places are measured from their exact degrees, so they take no int8 or int4 code. "
                 "Leave dtype out."
@@ -222,14 +222,13 @@ def rules_of(spec: SketchSpec) -> RowRules:
         with np.errstate(over="ignore"):  # a tiny row is zero once it is stored in float32
             return layout.space.directionless(rows.astype(dtype) if dtype == "float32" else rows)
 
-    is_cosine = spec.space == "cosine"
     return RowRules(
         spec.dim,
         spec.columns,
         dtype,
         True,
         refuse,
-        directionless if is_cosine else None,
+        directionless if layout.space.is_directions else None,
         spec.weight_unit,
     )
 

@@ -13,17 +13,17 @@ from spark_coreset.tables.read import one_a_column
 
 
 def checked_space(name: Any, scale: Any, dim: int, columns: Sequence[str] | None = None) -> Space:
-    name = as_choice(name, "space", SPACES)
-    if name == "haversine" and dim != 2:
+    space = Space(as_choice(name, "space", SPACES))
+    if space.is_places and dim != 2:
         raise CoresetError(
             f"A place has two columns, latitude and then longitude, but dim is {dim}. Name those "
             "two as the features."
         )
-    if name == "haversine" and scale is not None:
+    if space.is_places and scale is not None:
         raise CoresetError(
             "Places are measured in kilometres, so they take no scale. Leave it out."
         )
-    return Space(name, None if scale is None else checked_scale(scale, dim, columns))
+    return space if scale is None else Space(space.name, checked_scale(scale, dim, columns))
 
 
 def checked_scale(scale: Any, dim: int, columns: Sequence[str] | None) -> tuple[float, ...]:

@@ -106,7 +106,7 @@ class Blur:
 
     def _cure(self) -> str:
         finer = "'int8' or 'float32'" if self.dtype == "int4" else "'float32'"
-        if self._space.name == "cosine" or self._has_origin:
+        if self._space.is_directions or self._has_origin:
             return f"Sketch again with dtype={finer}."
         return f"Sketch again with dtype={finer}, or, if the rows lie far from zero, with `bounds`."
 

@@ -70,7 +70,7 @@ class RowCode:
             self._rotation.turn(whole)
             numbers = mix(whole.view(np.uint64)[:, :4] ^ self._salts).sum(axis=1) & _DITHER_BITS
             levels, sizes, lengths = _to_levels(whole, self._dithers[numbers], self._top_level)
-            is_unit = self._space.name == "cosine"
+            is_unit = self._space.is_directions
             sizes = 1 / lengths if is_unit else sizes * units / self._rotation.growth
             codes[part, :-1] = self._packed(levels)
             codes[part, -1] = (sizes.view(np.uint64) & ~_DITHER_BITS) | numbers
@@ -86,7 +86,7 @@ class RowCode:
             whole, block = self._ticks(codes[part], self.width), rows[part]
             self._rotation.turn_back(whole)
             block[:] = whole[:, : self._dim]
-            if self._space.name == "cosine" and self.width > self._dim:
+            if self._space.is_directions and self.width > self._dim:
                 lengths = np.linalg.norm(block, axis=1, keepdims=True)  # without the filling
                 block /= np.maximum(lengths, 1)
             else:
@@ -103,13 +103,13 @@ class RowCode:
     def blur(self, codes: Words, points: Rows) -> Blur:
         """Rounding to a step leaves a twelfth of its square in each column, on average."""
         errors = _tick_sizes(codes) * 2**_STEP_BITS * math.sqrt(self._dim / 12)
-        if self._space.name == "cosine":
+        if self._space.is_directions:
             errors = np.minimum(errors, 0.5)  # far above any true code's, but a file may be forged
         return Blur(self._dtype, self._space, points, errors, has_origin=bool(self._origin.any()))
 
     def accepts(self, codes: Words) -> bool:
         """Whether stored words could be codes."""
-        largest = np.float64(1 if self._space.name == "cosine" else _LARGEST_TICK).view(np.uint64)
+        largest = np.float64(1 if self._space.is_directions else _LARGEST_TICK).view(np.uint64)
         return bool((codes < PRIME).all() and (codes[:, -1] <= largest).all())
 
     def _blocks(self, rows: int) -> Iterator[slice]:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import overload
+from typing import Any, ClassVar, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.spaces import places
 from spark_coreset.spaces.metrics import Metric, Search
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 
-SPACES = ("euclidean", "cosine", "haversine")
 #: Elements that are embedded at once, so that no temporary is the size of the table.
 _BLOCK = 1 << 20
 #: Squares of this, times any count, stay finite.
@@ -24,35 +25,46 @@ _IF_MISSING = "If it marks a missing value, drop those rows, or give it to a com
 
 @dataclass(frozen=True)
 class Space:
-    """One of `SPACES`, in which distances are taken on row ÷ `scale`.
+    """The Euclidean space, in which distances are taken on row ÷ `scale`, and the others' base.
 
-    Distances are measured, and centres found, on vectors: `embed` makes them from rows in the
-    user's units, and `restore` turns them back.
+    `Space(name)` is any of `SPACES`. Distances are measured, and centres found, on vectors: `embed`
+    makes them from rows in the user's units, and `restore` turns them back.
     """
 
     name: str = "euclidean"
     scale: tuple[float, ...] | None = None
 
+    unit: ClassVar[str] = ""  # of a distance
+    default_columns: ClassVar[tuple[str, ...] | None] = None
+    is_flat: ClassVar[bool] = True
+    is_places: ClassVar[bool] = False  # rows are latitude and longitude
+    is_directions: ClassVar[bool] = False  # a row's length plays no part
+    #: On a sphere, no row lies outside grid cells of this width. Part of the stored format.
+    widest_cell: ClassVar[float] = math.inf
+
+    def __new__(cls, name: str = "euclidean", *_: Any, **__: Any) -> Space:
+        return super().__new__(SPACES[name] if cls is Space else cls)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if type(self) is Space:  # releases pickled every space as this class
+            object.__setattr__(self, "__class__", SPACES[state["name"]])
+        vars(self).update(state)
+
+    @staticmethod
+    def for_metric(metric: str | float | None) -> Space:
+        """Cosine and haversine need spaces of their own. The others share the Euclidean one."""
+        return Space(Metric.parse(metric or "euclidean").sphere or "euclidean")
+
+    def usual_dtype(self, dim: int, *, medoids: bool = False, is_single: bool = False) -> str:
+        """For a new spec. Rows that come as float32 (`is_single`) lose nothing by staying so."""
+        return "float32" if is_single else "float64"
+
     def directionless(self, rows: Rows) -> Flags | None:
         """The rows that have no place here, and so are invalid like a null. None if all have."""
-        return np.logical_not(rows.any(axis=1)) if self.name == "cosine" else None
+        return None
 
     def check(self, rows: Rows) -> None:
         """Refuses finite rows that show a mistake, which skipping them would only hide."""
-        if self.name != "haversine":
-            return
-        latitude, longitude = np.abs(rows).max(axis=0, initial=0)
-        if latitude > 90:
-            raise CoresetError(
-                f"A latitude is {rows[np.abs(rows[:, 0]).argmax(), 0]:g}, outside -90 to 90. Are "
-                "the columns swapped? Name latitude first and longitude second, both in degrees. "
-                + _IF_MISSING
-            )
-        if longitude > 360:
-            raise CoresetError(
-                f"A longitude is {rows[np.abs(rows[:, 1]).argmax(), 1]:g}, outside -360 to 360. "
-                f"Give it in degrees. {_IF_MISSING}"
-            )
 
     def metric(self, metric: str | float | None = None) -> Metric:
         """What a vector pays to reach a centre: this space's own distance, unless told otherwise.
@@ -61,14 +73,14 @@ class Space:
         between rows of length 1. The globe has no other distance.
         """
         asked = Metric.parse(self.name if metric is None else metric)
-        if asked.sphere == (None if self.name == "euclidean" else self.name):
+        if asked.sphere == (None if self.is_flat else self.name):
             return asked
         if asked.sphere is not None:
             raise CoresetError(
                 f"metric={asked.name!r} needs rows that were sampled for it, and these are in the "
                 f"{self.name} space. Build the sketch or coreset with space={asked.name!r}."
             )
-        if self.name == "cosine" and asked.p == 2:
+        if self.is_directions and asked.p == 2:
             return replace(asked, sphere="chord")
         raise CoresetError(
             f"metric={asked.name!r} has no meaning in the {self.name} space. Leave metric out, or "
@@ -80,34 +92,27 @@ class Space:
     @overload
     def embed(self, rows: Rows, dtype: DTypeLike) -> Rows: ...
     def embed(self, rows: Rows, dtype: DTypeLike = np.float64) -> Rows:
-        """Rows as vectors: row ÷ scale, of length 1 under cosine, and in 3-D for places.
-
-        Rows that need no work come back uncopied.
-        """
-        if self.name == "euclidean" and self.scale is None:
+        """Rows as vectors. Those that need no work come back uncopied."""
+        if self == PLAIN:
             return np.asarray(rows, dtype)
-        if self == Space("cosine") and rows.dtype == dtype == np.float32:
-            with np.errstate(all="ignore"):
-                squares = np.einsum("ij,ij->i", rows, rows)[:, None]
-            if ((squares > 1e-20) & (squares < 1e20)).all():
-                return rows if (np.abs(squares - 1) < 1e-6).all() else rows / np.sqrt(squares)
-        vectors = np.empty((len(rows), 3 if self.name == "haversine" else rows.shape[1]), dtype)
+        vectors = np.empty((len(rows), self.vector_columns(rows.shape[1])), dtype)
         step = _BLOCK // 16 // rows.shape[1] + 1
         for start in range(0, len(rows), step):
-            vectors[start : start + step] = self._embedded(rows[start : start + step])
+            part = slice(start, start + step)
+            vectors[part] = self._embedded(np.asarray(rows[part], np.float64))
         return vectors
 
     def restore(self, vectors: Rows) -> Floats:
-        """Vectors as rows in the user's units. Under cosine these have length 1."""
+        """Vectors as rows in the user's units."""
         rows = np.asarray(vectors, np.float64)
-        if self.name == "haversine":
-            x, y, z = rows.T
-            angles = np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
-            # A tenth of a micrometre, so that a centre on a given place reads as that place does.
-            return np.degrees(angles).round(12) + 0.0
-        if self.scale is not None:
-            rows = rows * self.scale
-        return _directions(rows) if self.name == "cosine" else rows
+        return rows if self.scale is None else rows * self.scale
+
+    def vector_columns(self, dim: int) -> int:
+        return dim
+
+    def places(self, rows: Rows) -> Rows:
+        """Where a sketch's grid sees rows: near their vectors, and the same on every CPU."""
+        return rows if self.scale is None else rows / np.array(self.scale)
 
     def nearest(
         self, rows: Rows, centers: Rows, metric: str | float | None = None
@@ -133,15 +138,8 @@ class Space:
             part = slice(start, start + step)
             yield part, rows[part] if self == PLAIN else self.embed(rows[part])
 
-    def _embedded(self, rows: Rows) -> Floats:
-        values = np.asarray(rows, np.float64)
-        if self.name == "haversine":
-            self.check(values)
-            return _on_globe(*values.T)
-        if self.scale is not None:
-            values = values / self.scale
-        if self.name == "cosine":
-            return _directions(values)
+    def _embedded(self, rows: Floats) -> Floats:
+        values = rows / (self.scale or 1.0)
         if (largest := np.abs(values).max(initial=0)) > _LARGEST_SCALED:
             raise CoresetError(
                 f"A value divided by its scale is {largest:g}, too large to take distances from. "
@@ -150,6 +148,80 @@ class Space:
         return values
 
 
+class Cosine(Space):
+    """Only a row's direction counts, so vectors and restored rows have length 1."""
+
+    is_flat, is_directions, widest_cell = False, True, 4.0
+
+    def usual_dtype(self, dim: int, *, medoids: bool = False, is_single: bool = False) -> str:
+        if dim < 64 or medoids:  # medoids need the rows themselves, and not their codes
+            return super().usual_dtype(dim, is_single=is_single)
+        return "int8" if dim < 256 else "int4"
+
+    def directionless(self, rows: Rows) -> Flags:
+        return np.logical_not(rows.any(axis=1))
+
+    def embed(self, rows: Rows, dtype: DTypeLike = np.float64) -> Any:
+        if self.scale is None and rows.dtype == dtype == np.float32:
+            with np.errstate(all="ignore"):
+                squares = np.einsum("ij,ij->i", rows, rows)[:, None]
+            if ((squares > 1e-20) & (squares < 1e20)).all():
+                return rows if (np.abs(squares - 1) < 1e-6).all() else rows / np.sqrt(squares)
+        return super().embed(rows, dtype)
+
+    def restore(self, vectors: Rows) -> Floats:
+        return _directions(super().restore(vectors))
+
+    def places(self, rows: Rows) -> Rows:
+        return places.directions(super().places(rows))
+
+    def _embedded(self, rows: Floats) -> Floats:
+        return _directions(rows if self.scale is None else rows / self.scale)
+
+
+class Globe(Space):
+    """Rows are latitude and longitude in degrees, and their vectors lie on the unit sphere."""
+
+    is_flat, is_places, widest_cell = False, True, 128.0
+    unit, default_columns = "km", ("latitude", "longitude")
+
+    def check(self, rows: Rows) -> None:
+        latitude, longitude = np.abs(rows).max(axis=0, initial=0)
+        if latitude > 90:
+            raise CoresetError(
+                f"A latitude is {rows[np.abs(rows[:, 0]).argmax(), 0]:g}, outside -90 to 90. Are "
+                "the columns swapped? Name latitude first and longitude second, both in degrees. "
+                + _IF_MISSING
+            )
+        if longitude > 360:
+            raise CoresetError(
+                f"A longitude is {rows[np.abs(rows[:, 1]).argmax(), 1]:g}, outside -360 to 360. "
+                f"Give it in degrees. {_IF_MISSING}"
+            )
+
+    def restore(self, vectors: Rows) -> Floats:
+        x, y, z = np.asarray(vectors, np.float64).T
+        angles = np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        # A tenth of a micrometre, so that a centre on a given place reads as that place does.
+        return np.degrees(angles).round(12) + 0.0
+
+    def vector_columns(self, dim: int) -> int:
+        return 3
+
+    def places(self, rows: Rows) -> Rows:
+        return places.on_octahedron(rows)
+
+    def _embedded(self, rows: Floats) -> Floats:
+        """A place with two names, on the date line or at a pole, gets one vector."""
+        self.check(rows)
+        latitudes, longitudes = rows.T
+        east = np.radians(longitudes - 360 * (longitudes > 180) + 360 * (longitudes <= -180))
+        radii = np.sin(np.radians(90 - np.abs(latitudes)))
+        heights = np.sin(np.radians(latitudes))
+        return np.column_stack([radii * np.cos(east), radii * np.sin(east), heights]) + 0.0
+
+
+SPACES = {"euclidean": Space, "cosine": Cosine, "haversine": Globe}
 #: The Euclidean space, with no scale.
 PLAIN = Space()
 
@@ -165,11 +237,3 @@ def _directions(rows: Floats) -> Floats:
         rows = rows / largest
         squares = np.einsum("ij,ij->i", rows, rows)
     return rows / np.sqrt(squares)[:, None]
-
-
-def _on_globe(latitudes: Floats, longitudes: Floats) -> Floats:
-    """Unit vectors. A place with two names, on the date line or at a pole, gets one vector."""
-    east = np.radians(longitudes - 360 * (longitudes > 180) + 360 * (longitudes <= -180))
-    radii = np.sin(np.radians(90 - np.abs(latitudes)))
-    heights = np.sin(np.radians(latitudes))
-    return np.column_stack([radii * np.cos(east), radii * np.sin(east), heights]) + 0.0

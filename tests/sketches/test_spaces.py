@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from spark_coreset import CoresetError, CoresetWarning, Sketch, SketchSpec, propose_grid
-from spark_coreset.methods.stratified.places import places
+from spark_coreset.methods.storage import Storage
 from spark_coreset.sketches.sketch import listing_of
 from spark_coreset.sketches.spec import layout_of, space_of
 from tests.tables import blobs, sketch_of, small_spec, true_cost
@@ -70,7 +70,8 @@ def test_the_grid_sees_the_globe_without_seams_or_much_stretch():
         [[89.9, 0], [0, 179.9], [-89.9, 10]],
         [[89.9, 180], [0, -179.9], [-90, 77]],
     )
-    seen = np.linalg.norm(places(here, layout_of(spec)) - places(there, layout_of(spec)), axis=1)
+    places = Storage.of(layout_of(spec)).places
+    seen = np.linalg.norm(places(here) - places(there), axis=1)
     embed = space_of(spec).embed
     stretch = seen / np.degrees(np.linalg.norm(embed(here) - embed(there), axis=1))
     assert 0.4 < stretch.min() < stretch.max() < 2

@@ -48,13 +48,13 @@ def described(
         found = [quantiles(values[c], weights[c], shares) if len(c) else nothing for c in clusters]
         return np.transpose(found)
 
-    if space.name == "haversine":
+    if space.is_places:
         # Each longitude takes the name nearest its centre's, so none is cut at the date line.
         turns = np.round((rows[:, 1] - centers[labels, 1]) / 360)
         rows = np.column_stack([rows[:, 0], rows[:, 1] - 360 * turns])
         traits, ranked = [f"around {place_text(*center)}" for center in centers], np.arange(2)
     else:
-        if space.name == "cosine":  # lengths play no part, so only directions are described
+        if space.is_directions:  # lengths play no part, so only directions are described
             rows = rows / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
         traits, ranked = _traits(rows, weights, labels, k, names)
 

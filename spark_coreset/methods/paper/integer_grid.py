@@ -82,7 +82,7 @@ class GridSize(NamedTuple):
 
 def _refuse_other_layouts(layout: Layout) -> None:
     lacking = {
-        f"space={layout.space.name!r}": layout.space.name != "euclidean",
+        f"space={layout.space.name!r}": not layout.space.is_flat,
         f"dtype={layout.dtype!r}": layout.dtype in BITS,
         "min_rows": layout.min_rows is not None,
     }

@@ -32,9 +32,9 @@ def _used(slots: int, rows: float) -> float:
 
 def _fine_levels(layout: Layout, sizes: Sizes) -> float:
     """The levels with more cells in use than slots. The others take next to no room."""
-    if layout.space.name == "cosine":
+    if layout.space.is_directions:
         return sizes.levels - (1 if layout.dim > 8 else 3)
-    if layout.space.name == "haversine":
+    if layout.space.is_places:
         return max(sizes.levels - 2, 1)
     if layout.bounds is not None:
         return max(min(sizes.levels - 4, _LEVELS_FINER_THAN_DATA), 1)

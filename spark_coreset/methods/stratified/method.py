@@ -19,7 +19,6 @@ from spark_coreset.methods.storage import Storage
 from spark_coreset.methods.stratified.calibration import calibrate
 from spark_coreset.methods.stratified.footprint import estimated_bytes
 from spark_coreset.methods.stratified.lumps import evened_chances
-from spark_coreset.methods.stratified.places import places
 from spark_coreset.methods.stratified.reading import StratumReader
 from spark_coreset.methods.stratified.sizes import Sizes
 from spark_coreset.methods.stratified.update import Tables
@@ -37,7 +36,7 @@ class Stratified(Method):
         self.arrays = self._tables.arrays
 
     def update(self, rows: Stored, counts: Ints) -> None:
-        self._tables.update(_keys(rows), counts, places(rows, self.layout))
+        self._tables.update(_keys(rows), counts, self._storage.places(rows))
 
     def query(self, count: int) -> Summary:
         reader = StratumReader(self._tables, self.layout)
@@ -51,7 +50,7 @@ class Stratified(Method):
         if not self._is_short_of_rows(chances) and chances.min(initial=1) < 1:
             self._check_scale(cells)
         rows, counts = reader.stored(items.keys), items.counts
-        evened = evened_chances(counts, chances, lambda some: places(rows[some], self.layout))
+        evened = evened_chances(counts, chances, lambda some: self._storage.places(rows[some]))
         weights, noise = calibrate(counts, evened, cells, self._tables.cell_counts, total)
         # Sharing a lump hides its luck, and does not remove it.
         noise = replace(noise, variances=(counts / chances) ** 2 * (1 - chances))
@@ -96,13 +95,13 @@ class Stratified(Method):
         finest = (sizes.thin_levels if sizes.thin_strata else sizes.levels) - 1
         wanted = min((1 if sizes.thin_strata else 4) * layout.k, cells.shape[1] // 16)
         # No cells can part what a code has blurred, and that has a warning of its own.
-        is_blurred = layout.space.name == "cosine" and self._storage.code
+        is_blurred = layout.space.is_directions and self._storage.code
         if len(np.unique(cells[finest])) < wanted and not is_blurred:
             warn(
                 f"The rows differ by less than the finest grid cells ({sizes.width(finest):g} "
                 f"wide), so small clusters may be missed. {_GRID_CURE}"
             )
-        elif layout.space.name == "euclidean" and len(np.unique(cells[0])) > sizes.level_size // 4:
+        elif layout.space.is_flat and len(np.unique(cells[0])) > sizes.level_size // 4:
             warn(
                 f"The rows spread far beyond the coarsest grid cells ({sizes.width(0):g} wide), so "
                 f"small, far clusters may be missed. {_GRID_CURE}"

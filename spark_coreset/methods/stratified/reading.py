@@ -11,7 +11,6 @@ import numpy as np
 from spark_coreset.methods.base import Stored
 from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.storage import Storage
-from spark_coreset.methods.stratified.places import places
 from spark_coreset.methods.stratified.sizes import STRATA
 from spark_coreset.methods.stratified.update import Tables
 from spark_coreset.primitives.cell_slots import chance_hidden
@@ -74,7 +73,8 @@ class StratumReader:
 
     def cells(self, keys: Words) -> Words:
         blocks = np.array_split(keys, keys.size // _BLOCK_WORDS + 1)
-        return np.hstack([self._tables.cells(places(self.stored(b), self._layout)) for b in blocks])
+        places = Storage.of(self._layout).places
+        return np.hstack([self._tables.cells(places(self.stored(b))) for b in blocks])
 
     def _stratum(self, number: int) -> _Stratum:
         """All its rows if peeling empties it, and otherwise only those alone before peeling.

@@ -13,7 +13,6 @@ import numpy as np
 
 from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.storage import Storage
-from spark_coreset.methods.stratified.places import place_columns
 from spark_coreset.primitives.kset import TABLES
 from spark_coreset.spaces.codes import BITS
 from spark_coreset.support.limits import MAX_MAGNITUDE
@@ -27,8 +26,6 @@ _DEFAULT_RESOLUTION = 2.0**-15
 _GLOBE_RESOLUTION = 2.0**-17  # degrees, or 0.85 m
 _MOST_LEVELS = 18
 _HEADROOM = 64  # the coarsest cells are this much wider than `bounds`, to isolate rows outside
-#: No row lies outside these spaces, so their coarsest cells need only be this wide.
-_WIDEST_CELLS = {"cosine": 4.0, "haversine": 128.0}
 _HEAVY_WORDS = 2**15  # wide rows get fewer heavy-row buckets, to keep these within 32 MB
 
 
@@ -56,7 +53,7 @@ class Sizes:
         kset_size, (resolution, levels) = _kset_size(layout, table_size), _levels(layout)
         # Places are often weighted by people or sales, of which a few have most. They are also
         # short, so there is room to name many more heavy ones.
-        sharpness = 4 if layout.space.name == "haversine" else 1
+        sharpness = 4 if layout.space.is_places else 1
         # The finest levels only sample the crowd, as a K-Set does. A guessed grid has more of them.
         dropped = min(3, levels // 3) if layout.resolution is None else min(1, levels - 1)
         return Sizes(
@@ -68,7 +65,7 @@ class Sizes:
             heavy_buckets=_heavy_buckets(layout, table_size * sharpness, kset_size, words),
             resolution=resolution,
             levels=levels,
-            place_columns=place_columns(layout),
+            place_columns=storage.place_columns,
             thin_strata=_thin_strata(layout.min_rows or 0, kset_size),
             thin_levels=levels - dropped,
         )
@@ -87,11 +84,11 @@ def _kset_size(layout: Layout, table_size: int) -> int:
         return 2 * table_size
     # A known grid has fewer levels. Part of their room goes where most points come from.
     has_grid = layout.bounds is not None and layout.resolution is not None
-    return table_size * 4 // 3 if has_grid or layout.space.name in _WIDEST_CELLS else table_size
+    return table_size * 4 // 3 if has_grid or not layout.space.is_flat else table_size
 
 
 def _level_size(layout: Layout, table_size: int) -> int:
-    if layout.dtype in BITS and layout.space.name == "cosine":
+    if layout.dtype in BITS and layout.space.is_directions:
         # Only one level is likely to hold a rare topic apart, so it must not be crowded.
         return table_size // 2 + math.ceil(1.8 / (layout.epsilon * layout.epsilon))
     return table_size // 2
@@ -113,11 +110,11 @@ def _levels(layout: Layout) -> tuple[float, int]:
     scale = np.array(layout.space.scale or 1.0)
     # In the user's units, `resolution` must hold for the column that is shrunk the most.
     asked = layout.resolution and layout.resolution / float(scale.max())
-    if layout.space.name == "cosine":
+    if layout.space.is_directions:
         usual = _cosine_resolution(layout)
-        resolution, widest = min(asked or usual, usual), _WIDEST_CELLS["cosine"]
-    elif layout.space.name == "haversine":
-        resolution, widest = asked or _GLOBE_RESOLUTION, _WIDEST_CELLS["haversine"]
+        resolution, widest = min(asked or usual, usual), layout.space.widest_cell
+    elif layout.space.is_places:
+        resolution, widest = asked or _GLOBE_RESOLUTION, layout.space.widest_cell
     elif layout.bounds is None:
         resolution, widest = asked or _DEFAULT_RESOLUTION, math.inf
     else:

@@ -1,4 +1,4 @@
-"""Where the grid sees each stored row. Rows that are near in their space must be near here.
+"""Where the grid sees rows on a sphere. Rows that are near in their space must be near here.
 
 A place only decides which cells a row falls in, so it may distort distances a little. It may not
 differ between CPUs, which rules out sines and sums in a library's own order.
@@ -8,28 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_coreset.methods.base import Stored
-from spark_coreset.methods.layout import Layout
-from spark_coreset.methods.storage import Storage
 from spark_coreset.support.arrays import Floats, Rows
 from spark_coreset.support.compiled import kernel
-
-_CODE_AXES = 16  # as many as the lattice takes without projecting them
-
-
-def place_columns(layout: Layout) -> int:
-    if code := Storage.of(layout).code:
-        return min(code.width, _CODE_AXES)
-    return 3 if layout.space.name == "haversine" else layout.dim
-
-
-def places(stored: Stored, layout: Layout) -> Rows:
-    if code := Storage.of(layout).code:
-        return code.projected(stored, place_columns(layout))
-    if layout.space.name == "haversine":
-        return _on_octahedron(stored)
-    scaled = stored if layout.space.scale is None else stored / np.array(layout.space.scale)
-    return _directions(scaled) if layout.space.name == "cosine" else scaled
 
 
 def _on_octahedron_numpy(degrees: Rows) -> Floats:
@@ -40,7 +20,7 @@ def _on_octahedron_numpy(degrees: Rows) -> Floats:
 
 
 @kernel(_on_octahedron_numpy)
-def _on_octahedron(degrees: Rows) -> Floats:
+def on_octahedron(degrees: Rows) -> Floats:
     """The globe with triangle waves for sines: closed at the date line and poles, in degrees."""
     points = np.empty((len(degrees), 3))
     for row in range(len(degrees)):
@@ -60,7 +40,7 @@ def _directions_numpy(rows: Rows) -> Floats:
 
 
 @kernel(_directions_numpy)
-def _directions(rows: Rows) -> Floats:
+def directions(rows: Rows) -> Floats:
     """Rows of length 1. Dividing by the largest value first keeps the squares in range."""
     values = np.zeros(rows.shape)
     for row in range(len(rows)):
