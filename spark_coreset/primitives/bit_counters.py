@@ -8,6 +8,8 @@ addition. Nibbles carry into 16-bit tallies, and those reach the counters when f
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import deepcopy
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +44,13 @@ class BitCounters(Counters):
         self._multipliers = multipliers
         self._buckets = self.values.reshape(len(multipliers) * buckets, -1)
         self._pending: Pending | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _, buckets, _, octets = state["values"].shape
+        BitCounters.__init__(self, state["_multipliers"], buckets, octets // 8 - 1)
+        self.values[...] = state["values"]
+        self._pending = deepcopy(state.get("_pending"))  # settling empties it
+        self.settle()
 
     def add(self, keys: Words, hashes: Words, counts: Ints) -> None:
         single = np.abs(counts) == 1

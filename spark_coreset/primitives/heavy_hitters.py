@@ -7,7 +7,7 @@ no universe is scanned. A plain count-sketch then gives its count.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from spark_coreset.primitives.bit_counters import BitCounters, add_bits
 from spark_coreset.primitives.count_sketch import CountSketch
 from spark_coreset.primitives.hashing import KeyHash, Seed, salts
 from spark_coreset.primitives.keys import checked_keys
-from spark_coreset.primitives.state import StateArray
+from spark_coreset.primitives.state import Counters, StateArray
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Ints, Words
 
@@ -55,6 +55,12 @@ class HeavyHitters:
         self._multipliers = salts(seed, "hitter buckets", _REPETITIONS) | np.uint64(1)
         self._bits = BitCounters(self._multipliers, buckets, words)
         self._counts = CountSketch(_COUNT_ROWS, counters, f"{seed}/hitters")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if type(self._bits) is Counters:  # as version 0.1 pickled them
+            self._bits = BitCounters(self._multipliers, self._bits.values.shape[1], self.hash.words)
+            self._bits.values[...] = state["_bits"].values
 
     @property
     def arrays(self) -> list[StateArray]:

@@ -6,7 +6,7 @@ storing sketches need nothing more, so they are written once for every method.
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,11 @@ class Counters:
         self.lines = -(-size // self.width)
         self._lines = np.zeros((self.lines, self.width), np.uint64)
         self.values: Ints = self._lines.view(np.int64).reshape(-1)[:size].reshape(shape)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle or a deep copy parts a view from its array, so the views are made again."""
+        Counters.__init__(self, *state["values"].shape)
+        self.values[...] = state["values"]
 
     def read(self, start: int, stop: int) -> tuple[Ints, Words]:
         numbers = start + np.flatnonzero(self._lines[start:stop].any(axis=1))
@@ -98,7 +103,8 @@ class Slots:
         return bool(values.max() < residues.PRIME)
 
     def _grow(self, lines: int) -> None:
-        if self._pool.nbytes < _HUGE_PAGE_BYTES:
+        # An unpickled array may not own its memory, and then cannot be resized.
+        if self._pool.nbytes < _HUGE_PAGE_BYTES or not self._pool.flags.owndata:
             small, self._pool = self._pool, np.zeros((lines, self.width), np.uint64)
             self._pool[: len(small)] = small
         else:  # in place, because a copy would briefly double a sketch's memory

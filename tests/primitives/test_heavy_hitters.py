@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -88,3 +91,12 @@ def test_count_sketch_is_unbiased_with_error_set_by_the_l2_norm(kernels):
     remainder.subtract(items, counts)
     assert not remainder.estimate(items).any()
     assert sketch.remainder().noise() > 0  # the remainder was a copy
+
+
+@pytest.mark.parametrize("twin_of", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_goes_on_counting(twin_of, kernels):
+    hitters = HeavyHitters(64)
+    hitters.update([1, 2], [1, 30])
+    for each in (twin_of(hitters), hitters):
+        each.update([3, 4], [1, 50])
+        assert named(each) == {(1,): 1, (2,): 30, (3,): 1, (4,): 50}

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -89,3 +91,11 @@ def test_a_bad_size_or_bank_is_refused():
         KSet(0)
     with pytest.raises(CoresetError, match="bank"):
         KSet(8).query(bank=1)
+
+
+def test_a_large_one_still_grows_once_unpickled():
+    kset = KSet(2**15, words=30)
+    kset.update(np.arange(6000 * 30).reshape(-1, 30))
+    twin = pickle.loads(pickle.dumps(kset))
+    twin.update(np.arange(1, 1 + 6000 * 30).reshape(-1, 30))
+    assert len(twin.query()[0]) == 12_000
