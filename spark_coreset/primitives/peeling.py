@@ -94,7 +94,7 @@ def occupied(slots: Words) -> Flags:
 def alone(slots: Words, key_hash: KeyHash) -> tuple[Items, Flags]:
     """The keys that have a slot to themselves, in order of hash, and which slots those are."""
     lone = slots[:, _COUNT] != 0
-    lines = slots[lone]
+    lines = slots.compress(lone, axis=0)
     counts = lines[:, _COUNT].copy()
     residues.scale(lines, residues.invert(counts))
     lone[lone] = confirmed = key_hash(lines[:, _KEY:]) == lines[:, _HASH]
@@ -116,7 +116,9 @@ def peel_some(slots: Words, found: Items, key_hash: KeyHash, locate: Locator) ->
     while len(found.keys) and total <= len(slots):
         positions = locate(found.keys, found.hashes)
         add_entries(slots, positions, found._replace(counts=-found.counts).entries())
-        found, _ = alone(slots[np.unique(positions)], key_hash)
+        touched = np.zeros(len(slots), bool)
+        touched[positions] = True
+        found, _ = alone(slots.compress(touched, axis=0), key_hash)
         rounds.append(found)
         total += len(found.keys)
     return Items.join(rounds)

@@ -60,9 +60,16 @@ def to_counts(residues: Words) -> Ints:
 
 
 def invert(residues: Words) -> Words:
+    """By Montgomery's trick: one slow inversion, of the product, and three products for each."""
     distinct, where = np.unique(residues, return_inverse=True)
-    inverses = [pow(residue, -1, int(PRIME)) for residue in distinct.tolist()]
-    return np.array(inverses, np.uint64)[where]
+    values, prime, products = distinct.tolist(), int(PRIME), [1]
+    for value in values:
+        products.append(products[-1] * value % prime)
+    inverse, inverses = pow(products.pop(), -1, prime), []
+    for value in reversed(values):
+        inverses.append(products.pop() * inverse % prime)
+        inverse = inverse * value % prime
+    return np.array(inverses[::-1], np.uint64)[where]
 
 
 def _scale_numpy(lines: Words, factors: Words) -> None:

@@ -36,6 +36,11 @@ def test_scaling_by_a_count_can_be_undone(kernels):
     assert np.array_equal(residues.to_counts(factors), counts)
 
 
+@pytest.mark.parametrize("values", [[], [1], [PRIME - 1], EDGES[1:] * 2])
+def test_inverses_agree_with_python_integers(values):
+    assert residues.invert(words(values)).tolist() == [pow(value, -1, PRIME) for value in values]
+
+
 def test_the_key_hash_depends_on_seed_and_word_order(kernels):
     keys = words([[1, 2], [2, 1], [0, 3], [3, 0], [0, 0]])
     hashes = np.append(KeyHash(2, 0)(keys), KeyHash(2, 1)(keys))
