@@ -42,7 +42,7 @@ def _weiszfeld_step(points: Floats, weights: Floats, center: Floats) -> Floats:
     distance as it is gives Vardi and Zhang's rule when the centre is on the anchor. When it is
     only near, the centre lands on it or leaves it at once, where the plain step would crawl.
     """
-    offsets = points - center
+    offsets = points - center[None].repeat(len(points), axis=0)  # quicker than broadcasting
     tiny = _TINY if offsets.dtype == np.float64 else 1e-25
     pulls = weights / (np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + tiny)
     anchor = pulls.argmax()
