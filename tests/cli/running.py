@@ -1,13 +1,18 @@
 """Runs the command line in this process, as a user would see it."""
 
+import functools
 import io
 import json
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 
 import pytest
+import typer.main
 
 from spark_coreset.cli import main
+
+# typer builds its parser anew for each run, which takes longer than most of the commands tested.
+typer.main.get_command = functools.cache(typer.main.get_command)
 
 
 @dataclass

@@ -7,6 +7,7 @@ from spark_coreset import Coreset, Sketch, SketchSpec
 from spark_coreset.methods.paper.integer_grid import Weighted
 
 PAPER_METHODS = ["signed", "positive"]
+_SOLVED = {}
 
 
 def paper_spec(method="signed", k=5, seed=0, **changes):
@@ -29,6 +30,14 @@ def cell_counts(grid, points, level):
     return grid.summed([Weighted(grid.cells(points, level), np.ones(len(points)))])
 
 
+def best_centers(table, k, metric="euclidean"):
+    """The centres of a whole table, against which many tests measure. Each is solved once."""
+    key = table.points.shape, table.points.tobytes(), table.weights.tobytes(), k, metric
+    if key not in _SOLVED:
+        _SOLVED[key] = table.solve(k, metric).centers
+    return _SOLVED[key].copy()
+
+
 class Judge:
     """Tries the best centres, those less one, random rows and random places."""
 
@@ -36,7 +45,7 @@ class Judge:
         distinct, index = np.unique(rows, axis=0, return_inverse=True)
         weights = np.bincount(index.ravel(), np.broadcast_to(counts, len(rows)))
         table, rng = Coreset(distinct, weights), np.random.default_rng(0)
-        best = table.solve(k).centers
+        best = best_centers(table, k)
         trials = [best, *(np.delete(best, dropped, axis=0) for dropped in range(k) if k > 1)]
         trials += [rng.choice(rows, k) for _ in range(5)]
         trials += [rng.uniform(rows.min(axis=0), rows.max(axis=0), best.shape) for _ in range(5)]

@@ -9,7 +9,7 @@ from spark_coreset.methods.paper.offline import OfflineConstruction, even_draws
 from spark_coreset.methods.paper.telescope import weighted_centers
 from spark_coreset.paper import heavy_cell_coreset, offline_coreset
 from spark_coreset.sketches.spec import layout_of
-from tests.paper.tables import Judge, paper_spec, sketch_of
+from tests.paper.tables import Judge, best_centers, paper_spec, sketch_of
 
 ROWS = figure1.gaussian_mixture(2000)
 
@@ -90,7 +90,7 @@ def test_a_sized_coreset_tracks_its_metric(metric, positive):
     assert coreset.weights.sum() == pytest.approx(len(ROWS))
     assert (coreset.weights.min() > 0) == positive
     table = Coreset(ROWS, np.ones(len(ROWS)))
-    for centers in (table.solve(5, metric).centers, ROWS[:5], ROWS[:1]):
+    for centers in (best_centers(table, 5, metric), ROWS[:5], ROWS[:1]):
         assert coreset.cost(centers, metric) == pytest.approx(table.cost(centers, metric), rel=0.03)
 
 

@@ -9,7 +9,7 @@ from benchmarks.figure1 import ROWS, gaussian_mixture
 from spark_coreset import Coreset, CoresetError, CoresetWarning, Sketch, SketchSpec
 from spark_coreset.paper import heavy_cell_coreset
 from spark_coreset.support.compiled import KERNELS_VARIABLE
-from tests.paper.tables import PAPER_METHODS, Judge, noise, paper_spec, sketch_of
+from tests.paper.tables import PAPER_METHODS, Judge, best_centers, noise, paper_spec, sketch_of
 
 pytestmark = pytest.mark.parametrize("method", PAPER_METHODS)
 EPSILON = SketchSpec.epsilon
@@ -99,7 +99,7 @@ def test_solving_is_as_good_as_on_the_rows(method, metric):
     else:
         centers = coreset.solve(metric=metric).centers
     table = Coreset(MIXTURE, np.ones(len(MIXTURE)))
-    reference = table.solve(2, metric).centers
+    reference = best_centers(table, 2, metric)
     assert table.cost(centers, metric) < 1.02 * table.cost(reference, metric)
 
 
