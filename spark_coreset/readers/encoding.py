@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Sequence
 
 from spark_coreset.tables.names import fold
@@ -13,6 +14,7 @@ _CODE_PAGES = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 850, 852, 866)),
     *("mac-roman", "iso8859-2", "iso8859-15", "koi8-r", "cp932", "gb18030", "cp950", "cp949"),
 )
+_NOT_ASCII = re.compile(rb"[\x80-\xff]+")
 _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -40,14 +42,20 @@ def detect_encoding(start: bytes, given: str | None, names: Sequence[str]) -> st
         text = fold(start.decode(page, "replace"))
         if all(name in text for name in telling):
             return page
-    first_line = start.splitlines()[0]
-    is_patchwork = not first_line.isascii() and "\ufffd" not in first_line.decode(errors="replace")
+    # Text in a code page is seldom valid UTF-8 by chance.
+    first_line, words = start.splitlines()[0], _NOT_ASCII.findall(start)
+    is_mostly_valid = sum(map(_is_utf8, words)) > 0.8 * len(words)
+    is_patchwork = is_mostly_valid or (not first_line.isascii() and _is_utf8(first_line))
     return "utf-8" if is_patchwork else LEGACY
 
 
 def keeps_ascii(encoding: str) -> bool:
     """Whether an ASCII byte always means itself, so that lines can be cut without decoding."""
     return encoding.startswith(("utf-8", "ascii", "cp125", "iso8859", "koi8", "mac-"))
+
+
+def _is_utf8(data: bytes) -> bool:
+    return "\ufffd" not in data.decode(errors="replace")
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -39,6 +39,8 @@ def is_json(start: str, name: str) -> bool:
     if re.match(r'\{\s*["}]|\[\s*[\[{]', text):
         return True
     has_suffix = suffix(name) in (".json", ".jsonl", ".ndjson")
+    if has_suffix and re.search(r'\w"\s*:\s*[-\d\[{]', text[:4096]):
+        return True  # its start is damaged, and as CSV it would be one row of nonsense
     return text.startswith(("[", "{")) and (has_suffix or bool(re.match(r"\[[-\d., e]+\]", text)))
 
 

@@ -19,6 +19,7 @@ LOOKAHEAD_BYTES = 2**24
 _HEAD_BYTES, _HEAD_LINES, _TAIL_BYTES = 2**17, 20, 2**16
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 _RARE_LINE_END = re.compile("[\x85\u2028\u2029]")
+_RARE_ROW_END = re.compile(rf"\d{_RARE_LINE_END.pattern}")
 
 #: Gives the length of the whole records at the start of some bytes.
 Cut = Callable[[bytes], int]
@@ -33,7 +34,7 @@ class Block(NamedTuple):
 
 def whole_lines(data: bytes) -> int:
     # A final \r may be half of a \r\n.
-    return data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
+    return max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
 
 
 def count_lines(data: bytes) -> int:
@@ -46,9 +47,11 @@ class TextFile:
 
     def __init__(self, file: InputFile, encoding: str, start: str) -> None:
         self.file, self.encoding = file, encoding
-        # Unicode has line ends of its own. Beside the usual ones they are only text.
-        has_usual_ends = "\n" in start or "\r" in start
-        self._has_rare_ends = not has_usual_ends and bool(_RARE_LINE_END.search(start))
+        # Unicode has line ends of its own. Unless they end nearly all rows, they are only text.
+        usual = start.count("\n") + start.count("\r")
+        self._has_rare_ends = bool(_RARE_LINE_END.search(start)) and (
+            not usual or len(_RARE_ROW_END.findall(start)) > 8 * usual
+        )
         self._is_raw = keeps_ascii(encoding) and not self._has_rare_ends
         self._is_seekable = self._is_raw and compression(file) is None
 
@@ -56,6 +59,9 @@ class TextFile:
         try:
             text = data.decode(self.encoding if self._is_raw else "utf-8")
         except UnicodeDecodeError:
+            lines = data.splitlines(keepends=True)
+            if len(lines) > 1 and self.encoding == "utf-8":  # a stray byte spoils only its line
+                return "".join(map(self.decode, lines))
             text = data.decode(LEGACY if self.encoding == "utf-8" else self.encoding, "replace")
         # Files that were joined keep their byte-order marks, and DOS ends one with Ctrl-Z.
         return text.replace("\ufeff", "").replace("\x1a", "")

@@ -1,16 +1,27 @@
 """Seeded fuzzing: random layouts are read exactly, and damage never gets past a `CoresetError`."""
 
+import codecs
 import csv
 import io
 import os
 import random
+import re
 from collections import Counter
 
 import numpy as np
 import pytest
 
 from spark_coreset import CoresetError
-from tests.readers.tables import NAMED_FORMS, ROWS, UNNAMED_FORMS, read, save, sketch, with_warnings
+from tests.readers.tables import (
+    NAMED_FORMS,
+    ROWS,
+    UNNAMED_FORMS,
+    read,
+    save,
+    sketch,
+    text,
+    with_warnings,
+)
 
 #: Raise it for a longer search.
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "150"))
@@ -72,13 +83,33 @@ def damaged(rng, content):
     return bytes(data[: rng.choice([len(data), len(data), rng.randint(0, 40)])])
 
 
+#: The warnings that say how many rows were left out. No other excuses the loss of any.
+TOLD_LOSSES = re.compile(
+    r"The last (\d+) line\(s\) of|a quote above the table takes in (\d+) lines"
+)
+FORMS = list({**NAMED_FORMS, **UNNAMED_FORMS}.items())
+VALUES = {*ROWS.ravel().tolist(), *ROWS.astype(np.float32).ravel().tolist()}
+#: Seeds of longer searches. Each once lost or misread most rows, with no warning that said so.
+FOUND = [515, 679, 983, 1305, 1416, 2048, 2229, 2378, 3870, 7774]
+
+
+def garbled_lines(content, data):
+    """In UTF-16, a splice of one byte touches every line up to the next such splice."""
+    if not isinstance(content, bytes) or b"l\0a\0t" not in content[:20]:
+        return 0
+    order = "be" if content.startswith(codecs.BOM_UTF16_BE) else "le"
+    before, after = (
+        each.decode(f"utf-16-{order}", "replace").count("\n") for each in (content, data)
+    )
+    return max(before - after, 0)
+
+
 def test_damage_is_refused_or_spoils_only_the_rows_that_it_touches(tmp_path):
     """Six splices can touch twelve rows. Any more means that they changed how the rest is read."""
-    forms, outcomes = list({**NAMED_FORMS, **UNNAMED_FORMS}.items()), Counter()
-    values = {*ROWS.ravel().tolist(), *ROWS.astype(np.float32).ravel().tolist()}
-    for seed in range(2 * ROUNDS):
+    outcomes = Counter()
+    for seed in [*range(2 * ROUNDS), *FOUND]:
         rng = random.Random(seed)
-        name, content = rng.choice(forms)
+        name, content = rng.choice(FORMS)
         data = damaged(rng, content)
         try:
             built, warned = with_warnings(sketch, save(tmp_path, data, name))
@@ -86,8 +117,23 @@ def test_damage_is_refused_or_spoils_only_the_rows_that_it_touches(tmp_path):
             outcomes["refused"] += 1
             continue
         outcomes["read"] += 1
-        rows = built.sketch.coreset().points.tolist()
-        assert warned or sum(values.isdisjoint(row) for row in rows) <= 12, (seed, name)
-        assert built.added <= len(ROWS) + 6, (seed, name)
-        assert warned or len(data) <= 40 or built.added >= len(ROWS) - 12, (seed, name)
+        rows, case = built.sketch.coreset().points.tolist(), (seed, name, warned)
+        assert sum(VALUES.isdisjoint(row) for row in rows) <= 12, case
+        assert built.added <= len(ROWS) + 6, case
+        told = sum(int(footer or quoted) for footer, quoted in TOLD_LOSSES.findall(warned))
+        least = len(ROWS) - 12 - told - garbled_lines(content, data)
+        assert len(data) <= 40 or built.added >= least, case
     assert min(outcomes["refused"], outcomes["read"]) > ROUNDS // 5
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Rides\n" + text(end="\r"),
+        text(end="\u2028") + "\n",
+        b"# caf\xe9\n" + NAMED_FORMS["currency.csv"].encode(),
+    ],
+    ids=["a title with another line end", "an editor's last line end", "a stray byte"],
+)
+def test_one_odd_line_does_not_change_how_the_rest_is_read(tmp_path, content):
+    assert read(save(tmp_path, content)) == (("lat", "lon"), ROWS.tolist())

@@ -15,6 +15,7 @@ from spark_coreset.readers.options import WHITESPACE
 _USUAL = (",", ";", "\t", "|", "\x01", "\x1f")
 #: These also stand within times and text, so they count only if the others find no table.
 _RARE = (":", "~", "^")
+_STRAYS = 4
 _DIGIT = re.compile(r"\d")
 _UNSPLIT = re.compile(r'(?:^|[\w)\]"])([,;|\t])[\w"]')
 
@@ -42,6 +43,8 @@ def find_delimiter(text: str, decimal: str | None) -> str:
         rows = {mark: usual_rows(records) for mark, records in tables.items()}
         # A delimiter that finds numbers only in a title is no rival.
         most = max(map(len, rows.values()), default=0)
+        if 0 < most <= _STRAYS and _has_rare_table(text, marks):
+            continue
         rivals = [mark for mark in marks if 2 * len(rows[mark]) >= most > 0]
         if len(rivals) > 1 and WHITESPACE in rivals:
             tabs_do = "\t" in rivals and len(rows["\t"]) == most and _is_tidy(rows["\t"])
@@ -51,6 +54,12 @@ def find_delimiter(text: str, decimal: str | None) -> str:
             best = max(rivals, key=lambda mark: _merit(tables[mark], rows[mark]))
             return (best in (WHITESPACE, *absent) and _in_header(tables[best])) or best
     return max(present, key=text.count, default=",")
+
+
+def _has_rare_table(text: str, tried: Sequence[str]) -> bool:
+    """Whether a rare delimiter finds many times more rows than a few damaged lines would give."""
+    marks = (mark for mark in _RARE if mark in text and mark not in tried)
+    return any(len(usual_rows(sample_records(text, mark, 1))) > 4 * _STRAYS for mark in marks)
 
 
 def _merit(records: Sequence[Record], rows: list[list[str]]) -> _Merit:

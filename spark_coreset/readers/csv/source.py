@@ -156,6 +156,14 @@ class DelimitedSource(Source):
                 f"{self.file.name} has {numeric:,} numeric columns, above the limit of "
                 f"{limits.MAX_COLUMNS:,}. Choose some with --columns, or transpose the table."
             )
+        for line, cells in records[: header.body]:
+            quoted = "\n".join(cell for cell in cells if count_lines(cell.encode()))
+            within = sample_records(quoted, self._delimiter, line)
+            if (rows := sum(header.shape.is_row(record.cells) for record in within)) > 1:
+                warn(
+                    f"{self._where} {line}: a quote above the table takes in {rows} lines that "
+                    "look like rows, and they were left out. If they are rows, close the quote."
+                )
         return header
 
     def _find_footer(self) -> int | None:
