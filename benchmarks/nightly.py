@@ -1,91 +1,116 @@
-"""Times a nightly update, in a young store and an old one, for `spark_fit`.
+"""Times a nightly update, within a process and as the whole `spark-coreset update` command.
+
+    python -m benchmarks.nightly [--rows N] [--batches N] [--spark] [--keep DIR]
 
 A change is 1% of the table's rows: half are deletes of rows that it holds, and half are inserts.
+It is applied to a young store and to an old one.
 """
 
 from __future__ import annotations
 
+import argparse
 import shutil
-import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from benchmarks.common import mixture, print_table, timed
-from spark_coreset import Sketch, SketchSpec, SketchStore, sketch_dataframe
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from benchmarks.common import in_turns, local_spark, mixture, print_table
+from spark_coreset import Sketch, SketchSpec, SketchStore
 
 DIM, K = 16, 50
-#: The first night warms the workers and is not counted.
-NIGHTS = 6
+COLUMNS = [f"x{column}" for column in range(DIM)]
+#: One more comes first, to warm the caches, and is not counted.
+NIGHTS = 5
 YOUNG, OLD = 10, 1000
-
-Times = dict[tuple[str, int], list[float]]
-
-
-def write_changes(root: Path, columns: list[str], size: int) -> list[Path]:
-    """One file a night. Night n deletes from the table's file n, so no row is deleted twice."""
-    paths = [root / f"night-{night}.parquet" for night in range(NIGHTS)]
-    for night, (path, part) in enumerate(zip(paths, sorted(root.glob("table/*")), strict=False)):
-        gone = pd.read_parquet(part)[: size // 2].assign(op="delete")
-        new = pd.DataFrame(mixture(size // 2, DIM, seed=100 + night), columns=columns)
-        pd.concat([gone, new.assign(op="insert")]).to_parquet(
-            path, index=False, use_dictionary=["op"]
-        )
-    return paths
+_PARTS = 10
 
 
-def build_store(folder: Path, snapshot: Sketch, batches: int) -> None:
+def prepare(root: Path, rows: int, ages: list[int]) -> None:
+    """Writes a store of each age, and a file a night. No two nights delete the same row."""
+    table, half = Sketch(SketchSpec(DIM, K, columns=COLUMNS)), rows // 200
+    for part in range(_PARTS):
+        points = mixture(rows // _PARTS, DIM, seed=part)
+        table.insert(points)
+        changes = np.vstack([points[:half], mixture(half, DIM, seed=100 + part)])
+        frame = pd.DataFrame(changes, columns=COLUMNS)
+        frame["op"] = np.repeat(["delete", "insert"], half)
+        frame.to_parquet(root / f"night-{part}.parquet", index=False, use_dictionary=["op"])
+    for batches in ages:
+        build_store(root / str(batches), table, batches)
+
+
+def build_store(folder: Path, table: Sketch, batches: int) -> None:
     """Commits the table and one-row batches. The table is among the last ten, which saves time
     and still leaves every retained version at full size."""
     store = SketchStore(folder)
     for number in range(batches):
-        batch = Sketch(snapshot.spec)
+        batch = Sketch(table.spec)
         batch.insert(mixture(1, DIM, seed=1000 + number))
-        store.apply(snapshot if number == batches - YOUNG else batch, number)
+        store.apply(table if number == batches - YOUNG else batch, number)
     store.recluster()
 
 
-def night_seconds(store: SketchStore, path: Path, spark: SparkSession | None) -> float:
+def within_process(read: Callable[[str], object], folder: Path, nights: Iterator[Path]) -> None:
     """From the file on disk to a committed version and its centres."""
-
-    def run() -> None:
-        changes = spark.read.parquet(str(path)) if spark else pq.read_table(path)
-        assert store.apply(changes, path.name, op="op").applied
-        store.recluster()
-
-    return timed(run)[0]
+    store, path = SketchStore(folder), next(nights)
+    assert store.apply(read(str(path)), path.name, op="op").applied
+    store.recluster()
 
 
-def time_nights(
-    spark: SparkSession, root: Path, columns: list[str], rows: int, age: int = OLD
-) -> Times:
-    """For the table in `root`/table: each night's seconds, by reader and by the store's age."""
-    changes = write_changes(root, columns, rows // 100)
-    table = spark.read.parquet(str(root / "table"))
-    snapshot, cases = sketch_dataframe(table, SketchSpec(DIM, K, columns=columns)), {}
-    for batches in (YOUNG, max(age, YOUNG + 1)):
-        build_store(root / str(batches), snapshot, batches)
-        for reader, session in [("Spark", spark), ("pyarrow", None)]:
-            copy = shutil.copytree(root / str(batches), root / f"{reader}-{batches}")
-            cases[reader, batches] = copy, session
-
-    # The cases take turns, so that drift in the machine's speed falls on all alike.
-    times: Times = {case: [] for case in cases}
-    for path in changes:
-        for case, (folder, session) in cases.items():
-            times[case].append(night_seconds(SketchStore(folder), path, session))
-    return times
+def as_command(folder: Path, nights: Iterator[Path]) -> None:
+    """The same, with Python's start, the imports and the loading of compiled code."""
+    path = next(nights)
+    command = ["update", folder, path, "--batch-id", path.name, "--op-col", "op"]
+    subprocess.run(
+        [sys.executable, "-m", "spark_coreset", *command], check=True, capture_output=True
+    )
 
 
-def print_nights(times: Times, refit: float) -> None:
-    lines = [["MLlib KMeans.fit", "", f"{refit:.1f}", "", "1"]]
-    for (reader, batches), (_, *seconds) in sorted(times.items()):
-        median, spread = statistics.median(seconds), f"{min(seconds):.2f}–{max(seconds):.2f}"
-        name = f"apply and recluster, read by {reader}"
-        lines.append([name, f"{batches:,}", f"{median:.2f}", spread, f"{refit / median:.0f}"])
-    print_table(["Job", "Earlier batches", "Seconds", "Range", "Times as fast"], lines)
+def main(rows: int, batches: int, spark: bool, keep: Path | None) -> None:
+    ages = [YOUNG, max(batches, YOUNG + 1)]
+    with tempfile.TemporaryDirectory() as scratch:
+        root = (keep or Path(scratch)) / f"{rows}-rows-{ages[1]}-batches"
+        if not root.exists():
+            prepare(draft := Path(tempfile.mkdtemp(dir=scratch)), rows, ages)
+            shutil.move(draft, root)
+        ways: dict[str, Callable[..., None]] = {
+            "The whole command": as_command,
+            "Within a process, read by pyarrow": partial(within_process, pq.read_table),
+        }
+        if spark:
+            read = local_spark().read.parquet
+            ways["Within a process, read by Spark"] = partial(within_process, read)
+        jobs = {
+            f"{way}/{age}": partial(
+                night,
+                shutil.copytree(root / str(age), Path(scratch, way, str(age))),
+                iter(sorted(root.glob("night-*"))),
+            )
+            for way, night in ways.items()
+            for age in ages
+        }
+        times = in_turns(jobs, NIGHTS)
+
+    def cell(seconds: np.ndarray) -> str:
+        return f"{np.median(seconds):.2f} ({seconds.min():.2f} to {seconds.max():.2f})"
+
+    print_table(
+        ["Seconds for a night", *(f"After {age:,} batches" for age in ages)],
+        ([way, *(cell(times[f"{way}/{age}"]) for age in ages)] for way in ways),
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=10_000_000)
+    parser.add_argument("--batches", type=int, default=OLD, help="the older store's age")
+    parser.add_argument("--spark", action="store_true", help="also read the changes with Spark")
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the stores for later runs")
+    main(**vars(parser.parse_args()))

@@ -1,6 +1,6 @@
-"""Times `KMedian.fit` and a nightly update against MLlib's KMeans, on `local[2]`.
+"""Times `KMedian.fit` against MLlib's KMeans, on `local[2]`.
 
-    python -m benchmarks.spark_fit [--rows N] [--batches N]
+    python -m benchmarks.spark_fit [--rows N]
 
 Our fit is given its median of three. MLlib's takes minutes, and runs once.
 """
@@ -17,19 +17,17 @@ import pandas as pd
 from sklearn.metrics import pairwise_distances_argmin_min
 
 from benchmarks.common import local_spark, mllib_kmeans, print_table, timed, write_table
-from benchmarks.nightly import OLD, print_nights, time_nights
 from spark_coreset import KMedian
 
 K = 50
 _SCORED_ROWS = 500_000
 
 
-def main(rows: int, batches: int) -> None:
+def main(rows: int) -> None:
     spark = local_spark({"spark.driver.memory": "6g"})  # for MLlib's cache
     with tempfile.TemporaryDirectory() as scratch:
         table = Path(scratch, "table")
         columns = write_table(table, rows)
-        nights = time_nights(spark, Path(scratch), columns, rows, batches)
         df = spark.read.parquet(str(table))
         fits = [timed(lambda: KMedian(k=K, inputCols=columns).fit(df)) for _ in range(3)]
         ours = statistics.median(seconds for seconds, _ in fits)
@@ -44,12 +42,9 @@ def main(rows: int, batches: int) -> None:
         cost = pairwise_distances_argmin_min(points, centers)[1].mean()
         lines.append([name, f"{seconds:.1f}", f"{seconds / ours:.1f}", f"{cost:.3f}"])
     print_table([f"{rows:,} rows", "Seconds", "To ours", "Mean distance to a centre"], lines)
-    print()
-    print_nights(nights, refit)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--batches", type=int, default=OLD, help="the older store's age")
     main(**vars(parser.parse_args()))
