@@ -10,6 +10,7 @@ from spark_coreset.errors import CoresetError, CoresetWarning
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset
     from spark_coreset.clustering.solution import Solution
+    from spark_coreset.propose import propose_grid, propose_scale, propose_spec
     from spark_coreset.sketches.sketch import Sketch
     from spark_coreset.sketches.spec import SketchSpec
     from spark_coreset.spark.aggregate.dataframe import sketch_dataframe
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from spark_coreset.spark.groups.functions import sketch_by_group, solve_by_group
     from spark_coreset.spark.ml.estimator import KMedian
     from spark_coreset.spark.ml.model import KMedianModel
-    from spark_coreset.spark.propose import propose_grid, propose_scale
     from spark_coreset.store.store import SketchStore
 
 __version__ = "0.2.0"
@@ -34,8 +34,9 @@ _HOMES = {
     "Solution": "clustering.solution",
     "changes_between": "spark.feeds.changes",
     "changes_from_feed": "spark.feeds.changes",
-    "propose_grid": "spark.propose",
-    "propose_scale": "spark.propose",
+    "propose_grid": "propose",
+    "propose_scale": "propose",
+    "propose_spec": "propose",
     "sketch_by_group": "spark.groups.functions",
     "sketch_dataframe": "spark.aggregate.dataframe",
     "sketch_files": "spark.files.sketch_files",
@@ -56,6 +57,7 @@ __all__ = [
     "changes_from_feed",
     "propose_grid",
     "propose_scale",
+    "propose_spec",
     "sketch_by_group",
     "sketch_dataframe",
     "sketch_files",

@@ -10,6 +10,10 @@ class CoresetError(ValueError):
     """Bad input. The message says what was found, where, and what to do."""
 
 
+class MissingColumnError(CoresetError):
+    """A table lacks a column that was named."""
+
+
 class CoresetWarning(UserWarning):
     """The result may be wrong. The message says why, and which setting to change."""
 

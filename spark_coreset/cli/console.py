@@ -72,6 +72,13 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 
 @contextmanager
+def showing(label: str, table: Any) -> Iterator[None]:
+    """A progress bar for the passes over an `InputTable` that the block makes."""
+    with progress_bar(label) as table.progress:
+        yield
+
+
+@contextmanager
 def messages_on_stderr() -> Iterator[None]:
     """Shows the package's notes (its log) and its warnings as plain lines, each of them once."""
     messages = _Messages()

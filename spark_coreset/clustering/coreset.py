@@ -18,9 +18,8 @@ from spark_coreset.clustering.answers.negatives import without_negatives
 from spark_coreset.clustering.answers.reduction import reduced
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.clustering.problem import Problem
-from spark_coreset.clustering.request import check_request, is_auto, outlier_share
+from spark_coreset.clustering.request import OPTIONS, Request, is_auto
 from spark_coreset.clustering.solution import Solution, rules_in, space_for
-from spark_coreset.clustering.solvers import solver
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spaces.arguments import checked_space
@@ -28,9 +27,11 @@ from spark_coreset.spaces.blur import Blur
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats, Rows
+from spark_coreset.support.keywords import with_keywords
 from spark_coreset.support.limits import AUTO_MAX_K
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.frames import pandas_frame, spark_frame
+from spark_coreset.tables.places import warn_if_swapped
 from spark_coreset.tables.read import all_rows
 
 if TYPE_CHECKING:
@@ -98,6 +99,8 @@ class Coreset:
         self._seed: int = int(seed) % 2**64
         self._space: Space = checked_space(space, scale, dim, self.columns)
         self._space.check(self.points)
+        if self._space.is_places:
+            warn_if_swapped(self.columns)
         self.space: str = self._space.name
         self.scale: tuple[float, ...] | None = self._space.scale
         self._noise: SamplingNoise | UnknownNoise | None = noise
@@ -158,36 +161,19 @@ class Coreset:
         margin = -NormalDist().inv_cdf((1 - float(confidence)) / 2) * deviation
         return (max(cost - margin, 0.0), cost + margin) if margin else (cost, cost)
 
+    @with_keywords(OPTIONS)
     def solve(
-        self,
-        k: int | str | None = None,
-        metric: str | float | None = None,
-        *,
-        initial_centers: ArrayLike | None = None,
-        medoids: bool = False,
-        candidates: Any = None,
-        outliers: float = 0.0,
-        max_iter: int | None = None,
-        tol: float | None = None,
+        self, k: int | str | None = None, metric: str | float | None = None, **options: Any
     ) -> Solution:
         """Finds k centres of low cost.
 
         Args:
             k: At most the coreset's own k, which is the default. "auto" asks `choose_k`.
             metric: The distance to take.
-            initial_centers: Centres to start from, such as last night's. Those that stay keep
-                their numbers. If there are at most k, and they could be the answer, the result
-                costs no more than they do.
-            medoids: Makes every centre a row of the table, bit for bit.
-            candidates: Sites, one a row, of which k become the centres. `Solution.sites` says
-                which. A frame may have other columns, such as the sites' names.
-            outliers: The share of the weight, farthest from the centres, that pays nothing and
-                belongs to no cluster.
-            max_iter: The most steps in any one descent of freely placed centres.
-            tol: Ends the last descent once no centre moves farther than this.
 
         Returns:
-            The centres, numbered from the largest cluster down unless they had a start.
+            The centres, numbered from the largest cluster down unless they had a start. With
+            candidates, `Solution.sites` says which were chosen.
 
         Raises:
             CoresetError: If the table is empty, k is too large, or the options do not go together.
@@ -197,28 +183,7 @@ class Coreset:
             CoresetWarning: If there are fewer than k distinct points, or if one column decides
                 nearly the whole clustering.
         """
-        sites = None if candidates is None else self._centers(candidates, "candidates")
-        count = None if is_auto(k) else self._checked_k(k, "k")
-        noise = self._noise
-        check_request(
-            count,
-            metric,
-            self._space,
-            medoids=medoids,
-            candidates=sites,
-            outliers=outliers,
-            max_iter=max_iter,
-            tol=tol,
-            dtype=self._blur.dtype if self._blur else "float64",
-            method=noise.method if isinstance(noise, UnknownNoise) else "stratified",
-        )
-        start = None if initial_centers is None else self._centers(initial_centers)
-        problem = self._problem(metric, "solve", outliers)
-        count = count or problem.best_k(self.k or AUTO_MAX_K, sites)
-        solution = problem.solved(count, start, sites, medoids, solver.Stopping(max_iter, tol))
-        if problem.rows is self.points or outliers:
-            return solution
-        return replace(solution, cost=self.cost(solution.centers, metric))
+        return self._solved(Request(k, metric, **options))
 
     def choose_k(
         self, max_k: int | None = None, metric: str | float | None = None, *, outliers: float = 0.0
@@ -240,7 +205,7 @@ class Coreset:
             CoresetWarning: If the table shows no clear clusters.
         """
         max_k = self._checked_k(self.k or AUTO_MAX_K if max_k is None else max_k, "max_k")
-        return self._problem(metric, "choose k", outliers).best_k(max_k)
+        return self._problem(metric, "choose k", Request(outliers=outliers).outliers).best_k(max_k)
 
     def describe(self, solution: Solution, *, max_columns: int = 50) -> pd.DataFrame:
         """Tells what each cluster is like, in the table's own units.
@@ -385,7 +350,7 @@ class Coreset:
 
     def __repr__(self) -> str:
         count, dim = self.points.shape
-        space = "" if self.space == "euclidean" else f", space={self.space!r}"
+        space = "" if self._space.is_flat else f", space={self.space!r}"
         weight = f"{self.weights.sum():.12g}"
         return f"Coreset(points={count}, dim={dim}, weight={weight}, k={self.k}{space})"
 
@@ -399,6 +364,23 @@ class Coreset:
             "scale": self.scale or "none",
         }
         return facts_table("Coreset", facts)
+
+    def _solved(self, request: Request) -> Solution:
+        """Every front end solves through this."""
+        asked = request.with_tables(self._centers)
+        k = None if is_auto(asked.k) else self._checked_k(asked.k, "k")
+        method = self._noise.method if isinstance(self._noise, UnknownNoise) else "stratified"
+        dtype = self._blur.dtype if self._blur else "float64"
+        replace(asked, k=k).check(self._space, dtype, method)
+        problem = self._problem(asked.metric, "solve", asked.outliers)
+        if k is None:
+            most = (self.k or AUTO_MAX_K) if asked.max_k is None else asked.max_k
+            k = problem.best_k(self._checked_k(most, "max_k"), asked.candidates)
+        # The start is not kept, since it may lie on rows that have since been deleted.
+        solution = replace(problem.solved(k, asked), _request=replace(asked, initial_centers=None))
+        if problem.rows is self.points or asked.outliers:
+            return solution
+        return replace(solution, cost=self.cost(solution.centers, asked.metric))
 
     def _centers(self, centers: Any, what: str = "centres") -> Floats:
         rules = rules_in(self._space, self.points.shape[1], self.columns)
@@ -434,10 +416,10 @@ class Coreset:
         self, metric: str | float | None, action: str | None = None, outliers: float = 0.0
     ) -> Problem:
         """The points under a metric. For an `action`, their weights are made non-negative."""
-        measure, share = self._space.metric(metric), outlier_share(outliers)
+        measure = self._space.metric(metric)
         rows, weights = self._positive(action) if action else (self.points, self.weights)
         return Problem(
-            rows, weights, self.columns, self._space, measure, self._seed, self._blur, share
+            rows, weights, self.columns, self._space, measure, self._seed, self._blur, outliers
         )
 
     def _positive(self, action: str) -> tuple[Rows, Floats]:

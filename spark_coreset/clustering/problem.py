@@ -10,6 +10,7 @@ import numpy as np
 from spark_coreset.clustering.answers import silhouette
 from spark_coreset.clustering.answers.dominance import warn_if_one_column_decides
 from spark_coreset.clustering.matching import stable_order
+from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solution import Solution, reordered
 from spark_coreset.clustering.solvers import solver
 from spark_coreset.clustering.solvers.outliers import outlier_radius, solve_trimmed, trimmed
@@ -42,9 +43,7 @@ class Problem:
 
     @property
     def names(self) -> tuple[str, ...]:
-        if self.columns is None and self.space.name == "haversine":
-            return "latitude", "longitude"
-        return column_names(self.columns, self.rows.shape[1])
+        return column_names(self.columns or self.space.default_columns, self.rows.shape[1])
 
     def nearest(self, centers: Floats, radius: float | None = None) -> tuple[Floats, Ints]:
         """Each row's distance, free of any code's bias, and its cluster: −1 beyond `radius`."""
@@ -58,15 +57,10 @@ class Problem:
             labels[distances > radius] = -1
         return distances, labels
 
-    def solved(
-        self,
-        k: int,
-        start: Floats | None,
-        sites: Floats | None,
-        medoids: bool,
-        stopping: solver.Stopping,
-    ) -> Solution:
-        """The arguments are those of `Coreset.solve`, checked."""
+    def solved(self, k: int, request: Request) -> Solution:
+        """The request is checked, and its tables are arrays."""
+        start, sites, medoids = request.initial_centers, request.candidates, request.medoids
+        stopping = solver.Stopping(request.max_iter, request.tol and self.metric.chord(request.tol))
         earlier = None if start is None else self.space.embed(start)
         chosen, free = None, self._free(k, earlier, stopping)
         if medoids or sites is not None:
@@ -114,7 +108,7 @@ class Problem:
         kept, weights = solver.distinct_rows(points, self._paying(most))
         best = silhouette.best_k(points[kept], weights, most, self.metric, self.seed)
         if not best.clear:
-            larger = ", or allow a larger one (--max-k for commands)" * (best.k == limit)
+            larger = ", or allow a larger one (--max-k for commands)" if best.k == limit else ""
             warn(
                 f"The table shows no clear clusters for k from 2 to {len(most)}. The best, "
                 f"k={best.k}, has a silhouette of {best.silhouette:.2f}, and its clusters run into "
@@ -130,6 +124,8 @@ class Problem:
         return self.space.embed(self.rows, self.rows.dtype)
 
     def _free(self, k: int, start: Floats | None, stopping: solver.Stopping) -> Floats:
+        if stopping.steps == 0 and start is not None and len(start) == k:
+            return start
         problem = self._points, self.weights, k, self.metric, self.seed
         if self.outliers:
             return solve_trimmed(*problem, self.outliers, start, stopping)

@@ -2,29 +2,39 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from operator import add
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from spark_coreset.clustering import solution_file
 from spark_coreset.clustering.passes.exemplars import exemplars_frame
 from spark_coreset.clustering.passes.refinement import Sums, Trial, refined
+from spark_coreset.clustering.request import Request
 from spark_coreset.display.html import centers_table, facts_table
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats, Ints, Rows
 from spark_coreset.support.atomic import as_path, atomic_write
-from spark_coreset.tables.checker import RowRules
+from spark_coreset.tables.checker import Checked, RowRules
 from spark_coreset.tables.frames import pandas_frame
-from spark_coreset.tables.names import column_names
-from spark_coreset.tables.read import Reading
+from spark_coreset.tables.names import Names, column_names
+from spark_coreset.tables.read import HeldTable
+from spark_coreset.tables.reading import Reading
+from spark_coreset.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: Up to this many values in the centres, every partition's sums go straight to the driver.
+_FEW_VALUES = 2**11
+_NOT_COMPARED = ("iterations", "_request", "_reading")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +67,9 @@ class Solution:
     sites: Ints | None = None
     medoids: bool = False
     iterations: int = 0
+    # The recipe behind it. A solution of an earlier release has neither part.
+    _request: Request | None = None
+    _reading: Reading | None = None
 
     def predict(self, points: Any, *, handle_invalid: str = "error") -> Ints:
         """Labels rows with their clusters.
@@ -71,7 +84,7 @@ class Solution:
         Raises:
             CoresetError: If a column is missing, or a row is invalid.
         """
-        return self._read(points, handle_invalid)[1]
+        return self._labelled(points, handle_invalid, with_distances=False).labels.astype(np.int64)
 
     def distances(self, points: Any, *, handle_invalid: str = "error") -> Floats:
         """Measures how far rows are from their clusters.
@@ -87,7 +100,7 @@ class Solution:
         Raises:
             CoresetError: If a column is missing, or a row is invalid.
         """
-        return self._read(points, handle_invalid)[0]
+        return self._labelled(points, handle_invalid).distances
 
     def exemplars(self, table: Any, n: int = 1, *, handle_invalid: str = "error") -> pd.DataFrame:
         """Finds the rows that show each cluster best, in one pass.
@@ -105,9 +118,12 @@ class Solution:
             CoresetError: If a column is missing, a row is invalid, or the table marks deletes.
         """
         names = column_names(self.columns, self.centers.shape[1])
-        return exemplars_frame(
-            table, as_count(n, "n"), lambda part: self._read(part, handle_invalid, True), names
-        )
+        reading = Reading.of(handle_invalid=handle_invalid).or_else(self._reading)
+
+        def label(part: Any) -> Labels:
+            return labelled_blocks(self, self._held(part, reading, counted=True))
+
+        return exemplars_frame(table, as_count(n, "n"), label, names)
 
     def refine(
         self,
@@ -126,7 +142,8 @@ class Solution:
             table: An array, or a table that Python holds and can read `steps` + 1 times.
             steps: How many times to move the centres. With 0 they are only measured.
             op: A column that marks each row as an insert or a delete.
-            weight: A column of weights.
+            weight: A column of weights. Both default to those of the store, model or command
+                that made the solution, and "" names none.
             handle_invalid: "skip" leaves out rows with a null or NaN, where "error" refuses them.
 
         Returns:
@@ -136,17 +153,10 @@ class Solution:
             CoresetError: If the table is empty, lacks a column or changes between passes, or if a
                 row is invalid.
         """
-
-        rules, passes = rules_for(self, counted=True), []
-
-        def one_pass(trial: Trial) -> Sums:
-            passes.append(
-                Reading(table, rules, op=op, weight=weight, handle_invalid=handle_invalid)
-            )
-            return trial.sums((block.rows, block.counts) for block in passes[-1])
-
-        solution = refined_solution(self, one_pass, steps)
-        passes[0].tally.report()
+        reading = Reading.of(None, op, weight, handle_invalid).or_else(self._reading)
+        held = self._held(table, reading, counted=True)
+        solution = refined_on(self, held, steps)
+        held.tally.report()
         return solution
 
     def to_pandas(self) -> pd.DataFrame:
@@ -194,7 +204,7 @@ class Solution:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Solution):
             return NotImplemented
-        names = [field.name for field in fields(self) if field.name != "iterations"]
+        names = [field.name for field in fields(self) if field.name not in _NOT_COMPARED]
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def __repr__(self) -> str:
@@ -209,15 +219,51 @@ class Solution:
         centers = centers_table(self.centers, self.sizes, names, max_rows=20, max_columns=8)
         return facts_table("Solution", facts) + centers
 
-    def _read(self, table: Any, handle_invalid: str, counted: bool = False) -> tuple[Floats, Ints]:
-        """`labelled` for all of a table's rows, with NaN and −1 for those that are skipped."""
-        distances, labels = [np.empty(0)], [np.empty(0, np.int64)]
-        rules = rules_for(self, counted=counted)
-        for block in Reading(table, rules, handle_invalid=handle_invalid):
-            distances.append(np.full(len(block.kept), np.nan))
-            labels.append(np.full(len(block.kept), -1))
-            distances[-1][block.kept], labels[-1][block.kept] = labelled(self, block.rows)
-        return np.concatenate(distances), np.concatenate(labels)
+    def _labelled(self, table: Any, handle_invalid: str, **options: bool) -> Labels:
+        reading = labelling(Reading.of(handle_invalid=handle_invalid), self)
+        return labelled_blocks(self, self._held(table, reading, counted=False), **options)
+
+    def _held(self, table: Any, reading: Reading, *, counted: bool) -> HeldTable:
+        held = HeldTable(table, rules_for(self, counted=counted), reading)
+        known = None if self.columns else reading_of(self).columns
+        order = Names(held.roles.features).order_of(known) if held.names and known else None
+        if order and order != sorted(order):
+            warn(
+                f"The rows were clustered with their columns in the order {known}, and this table "
+                f"has {held.roles.features}. The spec names no columns, so they are matched by "
+                "position. Reorder them."
+            )
+        return held
+
+
+class Labels(NamedTuple):
+    """For each row of a table. One that is left out has the label −1, NaN and the sign 0."""
+
+    labels: np.ndarray
+    distances: Floats
+    signs: Ints
+
+
+def reading_of(solution: Solution) -> Reading:
+    return solution._reading or Reading()
+
+
+def labelling(reading: Reading, solution: Solution) -> Reading:
+    """How to read rows that are only to be labelled, and so have no op and no weight."""
+    return replace(reading, op="", weight="").or_else(solution._reading)
+
+
+def request_of(solution: Solution) -> Request:
+    """What was asked. For an earlier release's solution, it is only what the answer proves."""
+    if solution._request is not None:
+        return solution._request
+    lost = {"outliers": solution.outlier_radius, "candidates": solution.sites}
+    for name in (name for name in lost if lost[name] is not None):
+        warn(
+            f"The last solution was made with {name}, by a release that did not save that option, "
+            f"so it is not repeated. Solve again, and give {name}."
+        )
+    return Request(len(solution.centers), solution.metric, medoids=solution.medoids)
 
 
 def space_for(solution: Solution) -> Space:
@@ -233,7 +279,9 @@ def rules_in(
     space: Space, dim: int | None, columns: tuple[str, ...] | None, counted: bool = True
 ) -> RowRules:
     """No sketch is built from such rows, so their weights need no unit."""
-    return RowRules(dim, columns, "float64", counted, space.check, space.directionless, None)
+    return RowRules(
+        dim, columns, "float64", counted, space.check, space.directionless, None, space.is_places
+    )
 
 
 def labelled(solution: Solution, rows: Rows) -> tuple[Floats, Ints]:
@@ -244,6 +292,24 @@ def labelled(solution: Solution, rows: Rows) -> tuple[Floats, Ints]:
     return distances, labels
 
 
+def labelled_blocks(
+    solution: Solution, blocks: Iterable[Checked], *, with_distances: bool = True
+) -> Labels:
+    """`labelled` for all of a table's rows. Distances are a good part of the time that it takes."""
+    parts = [Labels(np.empty(0, np.int32), np.empty(0), np.empty(0, np.int64))]
+    for block in blocks:
+        kept, length = block.kept, len(block.kept)
+        part = Labels(np.full(length, -1, np.int32), np.full(length, np.nan), kept.astype(np.int64))
+        part.signs[kept] = np.sign(block.counts)
+        if with_distances or solution.outlier_radius is not None:
+            part.distances[kept], part.labels[kept] = labelled(solution, block.rows)
+        else:
+            space = space_for(solution)
+            part.labels[kept] = space.owners(block.rows, solution.centers, solution.metric)
+        parts.append(part)
+    return Labels(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def reordered(solution: Solution, order: Ints) -> Solution:
     """`solution` with its cluster `order[i]` numbered i."""
     centers, sizes = solution.centers[order], solution.sizes[order]
@@ -251,13 +317,38 @@ def reordered(solution: Solution, order: Ints) -> Solution:
     return replace(solution, centers=centers, sizes=sizes, sites=sites)
 
 
-def refined_solution(solution: Solution, one_pass: Callable[[Trial], Sums], steps: int) -> Solution:
-    """`Solution.refine` on any engine. `one_pass` adds up the table in the user's weight."""
+def refined_on(solution: Solution, table: Table, steps: int) -> Solution:
+    """`Solution.refine`, wherever the table lies."""
     steps = as_count(steps, "steps", least=0)
-    start = Trial(solution.centers, space_for(solution), solution.metric, solution.outlier_radius)
+    table.reading.warn_if_unlike(solution._reading)
     is_tied = solution.medoids or solution.sites is not None
-    centers, sizes, cost = refined(one_pass, start, 0 if is_tied else steps)
+    one_pass = partial(_summed, solution, table)
+    centers, sizes, cost = refined(one_pass, _trial(solution), 0 if is_tied else steps)
     return replace(solution, centers=centers.copy(), sizes=sizes, cost=cost)
+
+
+def cost_on(solution: Solution, table: Table) -> float:
+    """The sum of each row's signed weight times its distance. Outliers pay nothing."""
+    return math.fsum(_summed(solution, table, replace(_trial(solution), moving=False)).costs)
+
+
+def _trial(solution: Solution) -> Trial:
+    return Trial(solution.centers, space_for(solution), solution.metric, solution.outlier_radius)
+
+
+def _summed(solution: Solution, table: Table, trial: Trial) -> Sums:
+    sums = table.fold(
+        rules_for(solution, counted=True),
+        lambda blocks: trial.sums((block.rows, block.counts) for block in blocks),
+        add,
+        is_small=not trial.moving or trial.centers.size <= _FEW_VALUES,
+    )
+    if (net := table.tally.added - table.tally.removed) < 0:
+        raise CoresetError(
+            f"The net count is negative ({net:,.15g} rows): more rows were deleted than inserted. "
+            "Pass the whole table, and not a batch of its changes."
+        )
+    return sums
 
 
 def solution_to_dict(solution: Solution) -> dict[str, Any]:

@@ -13,26 +13,39 @@ from typing import Any
 
 import numpy as np
 
+from spark_coreset.clustering.request import Request
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.arguments import checked_space
+from spark_coreset.support.arrays import Floats
 from spark_coreset.support.limits import MAX_MAGNITUDE
 from spark_coreset.support.sealed import damaged, refuse_newer, seal_line, unseal_line
+from spark_coreset.tables.reading import Reading
 
 FORMAT = 1
 _CLASS = "spark_coreset.Solution"
 _FLOAT = "<f8"
+_READING = ("columns", "op", "weight", "missing")
 
 
 def stored(fields: Mapping[str, Any]) -> dict[str, Any]:
     """A `Solution`'s fields as plain values that JSON can hold."""
-    centers = np.asarray(fields["centers"], _FLOAT)
-    sites, metric = fields["sites"], fields["metric"]
+    sites, request, reading = fields["sites"], fields.get("_request"), fields.get("_reading")
+    recipe: dict[
+        str, Any
+    ] = {}  # an earlier release passes over these, and labels rows all the same
+    if request is not None:
+        packed = request.with_tables(lambda rows, _: _packed(rows))
+        asked = {"k": request.k, "metric": request.metric, "max_k": request.max_k}
+        recipe["request"] = {name: _plain(it) for name, it in (asked | packed.options).items()}
+    if reading is not None:
+        recipe["reading"] = {name: getattr(reading, name) for name in _READING}
     return {
+        **recipe,
         "formatVersion": FORMAT,
-        "centers": base64.b64encode(centers.tobytes()).decode(),
+        "centers": _packed(fields["centers"]),
         "cost": float(fields["cost"]),
         "sizes": np.asarray(fields["sizes"], np.float64).tolist(),
-        "metric": "inf" if metric == math.inf else metric,
+        "metric": _plain(fields["metric"]),
         "columns": fields["columns"] and list(fields["columns"]),
         "space": fields["space"],
         "scale": fields["scale"] and list(fields["scale"]),
@@ -68,8 +81,7 @@ def unsealed(data: bytes, name: str) -> dict[str, Any]:
 
 def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
     sizes = np.array(values["sizes"], np.float64)
-    centers = np.frombuffer(base64.b64decode(values["centers"], validate=True), _FLOAT)
-    centers = centers.astype(np.float64).reshape(len(sizes), -1)
+    centers = _unpacked(values["centers"]).reshape(len(sizes), -1)
     _require(centers.size > 0 and np.abs(centers).max() <= MAX_MAGNITUDE, "centers")
     _require(sizes.ndim == 1 and np.isfinite(sizes).all(), "sizes")
     _require(math.isfinite(values["cost"]), "cost")
@@ -92,7 +104,34 @@ def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
         "sites": sites and np.array(sites, np.int64),
         "medoids": bool(values["medoids"]),
         "iterations": int(values["iterations"]),
+        "_request": _request(values["request"], dim) if "request" in values else None,
+        "_reading": _reading(values["reading"]) if "reading" in values else None,
     }
+
+
+def _request(values: Mapping[str, Any], dim: int) -> Request:
+    return Request(**values).with_tables(lambda text, _: _unpacked(text).reshape(-1, dim))
+
+
+def _reading(values: Mapping[str, Any]) -> Reading:
+    columns, op, weight, missing = (values[name] for name in _READING)
+    _require({*map(type, [*(columns or ()), op or "", weight or ""])} == {str}, "reading")
+    marks = None if missing is None else tuple(map(float, missing))
+    return Reading(columns=columns and tuple(columns), op=op, weight=weight, missing=marks)
+
+
+def _packed(rows: Floats) -> str:
+    return base64.b64encode(np.asarray(rows, _FLOAT).tobytes()).decode()
+
+
+def _unpacked(text: str) -> Floats:
+    return np.frombuffer(base64.b64decode(text, validate=True), _FLOAT).astype(np.float64)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has neither infinity nor NumPy's numbers."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return "inf" if value == math.inf else value
 
 
 def _is_list(value: Any, kind: type, length: int) -> bool:

@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from spark_coreset.errors import warn
-from spark_coreset.readers.missing import missing_numbers
 from spark_coreset.readers.numbers import is_number
 from spark_coreset.readers.profile import Column, Kind
+from spark_coreset.tables.checker import with_float32
 from spark_coreset.tables.names import brief, fold, listed
 from spark_coreset.tables.operations import OP_NAMES, SIGNS
 
@@ -80,7 +80,7 @@ def warn_of_placeholders(features: Sequence[Column]) -> None:
 def _shortest(value: float) -> str:
     """As it was written, before a float32 column rounded it."""
     short = f"{value:.7g}"
-    return short if value in missing_numbers([short]) else repr(value)
+    return short if value in with_float32([float(short)]) else repr(value)
 
 
 def _placeholder(column: Column) -> float | None:

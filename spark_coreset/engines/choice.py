@@ -25,15 +25,17 @@ from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind
 from spark_coreset.readers.source import Field
 from spark_coreset.support import limits
+from spark_coreset.tables.checker import with_float32
 from spark_coreset.tables.names import (
     Names,
     brief,
     collapse_labels,
     fold,
-    list_labels,
     listed,
+    value_labels,
 )
 from spark_coreset.tables.places import place_columns
+from spark_coreset.tables.reading import Reading
 from spark_coreset.tables.roles import ColumnRoles, choose_roles
 
 _BOOKKEEPING = re.compile(
@@ -45,6 +47,7 @@ _INDEX_NAME = re.compile(r"index|idx|level_0|row[ _.]?(names?|number|num|index|n
 @dataclass(frozen=True)
 class Choice:
     roles: ColumnRoles
+    reading: Reading
     #: For each feature, the length of its lists, or None if it holds plain numbers.
     widths: tuple[int | None, ...]
     #: Columns whose deletes are refused if no op is named, as those of a feed's own column are.
@@ -53,15 +56,13 @@ class Choice:
     @property
     def labels(self) -> tuple[str, ...]:
         """One name for each value of a row."""
-        pairs = zip(self.roles.features, self.widths, strict=True)
-        groups = ((name,) if width is None else list_labels(name, width) for name, width in pairs)
-        return tuple(label for group in groups for label in group)
+        return value_labels(self.roles.features, self.widths)
 
     def guarding(self, names: Sequence[str]) -> Choice:
         """With no op named, for a file that may be a change feed though others are not."""
         roles, labels = self.roles, Names(names)
         is_match = all(name in labels for name in roles.features)
-        own = choose_roles(labels, roles.features)[0].op if is_match else None
+        own = choose_roles(labels, Reading(columns=roles.features))[0].op if is_match else None
         taken = Names([*roles.features, *filter(None, [roles.weight])])
         found = (
             name for name in (own, *self.likely_ops) if name and len(labels.matches(name)) == 1
@@ -87,6 +88,7 @@ class Choice:
 
 def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str) -> Choice:
     names = Names((column.name for column in columns), source)
+    remembered, options = options.op, options.within(names)
     reserved = [names.position(name) for name in (options.op, options.weight) if name]
     if options.is_places:
         options = replace(options, columns=place_columns(names.labels, options.columns, source))
@@ -99,9 +101,7 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
         wanted = options.columns
         wanted = wanted if all(name in names for name in wanted) else collapse_labels(wanted)
     others = [column.name for column in columns if column.kind not in (Kind.TEXT, Kind.EMPTY)]
-    roles, positions = choose_roles(
-        names, wanted, options.op, options.weight, skip_invalid=options.skip_invalid, spare=others
-    )
+    roles, positions = choose_roles(names, replace(options, columns=wanted), spare=others)
     position, uses = Counter(positions).most_common(1)[0]
     if uses > 1:
         raise CoresetError(
@@ -109,7 +109,7 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
             "--op-col and --weight-col. Give each column one part."
         )
     features = [columns[position] for position in positions[: len(wanted)]]
-    present = [_without(column, options.missing) for column in features]
+    present = [_without(column, with_float32(options.marks)) for column in features]
     if options.check_placeholders:
         warn_of_placeholders(present)
     if options.check_scale:
@@ -118,11 +118,12 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
         _width(column, name, options.columns or ())
         for column, name in zip(features, wanted, strict=True)
     )
-    choice = Choice(replace(roles, features=wanted), widths)
-    if roles.op is None and options.guards_ops:
-        choice = replace(choice, likely_ops=likely_operations(columns)).guarding(names.labels)
+    choice = Choice(replace(roles, features=wanted), replace(options, columns=wanted), widths)
+    if roles.op is None and options.guards_ops and options.op != "":
+        likely = (*filter(None, [remembered]), *likely_operations(columns))
+        choice = replace(choice, likely_ops=likely).guarding(names.labels)
     if choice.roles.op is None:
-        warn_of_operations(columns, is_weighted=options.weight is not None)
+        warn_of_operations(columns, is_weighted=bool(options.weight))
     return choice
 
 

@@ -15,7 +15,6 @@ from spark_coreset.readers.arrow import from_strings
 from spark_coreset.readers.cells import Record
 from spark_coreset.readers.formats import open_source
 from spark_coreset.readers.marks import text_columns
-from spark_coreset.readers.missing import without_missing
 from spark_coreset.readers.numbers import is_missing
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, untyped_column
@@ -33,8 +32,6 @@ class Reader:
     constants: tuple[tuple[int, pa.Array], ...] = ()
     #: Another file's names, if this one has no header.
     borrowed_names: tuple[str, ...] = ()
-    #: The numbers that stand for a missing value.
-    missing: tuple[float, ...] = ()
 
     def parts(self) -> Iterator[Part]:
         with plain_read_errors(self.source.file):
@@ -59,7 +56,7 @@ class Reader:
                 yield self._batch(columns), pa.RecordBatch.from_arrays(arrays, schema=schema)
 
     def _batch(self, columns: list[pa.Array]) -> pa.RecordBatch:
-        rows, columns = len(columns[0]), without_missing(columns, self.source.fields, self.missing)
+        rows, columns = len(columns[0]), list(columns)
         for place, value in self.constants:
             columns.insert(place, pa.repeat(value[0], rows))
         return pa.RecordBatch.from_arrays(columns, list(map(str, range(len(columns)))))
@@ -103,7 +100,7 @@ def plan_files(files: Sequence[InputFile], options: ReadOptions) -> Plan:
                 if not choice.roles.op and (own := choice.guarding(source.names)).roles.op:
                     choice, readers = own, [_as_inserts(reader, own) for reader in readers]
             readers.append(reader_for(source, choice, options, names))
-    if (options.op or options.weight) and options.dtype == "float64":
+    if (choice.reading.op or choice.reading.weight) and options.dtype == "float64":
         _warn_of_mixed_precision([reader.source for reader in readers], hints)
     return Plan(choice, readers)
 
@@ -132,9 +129,7 @@ def reader_for(
         for place, field in enumerate(fields)
         if field.position >= len(names)
     ]
-    reader = Reader(
-        source, tuple(constants), () if names == source.names else names, options.missing
-    )
+    reader = Reader(source, tuple(constants), () if names == source.names else names)
     return (
         reader if bool(guarded.roles.op) == bool(choice.roles.op) else _as_inserts(reader, choice)
     )
@@ -178,8 +173,7 @@ def _partition(source: Source) -> dict[str, str]:
 
 
 def _constant(field: Field, values: list[str], options: ReadOptions, file: InputFile) -> pa.Array:
-    columns = text_columns([Record(1, values)], [field], options, f"{file.name}, from row")
-    return without_missing(columns, [field], options.missing)[0]
+    return text_columns([Record(1, values)], [field], options, f"{file.name}, from row")[0]
 
 
 def _warn_of_mixed_precision(sources: Sequence[Source], options: ReadOptions) -> None:

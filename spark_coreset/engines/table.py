@@ -1,13 +1,12 @@
-"""A table whose columns are chosen, and the three kinds of pass that either engine makes."""
+"""A command's INPUT as a table, which can also be sketched, and scanned for its whole rows."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import reduce
-from typing import Protocol, TypeVar
 
 import pyarrow as pa
 
@@ -18,9 +17,8 @@ from spark_coreset.engines.spool import Place
 from spark_coreset.readers.source import Part
 from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.tables.roles import Batches
-
-T = TypeVar("T")
+from spark_coreset.tables.roles import Batches, ColumnRoles
+from spark_coreset.tables.table import BatchedTable, T
 
 #: Batches of the chosen columns, each beside the same rows with every column.
 WholeBatches = Iterator[tuple[pa.RecordBatch, pa.RecordBatch]]
@@ -28,63 +26,57 @@ WholeBatches = Iterator[tuple[pa.RecordBatch, pa.RecordBatch]]
 Progress = Callable[[float], None]
 
 
-class Table(Protocol):
-    @property
-    def engine(self) -> str: ...
+class InputTable(BatchedTable):
+    engine: str
 
-    @property
-    def choice(self) -> Choice: ...
+    def __init__(self, choice: Choice) -> None:
+        self.choice, self.roles, self.reading = choice, choice.roles, choice.reading
+        self.progress: Progress = lambda share: None
 
-    def sketch(self, spec: SketchSpec, progress: Progress) -> Built: ...
+    @abstractmethod
+    def sketch(self, spec: SketchSpec) -> Built: ...
 
-    def fold(
-        self, work: Callable[[Batches], T], merge: Callable[[T, T], T], progress: Progress
-    ) -> T:
-        """Merges what `work` makes of each share of the chosen columns."""
-
+    @abstractmethod
     def scan(
-        self, work: Callable[[WholeBatches], Batches], progress: Progress
+        self, work: Callable[[WholeBatches], Batches]
     ) -> Iterator[tuple[Place, pa.RecordBatch]]:
         """The batches that `work` makes of each share of the whole rows."""
 
 
-@dataclass(frozen=True)
-class LocalTable:
+class LocalTable(InputTable):
     """Files, read in this process. A scan keeps the rows' order, on one thread."""
 
-    plan: Plan
-    threads: int | None = None
     engine = "local"
 
-    @property
-    def choice(self) -> Choice:
-        return self.plan.choice
+    def __init__(self, plan: Plan, threads: int | None = None) -> None:
+        super().__init__(plan.choice)
+        self.plan, self.threads = plan, threads
 
-    def sketch(self, spec: SketchSpec, progress: Progress) -> Built:
-        return sketch_locally(self.plan, spec, threads=self.threads, progress=progress)
+    def sketch(self, spec: SketchSpec) -> Built:
+        return sketch_locally(self.plan, spec, threads=self.threads, progress=self.progress)
 
-    def fold(
-        self, work: Callable[[Batches], T], merge: Callable[[T, T], T], progress: Progress
+    def _fold_batches(
+        self, work: Callable[[ColumnRoles, Batches], T], merge: Callable[[T, T], T], is_small: bool
     ) -> T:
         """Parts are merged in order, so that neither sums nor errors depend on the threads."""
-        threads, total = self.threads or usable_cores(), work(iter(()))
+        threads, total = self.threads or usable_cores(), work(self.roles, iter(()))
         running: deque[Future[T]] = deque()
         with ThreadPoolExecutor(threads) as pool:
-            for reader, part in self._parts(progress):
-                running.append(pool.submit(work, reader.read(part)))
+            for reader, part in self._parts():
+                running.append(pool.submit(work, self.roles, reader.read(part)))
                 if len(running) > threads:
                     total = merge(total, running.popleft().result())
             return reduce(merge, (future.result() for future in running), total)
 
     def scan(
-        self, work: Callable[[WholeBatches], Batches], progress: Progress
+        self, work: Callable[[WholeBatches], Batches]
     ) -> Iterator[tuple[Place, pa.RecordBatch]]:
-        rows = (pair for reader, part in self._parts(progress) for pair in reader.read_whole(part))
+        rows = (pair for reader, part in self._parts() for pair in reader.read_whole(part))
         return (((0, number), batch) for number, batch in enumerate(work(rows)))
 
-    def _parts(self, progress: Progress) -> Iterator[tuple[Reader, Part]]:
+    def _parts(self) -> Iterator[tuple[Reader, Part]]:
         done, size = 0, max(self.plan.size, 1)
         for reader, part in self.plan.parts():
             yield reader, part
             done += part.size
-            progress(done / size)
+            self.progress(done / size)

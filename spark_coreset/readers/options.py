@@ -6,6 +6,7 @@ import codecs
 from dataclasses import dataclass
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.tables.reading import Reading
 
 #: As a delimiter, any run of spaces and tabs.
 WHITESPACE = " "
@@ -13,13 +14,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE}
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    columns: tuple[str, ...] | None = None
-    op: str | None = None
-    weight: str | None = None
-    skip_invalid: bool = False
-    #: Numbers that stand for a missing feature, such as -9999.
-    missing: tuple[float, ...] = ()
+class ReadOptions(Reading):
     check_scale: bool = True
     check_placeholders: bool = True
     #: Whether to refuse, and not just warn of, deletes in a column that seems to be an unnamed op.

@@ -11,7 +11,6 @@ from pyarrow import types
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.cells import Record
 from spark_coreset.readers.marks import text_columns
-from spark_coreset.readers.missing import without_missing
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind
 from spark_coreset.readers.source import Field
@@ -103,7 +102,7 @@ def typed_columns(
         parsed = [fields[index]._replace(position=at) for at, index in enumerate(texts)]
         for index, column in zip(texts, text_columns(records, parsed, options, where), strict=True):
             columns[index] = column
-    return without_missing(columns, fields, options.missing)
+    return columns
 
 
 def check_type(field: Field, kind: pa.DataType, source: str) -> None:

@@ -15,6 +15,7 @@ from spark_coreset.tables.checker import RowChecker
 from spark_coreset.tables.counts import check_net_count
 from spark_coreset.tables.features import wrong_width
 from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.tally import Tally
 
 #: A spec, or a function that makes one once the rows have shown how wide they are.
 SpecSource = SketchSpec | Callable[[int], SketchSpec]
@@ -28,6 +29,12 @@ class Built(NamedTuple):
     removed: int
     skipped: int
     skipped_deletes: int = 0
+    is_weighted: bool = False  # whether a weight column held more than signs
+
+    @staticmethod
+    def of(sketch: Sketch, tally: Tally) -> Built:
+        counts = tally.added, tally.removed, tally.skipped, tally.invalid_deletes
+        return Built(sketch, *counts, is_weighted=tally.weighted > 0)
 
 
 class SketchBuilder:
@@ -78,10 +85,4 @@ class SketchBuilder:
             raise CoresetError(f"The table is empty{skipped}. Give it at least one valid row.")
         check_net_count(self.contents.count)
         tally.report(loudly=loudly)
-        return Built(
-            Sketch._of(self.contents),
-            tally.added,
-            tally.removed,
-            tally.skipped,
-            tally.invalid_deletes,
-        )
+        return Built.of(Sketch._of(self.contents), tally)

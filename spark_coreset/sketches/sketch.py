@@ -23,8 +23,8 @@ from spark_coreset.sketches.spec import SketchSpec, checked_spec, rules_of, weig
 from spark_coreset.support.atomic import as_path, atomic_write
 from spark_coreset.support.interrupts import deferred_interrupts
 from spark_coreset.tables.counts import check_net_count, exact_sum
-from spark_coreset.tables.read import Reading
-from spark_coreset.tables.roles import Features
+from spark_coreset.tables.read import HeldTable
+from spark_coreset.tables.reading import Features, Reading
 
 
 class Sketch:
@@ -111,16 +111,8 @@ class Sketch:
             CoresetError: If a column is missing, a row or a weight is invalid, or the table is a
                 change feed with deletes and `op` is not given. The sketch is then as it was.
         """
-        reading = Reading(
-            points,
-            rules_of(self.spec),
-            features=features,
-            op=op,
-            weight=weight,
-            counts=counts,
-            handle_invalid=handle_invalid,
-        )
-        add_reading(self, reading, loudly=True)
+        reading = Reading.of(features, op, weight, handle_invalid)
+        add_table(self, HeldTable(points, rules_of(self.spec), reading, counts=counts), loudly=True)
 
     def coreset(self, size: int | None = None, *, strict: bool = False) -> Coreset:
         """Weighted points whose cost tracks the table's, for any centres up to the spec's k.
@@ -326,19 +318,19 @@ def coreset_of(spec: SketchSpec, summary: Summary, *, strict: bool = False) -> C
     )
 
 
-def add_reading(sketch: Sketch, reading: Reading, *, loudly: bool = False) -> None:
+def add_table(sketch: Sketch, table: HeldTable, *, loudly: bool = False) -> None:
     """Adds all of a table, or none of it if any part is refused."""
-    if not reading.is_held:
+    if not table.is_held:
         # It is never all in memory, so it waits in a sketch of its own until it is all checked.
         waiting = Contents(sketch.spec)
-        for block in reading:
+        for block in table:
             waiting.add_rows(block.rows, block.counts)
-        reading.tally.report(loudly=loudly)
+        table.tally.report(loudly=loudly)
         sketch += Sketch._of(waiting)
         return
-    blocks = list(reading)
+    blocks = list(table)
     check_net_count(units_of(sketch) + sum(exact_sum(block.counts) for block in blocks))
-    reading.tally.report(loudly=loudly)
+    table.tally.report(loudly=loudly)
 
     def add(sign: int) -> None:
         for block in blocks:
@@ -359,7 +351,7 @@ def listing_of(sketch: Sketch) -> Listing:
 
 
 def settled_form(sketch: Sketch) -> PlainRows | Method:
-    """The net rows while they are few, and otherwise the method's tables. Only for reading."""
+    """The net rows while they are few, and otherwise the method's tables. Only for table."""
     return sketch._settled()
 
 

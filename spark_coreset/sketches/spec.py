@@ -230,6 +230,7 @@ def rules_of(spec: SketchSpec) -> RowRules:
         refuse,
         directionless if layout.space.is_directions else None,
         spec.weight_unit,
+        layout.space.is_places,
     )
 
 

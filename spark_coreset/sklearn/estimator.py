@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from numbers import Integral
 from typing import Any
 
@@ -15,23 +16,25 @@ from sklearn.base import (
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from spark_coreset.clustering.request import check_request, is_auto
+from spark_coreset.clustering.request import OPTIONS, Request, is_auto
 from spark_coreset.clustering.solution import Solution, rules_for, space_for
-from spark_coreset.errors import CoresetError
-from spark_coreset.sketches.defaults import dtype_for, space_for_metric
+from spark_coreset.errors import CoresetError, warn
+from spark_coreset.sketches.proposal import SPEC_FIELDS, Proposal
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec, space_of
 from spark_coreset.sketches.units import in_finer_unit
 from spark_coreset.sklearn.fitted import Fitted, measured
 from spark_coreset.spaces.metrics import Ruler
-from spark_coreset.spaces.scale import ScaleSurvey
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats, Ints
-from spark_coreset.support.limits import AUTO_MAX_K
+from spark_coreset.support.keywords import with_arguments, with_keywords
 from spark_coreset.tables.checker import RowRules
-from spark_coreset.tables.read import Reading, all_rows
+from spark_coreset.tables.read import HeldTable, all_rows
 from spark_coreset.tables.sources import as_numbers
 from spark_coreset.tables.weights import with_weight_unit
+
+#: KMeans calls the starting centres `init`.
+_OPTIONS = [option for option in OPTIONS if option.name != "initial_centers"]
 
 
 class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
@@ -43,9 +46,6 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
             "manhattan", "sqeuclidean" (k-means) or a number p >= 1.
         scale: "standard" or "robust", measured on the first batch and then frozen, or one number
             a column. Distances are taken on row ÷ scale, and centres are in the table's units.
-        medoids: Makes every centre a row of the table.
-        candidates: Sites, among which the centres are chosen.
-        outliers: The share of the weight, the costliest, that pays nothing and gets the label −1.
         max_clusters: The most clusters that the sketch is sized for. By default `n_clusters`, or
             20 under "auto". `n_clusters` can be changed up to it between calls of `partial_fit`.
         epsilon: The relative cost error to aim for.
@@ -55,8 +55,6 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
             fractions are first met.
         init: An array of centres to start from. KMeans's names of strategies are accepted, and
             all mean the solver's own seeding.
-        max_iter: The most steps of descent. By default the solver decides.
-        tol: Descent stops once no centre moves farther than this.
         random_state: A number gives the same sketch and centres every time.
         n_init: Accepted as in KMeans, with no effect. The solver swaps centres in place of
             starting again.
@@ -69,38 +67,43 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         feature_names_in_: Their names, if the first batch had any.
     """
 
+    __doc__ = with_arguments(__doc__, _OPTIONS)
     _fitted: Fitted
 
+    @with_keywords(_OPTIONS)
     def __init__(
         self,
         n_clusters: int | str = 8,
         *,
         metric: str | float = "euclidean",
         scale: Any = None,
-        medoids: bool = False,
-        candidates: Any = None,
-        outliers: float = 0.0,
         max_clusters: int | None = None,
         epsilon: float = SketchSpec.epsilon,
         dtype: str | None = None,
         min_rows: int | None = None,
         weight_unit: float | None = None,
         init: Any = "k-means++",
-        max_iter: int | None = None,
-        tol: float | None = None,
         random_state: Any = None,
         n_init: int | str = "auto",
         verbose: int = 0,
         copy_x: bool = True,
         algorithm: str = "lloyd",
+        **options: Any,
     ) -> None:
         self.n_clusters, self.max_clusters = n_clusters, max_clusters
         self.metric, self.scale = metric, scale
-        self.medoids, self.candidates, self.outliers = medoids, candidates, outliers
         self.epsilon, self.dtype, self.min_rows = epsilon, dtype, min_rows
         self.weight_unit, self.random_state = weight_unit, random_state
-        self.init, self.max_iter, self.tol = init, max_iter, tol
+        self.init = init
         self.n_init, self.verbose, self.copy_x, self.algorithm = n_init, verbose, copy_x, algorithm
+        for option in _OPTIONS:
+            setattr(self, option.name, options.get(option.name, option.default))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an earlier release pickled lacks the parameters that have come since."""
+        super().__setstate__(type(self)().get_params() | state)
+        if self.__sklearn_is_fitted__() and self._fitted.settings is None:
+            self._fitted.settings = deepcopy(self._settings())
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> KMedian:
         """Clusters a table from scratch.
@@ -141,7 +144,8 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
             The estimator.
 
         Raises:
-            ValueError: If a parameter or a row is invalid. The estimator is then as it was.
+            ValueError: If a parameter or a row is invalid, or a parameter that shapes the sketch
+                has changed since the first batch. The estimator is then as it was.
         """
         self._fitted = self._changed(*self._checked(X, sample_weight, copy=True), 1)
         return self
@@ -160,7 +164,11 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
             ValueError: If a row is invalid, or more is taken out than was put in. The estimator
                 is then as it was.
         """
-        check_is_fitted(self)
+        if self._state().is_weighted and sample_weight is None:
+            warn(
+                "Rows were fitted with weights, but these are forgotten with a weight of 1 each. "
+                "Pass the sample_weight that they were fitted with."
+            )
         self._fitted = self._changed(*self._checked(X, sample_weight, copy=True), -1)
         return self
 
@@ -193,7 +201,7 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         solution = self.solution_
         space = space_for(solution)
         centers, metric = space.embed(solution.centers), space.metric(solution.metric)
-        blocks = Reading(self._checked(X)[0], rules_for(solution))
+        blocks = HeldTable(self._checked(X)[0], rules_for(solution))
         rulers = (Ruler(space.embed(block.rows), metric, centers) for block in blocks)
         return np.vstack([ruler.table(centers).T for ruler in rulers])
 
@@ -288,6 +296,7 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         """The state once the rows are added or taken out. A refusal leaves the old state whole."""
         old = vars(self).get("_fitted")
         sketch = Sketch(self._new_spec(rows, weights)) if old is None else old.sketch
+        settings = deepcopy(self._settings()) if old is None else self._unchanged(old)
         request = self._request(sketch.spec)
         counts = sign if weights is None else sign * weights
 
@@ -304,46 +313,52 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
                 "That would forget more rows than were fitted. Pass only rows that were, with the "
                 "weights that they had."
             )
-        return Fitted(sketch, request, (rows, weights), old and old.latest_centers)
+        is_weighted = sign < 0 or (weights is not None and bool((weights != 1).any()))
+        is_weighted &= old is None or old.is_weighted
+        earlier = old and old.latest_centers
+        return Fitted(sketch, request, (rows, weights), earlier, settings, is_weighted, sign < 0)
+
+    def _settings(self) -> dict[str, Any]:
+        """The parameters that shape a sketch, by the spec's names for them."""
+        seed = int(self.random_state) if isinstance(self.random_state, Integral) else None
+        return {name: getattr(self, name, None) for name in SPEC_FIELDS} | {"seed": seed}
+
+    def _unchanged(self, fitted: Fitted) -> dict[str, Any]:
+        """The first batch's settings, once today's are seen to make the same sketch."""
+        first, spec = fitted.settings or {}, fitted.sketch.spec
+        for name, value in self._settings().items():
+            same: tuple[Any, Any] = first.get(name), getattr(spec, name)
+            if not any(np.array_equal(value, it) for it in same):
+                raise CoresetError(
+                    f"{'random_state' if name == 'seed' else name} was {first.get(name)!r:.60} for "
+                    f"the first batch, and is now {value!r:.60}. It shapes the sketch, so set it "
+                    "back, or call fit to start again."
+                )
+        return first
 
     def _new_spec(self, rows: Any, weights: Floats | None) -> SketchSpec:
-        dim, space, scale = rows.shape[1], space_for_metric(self.metric), self.scale
-        if isinstance(scale, str):
-            survey = ScaleSurvey(scale)
-            for block in Reading(rows, RowRules(weight_unit=None), counts=weights):
-                survey.add(block.rows, block.counts)
-            scale = survey.proposal()
-        most = AUTO_MAX_K if is_auto(self.n_clusters) else self.n_clusters
-        seed = self.random_state
-        return SketchSpec(
-            dim,
-            as_count(most, "n_clusters") if self.max_clusters is None else self.max_clusters,
-            seed=int(
-                seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1)
-            ),
-            epsilon=self.epsilon,
-            columns=getattr(self, "feature_names_in_", None),
-            dtype=self.dtype or dtype_for(space, dim, medoids=self.medoids),
-            space=space,
-            scale=scale,
-            weight_unit=1 if self.weight_unit is None else self.weight_unit,
-            min_rows=self.min_rows,
+        settings = self._settings()
+        if settings["seed"] is None:
+            settings["seed"] = int(check_random_state(self.random_state).randint(2**31 - 1))
+        k = self.n_clusters if is_auto(self.n_clusters) else as_count(self.n_clusters, "n_clusters")
+        proposal = Proposal(
+            k, self.max_clusters, self.metric, self.medoids, "max_clusters", **settings
         )
+        shape = rows.shape[1], tuple(getattr(self, "feature_names_in_", ())) or None
+        table = HeldTable(rows, RowRules(), counts=weights)
+        return proposal.measured(table, proposal.spec(*shape)).spec(*shape)
 
-    def _request(self, spec: SketchSpec) -> dict[str, Any]:
-        """The arguments of `Coreset.solve`, checked before any row is added."""
-        rules = RowRules(spec.dim, spec.columns)
-        init = None if isinstance(self.init, str) else self.init
-        sites, start = (
-            None if given is None else all_rows(given, rules, name)
-            for name, given in [("candidates", self.candidates), ("init", init)]
-        )
-        options = {name: getattr(self, name) for name in ("medoids", "outliers", "max_iter", "tol")}
-        k, metric = self.n_clusters, self.metric
-        check_request(k, metric, space_of(spec), candidates=sites, dtype=spec.dtype, **options)
+    def _request(self, spec: SketchSpec) -> Request:
+        """It is checked before any row is added."""
+        k, rules = self.n_clusters, RowRules(spec.dim, spec.columns)
+        options = {option.name: getattr(self, option.name) for option in _OPTIONS}
+        start = None if isinstance(self.init, str) else self.init
+        request = Request(k, self.metric, initial_centers=start, **options)
+        request = request.with_tables(lambda table, name: all_rows(table, rules, name))
+        request.check(space_of(spec), spec.dtype)
         if not is_auto(k) and as_count(k, "n_clusters") > spec.k:
             raise CoresetError(
                 f"n_clusters={k} is above the {spec.k} that the sketch is sized for. Raise "
                 "max_clusters, and fit again."
             )
-        return {"k": k, "metric": metric, "candidates": sites, "initial_centers": start, **options}
+        return request

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from spark_coreset.clustering.matching import renumbered
-from spark_coreset.clustering.solution import Solution, labelled, rules_for
+from spark_coreset.clustering.request import Request
+from spark_coreset.clustering.solution import Solution, labelled_blocks, rules_for
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.support.arrays import Floats, Ints
-from spark_coreset.tables.read import Reading
+from spark_coreset.tables.read import HeldTable
 
 
 @dataclass
@@ -20,14 +19,17 @@ class Fitted:
     """Solving waits until an answer is asked for, so a loop of `partial_fit` pays for it once."""
 
     sketch: Sketch
-    request: dict[str, Any]  # the arguments of `Coreset.solve`
+    request: Request
     last_batch: tuple[Any, Floats | None] | None  # its rows and weights, until they are labelled
     earlier: Floats | None = None  # the centres whose numbers are to be kept
+    settings: dict[str, Any] | None = None  # the parameters that shaped the sketch
+    is_weighted: bool = False  # whether every batch that was added had weights
+    has_forgotten: bool = False  # whether the last batch was taken out
     _measured: tuple[Ints, float] | None = field(default=None, init=False)
 
     @cached_property
     def solution(self) -> Solution:
-        return renumbered(self.sketch.coreset().solve(**self.request), self.earlier)[0]
+        return renumbered(self.sketch.coreset()._solved(self.request), self.earlier)[0]
 
     @property
     def latest_centers(self) -> Floats | None:
@@ -37,16 +39,27 @@ class Fitted:
     def labels_and_cost(self) -> tuple[Ints, float]:
         """Those of the last batch, which is then let go."""
         if self._measured is None:
+            solution = self.solution
             assert self.last_batch is not None
-            self._measured, self.last_batch = measured(self.solution, *self.last_batch), None
+            self._measured, self.last_batch = measured(solution, *self.last_batch), None
         return self._measured
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle must not hold forgotten rows, nor earlier centres, which may lie on them."""
+        if not self.has_forgotten:
+            return vars(self)
+        if self.sketch.count:
+            self.labels_and_cost()
+        return vars(self) | {"last_batch": None, "earlier": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(state["request"], dict):  # as an earlier release kept it
+            self.request = Request(**state["request"])
 
 
 def measured(solution: Solution, rows: Any, weights: Floats | None) -> tuple[Ints, float]:
     """Each row's cluster, and what the rows pay. An outlier has the label −1, and pays nothing."""
-    parts = [labelled(solution, block.rows) for block in Reading(rows, rules_for(solution))]
-    distances, labels = map(np.concatenate, zip(*parts, strict=True))
+    labels, distances, _ = labelled_blocks(solution, HeldTable(rows, rules_for(solution)))
     distances[labels < 0] = 0
-    return labels.astype(np.int32), float(
-        distances.sum() if weights is None else distances @ weights
-    )
+    return labels, float(distances.sum() if weights is None else distances @ weights)

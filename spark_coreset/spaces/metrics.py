@@ -69,6 +69,12 @@ class Metric:
             return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1))
         return chords
 
+    def chord(self, length: float) -> float:
+        """A length in the user's units, as one between vectors. Only kilometres differ."""
+        if self.sphere != "haversine":
+            return length
+        return 2 * math.sin(min(length / EARTH_RADIUS, math.pi) / 2)
+
     def between(self, points: Rows, others: Rows) -> Floats:
         """The distance from each point to the other in its row, or to a single other."""
         offsets = np.subtract(points, others, dtype=np.float64)

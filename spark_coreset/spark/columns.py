@@ -9,10 +9,11 @@ from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as F
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.sketches.spec import SketchSpec, checked_spec
+from spark_coreset.sketches.spec import SketchSpec, checked_spec, space_of
 from spark_coreset.tables.features import wrong_width
 from spark_coreset.tables.names import Names
-from spark_coreset.tables.roles import ColumnRoles, Features, choose_roles, skips
+from spark_coreset.tables.reading import Reading
+from spark_coreset.tables.roles import ColumnRoles, choose_roles
 from spark_coreset.tables.sources import is_spark_frame
 
 _NUMBERS = (types.NumericType, types.BooleanType)
@@ -33,7 +34,7 @@ def names_of(df: DataFrame) -> Names:
     if not is_spark_frame(df):
         raise CoresetError(
             f"A Spark DataFrame is needed, not a {type(df).__name__}. For arrays and pandas "
-            "frames, use Sketch(spec).insert(...)."
+            "frames, use the estimator spark_coreset.sklearn.KMedian, or Sketch(spec).insert(...)."
         )
     return Names(df.schema.names)
 
@@ -44,19 +45,10 @@ def resolve(df: DataFrame, name: str) -> str:
     return names.labels[names.position(name)]
 
 
-def column_roles(
-    df: DataFrame,
-    features: Features,
-    op: str | None,
-    weight: str | None,
-    handle_invalid: str = "error",
-    **options: Any,
-) -> ColumnRoles:
+def column_roles(df: DataFrame, reading: Reading, **options: Any) -> ColumnRoles:
     """`choose_roles`, which takes the `options`, with a check of the columns' types."""
     names = names_of(df)
-    roles, positions = choose_roles(
-        names, features, op, weight, skip_invalid=skips(handle_invalid), **options
-    )
+    roles, positions = choose_roles(names, reading, **options)
     needs = [_FEATURE] * len(roles.features) + [_OP] * bool(roles.op) + [_WEIGHT]
     fields = df.schema.fields
     for field, (is_allowed, rule) in zip((fields[at] for at in positions), needs, strict=False):
@@ -67,9 +59,10 @@ def column_roles(
     return roles
 
 
-def spec_roles(df: DataFrame, spec: SketchSpec, *reading: Any, **options: Any) -> ColumnRoles:
-    """`column_roles`, with the features matched to the spec's columns and width."""
-    roles = column_roles(df, *reading, known=checked_spec(spec).columns, **options)
+def spec_roles(df: DataFrame, spec: SketchSpec, *arguments: Any, **options: Any) -> ColumnRoles:
+    """`column_roles` for the `arguments` of `Reading.of`, matched to the spec."""
+    options |= {"known": checked_spec(spec).columns, "is_places": space_of(spec).is_places}
+    roles = column_roles(df, Reading.of(*arguments), **options)
     require_width(df, roles, spec.dim)
     return roles
 

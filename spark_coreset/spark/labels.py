@@ -6,13 +6,13 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as F
 
-from spark_coreset.clustering.solution import Solution, labelled, rules_for, space_for
-from spark_coreset.spark.columns import is_scalar, quoted, require_width
+from spark_coreset.clustering.solution import Solution, rules_for
+from spark_coreset.engines.labels import labelled_batch
+from spark_coreset.spark.columns import is_scalar, quoted
 from spark_coreset.tables.checker import RowChecker
 from spark_coreset.tables.roles import ColumnRoles
 
@@ -31,7 +31,6 @@ def with_labels(
     distance: str | None = None,
 ) -> DataFrame:
     """`df` with whichever of the two columns has a name. A skipped row gets nulls."""
-    require_width(df, roles, solution.centers.shape[1])
     schema = df.schema
     features = [_plain_feature(name, schema[name].dataType) for name in roles.features]
     columns, kinds = zip(*features, strict=True)
@@ -52,18 +51,11 @@ def with_labels(
 def _label(
     roles: ColumnRoles, solution: Solution, with_distances: bool, columns: Sequence[pa.Array]
 ) -> pa.Array:
-    length, space = len(columns[0]), space_for(solution)
-    labels, distances = np.zeros(length, np.int32), np.zeros(length)
-    checker, skipped = RowChecker(roles, rules_for(solution)), np.ones(length, bool)
-    for block in checker.check(columns):
-        kept = checker.tally.seen - len(block.kept) + np.flatnonzero(block.kept)
-        skipped[kept] = False
-        if with_distances or solution.outlier_radius is not None:
-            distances[kept], labels[kept] = labelled(solution, block.rows)
-        else:
-            labels[kept] = space.owners(block.rows, solution.centers, solution.metric)
-    checker.tally.raise_if_failed()
-    mask = skipped if skipped.any() else None
+    checker = RowChecker(roles, rules_for(solution))
+    labels, distances, signs = labelled_batch(
+        solution, checker, columns, with_distances=with_distances
+    )
+    mask = None if signs.all() else signs == 0
     if not with_distances:
         return pa.array(labels, mask=mask)
     fields = [pa.array(values, mask=mask) for values in (labels, distances)]

@@ -10,22 +10,24 @@ from typing import Any
 import numpy as np
 
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.opening import open_table
 from spark_coreset.sketches.builder import Built
-from spark_coreset.sketches.sketch import Sketch, add_reading, relabelled, units_of
+from spark_coreset.sketches.sketch import Sketch, add_table, relabelled, units_of
 from spark_coreset.sketches.spec import SketchSpec, differences, rules_of
-from spark_coreset.store.manifest import Event
+from spark_coreset.store.manifest import Event, Holdings
 from spark_coreset.support.sealed import digest
 from spark_coreset.tables.names import Names, in_order_of
 from spark_coreset.tables.operations import OP_NAMES
-from spark_coreset.tables.read import Reading
-from spark_coreset.tables.roles import ColumnRoles, Features, skips
-from spark_coreset.tables.sources import is_spark_frame
+from spark_coreset.tables.read import HeldTable
+from spark_coreset.tables.reading import Reading
+from spark_coreset.tables.table import Table
 
 
 @dataclass(frozen=True)
 class Batch:
     built: Built
     features: tuple[str, ...] | None  # the columns that it was read from, where they have names
+    reading: Reading | None = None  # how it was read, unless it came as a sketch
     unread_op: str | None = None  # an unused column with a name such as `op`
 
     @cached_property
@@ -50,6 +52,11 @@ class Batch:
             )
         return self
 
+    def contradiction(self, contents: Holdings) -> str | None:
+        """How its rows count differently from the store's, if at all."""
+        saved = contents.reading if self.built.is_weighted else contents.table_reading
+        return self.reading.contradiction(saved) if self.reading else None
+
     def labelled_as(self, spec: SketchSpec) -> Batch:
         return replace(self, built=self.built._replace(sketch=relabelled(self.built.sketch, spec)))
 
@@ -60,52 +67,28 @@ class Batch:
         return Batch(Built(sketch, max(net, 0), max(-net, 0), 0), None)
 
 
-@dataclass(frozen=True)
-class Columns:
-    """How to read a table: the arguments of `sketch_dataframe`."""
-
-    features: Features = None
-    op: str | None = None
-    weight: str | None = None
-    handle_invalid: str = "error"
-
-    def __post_init__(self) -> None:
-        skips(self.handle_invalid)
-
-    def sketch(self, changes: Any, spec: SketchSpec, recorded: tuple[str, ...] | None) -> Batch:
-        """`recorded` are the columns that earlier batches were read from."""
-        if isinstance(changes, Sketch):
-            if self != Columns():
-                raise CoresetError(
-                    "features, op, weight and handle_invalid describe a table's columns, but the "
-                    "changes are a Sketch. Leave them out."
-                )
-            return Batch.of_sketch(changes)
-        known, given = recorded or spec.columns, vars(self)
-        if recorded and self.features is not None:
-            named = [self.features] if isinstance(self.features, str) else self.features
-            require_same_columns(recorded, in_order_of(recorded, named))
-        if is_spark_frame(changes):
-            from spark_coreset.spark.aggregate.dataframe import build_sketch
-            from spark_coreset.spark.columns import column_roles, names_of
-
-            roles = column_roles(changes, **given, known=known)
-            built = build_sketch(changes, spec, roles)
-            return Batch(built, roles.features, _unread_op(names_of(changes), roles))
-        sketch = Sketch(spec)
-        reading = Reading(
-            changes, rules_of(spec)._replace(columns=known), **given, what="The batch"
-        )
-        add_reading(sketch, reading)
-        tally = reading.tally
-        built = Built(sketch, tally.added, tally.removed, tally.skipped, tally.invalid_deletes)
-        if reading.names is None:
-            return Batch(built, None)
-        return Batch(built, reading.roles.features, _unread_op(reading.names, reading.roles))
+def opened(changes: Any, reading: Reading, spec: SketchSpec, saved: Reading) -> Table:
+    """A table for the store, read as earlier batches were but for what `reading` says."""
+    if saved.columns and reading.columns is not None:
+        require_same_columns(saved.columns, in_order_of(saved.columns, reading.columns))
+    rules = rules_of(spec)._replace(columns=saved.columns or spec.columns)
+    return open_table(changes, rules, reading.or_else(saved), "The batch")
 
 
-def _unread_op(names: Names, roles: ColumnRoles) -> str | None:
-    if roles.op or roles.weight:
+def batch_of(table: Any, spec: SketchSpec) -> Batch:
+    """Sketches what `opened` gave."""
+    if isinstance(table, HeldTable):
+        add_table(sketch := Sketch(spec), table)
+        built = Built.of(sketch, table.tally)
+    else:
+        built = table.sketch(spec)
+    features = None if table.names is None else table.roles.features
+    return Batch(built, features, table.reading, _unread_op(table))
+
+
+def _unread_op(table: Table) -> str | None:
+    names, roles = table.names, table.roles
+    if names is None or roles.op or roles.weight or table.reading.op == "":
         return None
     used = Names(roles.features)
     return next((name for name in OP_NAMES if name in names and name not in used), None)

@@ -5,7 +5,8 @@ commit. Both are immutable, so a run that is repeated, or that died before it sa
 gets the same answer again. The next commit inherits the saved centres, or else the same old ones.
 
 In format 2 a file of centres is a whole solution. Format 1 has only their coordinates, so the
-solution goes in a file beside it, which counts only while the two agree.
+solution goes in a file beside it, which counts only while the two agree. In format 2 that file is
+empty. In both, it shows that centres were saved, should they go missing.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.solution import (
     Solution,
-    labelled,
+    request_of,
     solution_from_bytes,
     solution_to_bytes,
 )
@@ -31,10 +32,9 @@ from spark_coreset.store.log import Draft, VersionLog
 from spark_coreset.store.manifest import BESIDE, Blob, Holdings, Manifest
 from spark_coreset.store.records import DamageError, seal, unseal
 from spark_coreset.support.arrays import Floats
-from spark_coreset.support.limits import MAX_SPEC_BYTES
 
 _BYTES_A_NUMBER = 32  # more than JSON takes for a float64 and its separator
-_MOST_OUTLIERS = 0.49
+_MOST_REQUEST_BYTES = 2**30  # a request holds its candidates
 
 
 class Solved(NamedTuple):
@@ -45,6 +45,7 @@ class Solved(NamedTuple):
 def save_solution(log: VersionLog, manifest: Manifest, solution: Solution) -> None:
     files = _encoded(Solved(solution.centers, solution), manifest.contents.spec)
     # A later version's clean-up may take a file as it is written. It is then of no use anyway.
+    files.setdefault(BESIDE, b"")
     with log.plain_errors(), suppress(FileNotFoundError):
         for suffix, data in files.items():
             log.folder.write(f"data/{manifest.centers_name}{suffix}", data)
@@ -71,10 +72,11 @@ def put_centers(draft: Draft, solved: Solved, spec: SketchSpec) -> Blob:
 
 
 def named(solution: Solution, contents: Holdings) -> Solution:
-    """Where the spec names no columns, those that the batches had. Not in format 1, whose
-    solutions were released as matching frames by position."""
+    """With the store's reading. Where the spec names no columns, it gets those that the batches
+    had, but not in format 1, whose solutions were released as matching frames by position."""
     is_named = solution.columns or format_of(contents.spec) == 1
-    return solution if is_named else replace(solution, columns=contents.labels())
+    columns = solution.columns if is_named else contents.labels()
+    return replace(solution, columns=columns, _reading=contents.table_reading)
 
 
 def measured(centers: Floats, coreset: Coreset) -> Solution:
@@ -85,25 +87,38 @@ def measured(centers: Floats, coreset: Coreset) -> Solution:
 
 
 def solved_afresh(solved: Solved, coreset: Coreset) -> Solution:
-    """A solution of the same kind that owes nothing to deleted rows, on which a centre may lie."""
+    """The answer to the same request that owes nothing to deleted rows, where centres may lie."""
     old = solved.solution or measured(solved.centers, coreset)
-    if old.sites is not None:  # the centres are given sites, and not rows
+    if old.sites is not None and old._request is None:  # given sites, whose rivals are unknown
         return old
-    beyond = coreset.weights[labelled(old, coreset.points)[1] < 0].sum() / coreset.weights.sum()
-    outliers = float(np.clip(beyond, 0, _MOST_OUTLIERS))
-    new = coreset.solve(len(old.centers), old.metric, medoids=old.medoids, outliers=outliers)
+    new = coreset._solved(request_of(old))
     return renumbered(replace(new, columns=old.columns), old.centers)[0]
 
 
 def _saved(log: VersionLog, manifest: Manifest) -> Solved | None:
     name = f"data/{manifest.centers_name}"
     try:
-        return _decoded(log, _read(log, name, manifest), name, manifest)
-    except FileNotFoundError:
-        return None
+        # Asked first, because it is written last.
+        was_saved = _exists(log, name + BESIDE)
+        try:
+            return _decoded(log, _read(log, name, manifest), name, manifest)
+        except FileNotFoundError:
+            if was_saved and log.is_retained(manifest):
+                raise DamageError(f"{name} is missing") from None
+            return None
     except DamageError as damage:
         _warn_of(damage, log, "cluster numbers follow the centres before those")
         return None
+
+
+def _exists(log: VersionLog, name: str) -> bool:
+    try:
+        log.folder.read(name, 0)
+    except FileNotFoundError:
+        return False
+    except DamageError:  # it is longer than nothing
+        pass
+    return True
 
 
 def _encoded(solved: Solved, spec: SketchSpec) -> dict[str, bytes]:
@@ -157,12 +172,12 @@ def _solution(data: bytes, name: str) -> Solution:
 
 def _read(log: VersionLog, name: str, manifest: Manifest) -> bytes:
     spec = manifest.contents.spec
-    return log.folder.read(name, spec.k * (spec.dim + 2) * _BYTES_A_NUMBER + MAX_SPEC_BYTES)
+    return log.folder.read(name, spec.k * (spec.dim + 2) * _BYTES_A_NUMBER + _MOST_REQUEST_BYTES)
 
 
 def _warn_of(damage: DamageError, log: VersionLog, consequence: str) -> None:
     """Centres can be solved again, so their loss must not stop a batch."""
     warn(
-        f"In the store at {log.folder.location}, {damage}, so {consequence}. Delete that file, or "
-        "solve again, to silence this."
+        f"In the store at {log.folder.location}, {damage}, so {consequence}. Solve again to "
+        "silence this."
     )

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING
 from spark_coreset.engines.delta.table import EXPIRED, REBUILD, DeltaRows, DeltaTable
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.discovery import is_delta
-from spark_coreset.store.batch import Batch, Columns
+from spark_coreset.store.annex import WEIGHTED_BY
+from spark_coreset.store.batch import Batch
 from spark_coreset.store.log import ATTEMPTS, Draft
 from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.results import Update
 from spark_coreset.store.writer import Writer
 from spark_coreset.tables.names import Names
+from spark_coreset.tables.reading import Reading
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
-
-_WEIGHTED = ", weighted by "
 
 
 def open_table(spark: SparkSession | None, name: str) -> DeltaTable:
@@ -46,7 +46,7 @@ def session_if_needed(name: str) -> SparkSession | None:
 
 
 def follow(
-    writer: Writer, spark: SparkSession | None, name: str, columns: Columns, *, rebuild: bool
+    writer: Writer, spark: SparkSession | None, name: str, asked: Reading, *, rebuild: bool
 ) -> Update:
     for _ in range(ATTEMPTS):
         head = writer.head()
@@ -55,10 +55,10 @@ def follow(
                 "A store that follows a table holds all of that table, so it cannot have a "
                 "window. Leave the window out, or delete old rows from the table."
             )
-        table = open_table(spark, name)
+        table, reading = open_table(spark, name), _settled(asked, head)
         if head is None or rebuild:
-            event, batch, position = _read_snapshot(writer, table, columns)
-        elif news := _read_changes(writer, head, table, columns):
+            event, batch, position = _read_snapshot(writer, table, reading)
+        elif news := _read_changes(writer, head, table, reading):
             event, batch, position = news
         else:
             return Update.of(head, applied=False)
@@ -70,19 +70,19 @@ def follow(
 
 
 def read_as_stored(
-    writer: Writer, base: Manifest, table: DeltaTable, columns: Columns
+    writer: Writer, base: Manifest, table: DeltaTable, reading: Reading
 ) -> tuple[Batch, int]:
     """The table and its version: the one that the store has reached, or else the newest."""
     last, version = base.contents.table, table.newest_commits(1)[0].version
     if last:
         _require_same_table(table, last, version)
-        weight = last.fingerprint.partition(_WEIGHTED)[2]
-        version, columns = last.offset, replace(columns, weight=columns.weight or weight or None)
+        version = last.offset
+    reading = _settled(reading, base) if last else reading
     with table.explaining_faults(None, version):
-        rows = table.snapshot(version, _wanted(writer, base, columns))
+        rows = table.snapshot(version, _wanted(writer, base, reading))
         if last:
-            _require_same_columns(table, rows, base, columns)
-        return writer.sketch(rows.table, columns), version
+            _require_same_columns(table, rows, base, reading)
+        return writer.sketch(rows.table, reading, base), version
 
 
 def _commit(
@@ -101,18 +101,18 @@ def _commit(
 
 
 def _read_snapshot(
-    writer: Writer, table: DeltaTable, columns: Columns
+    writer: Writer, table: DeltaTable, reading: Reading
 ) -> tuple[Event, Batch, Position]:
     _require_feed(table, then="Then run again.")
     version = table.newest_commits(1)[0].version
-    rows = table.snapshot(version, _wanted(writer, writer.head(), columns))
-    batch = writer.sketch(rows.table, columns)
-    position = Position(table.id, version, _fingerprint(rows, batch.features or (), columns))
+    rows = table.snapshot(version, _wanted(writer, writer.head(), reading))
+    batch = writer.sketch(rows.table, reading)
+    position = Position(table.id, version, _fingerprint(rows, batch.features or (), reading))
     return batch.event("snapshot", f"delta:{version}"), batch, position
 
 
 def _read_changes(
-    writer: Writer, head: Manifest, table: DeltaTable, columns: Columns
+    writer: Writer, head: Manifest, table: DeltaTable, reading: Reading
 ) -> tuple[Event, Batch, Position] | None:
     last = head.contents.table
     if last is None:
@@ -129,34 +129,41 @@ def _read_changes(
     if commits[-1].version > first:
         raise table.gap(first, newest, EXPIRED)
 
-    wanted = _wanted(writer, head, columns)
+    wanted = _wanted(writer, head, reading)
     used = Names(wanted or ())
     for version, name in table.redefinitions(commits, last.offset):
         if name is None or name in used:
             what = "replaced them all" if name is None else f"dropped or renamed {name!r}"
-            undone = ", and a restore has taken that back" * (version < first)
+            undone = ", and a restore has taken that back" if version < first else ""
             raise _changed(table, f"version {version} {what}{undone}")
 
     with table.explaining_faults(first, newest):
         changes = table.changes(first, newest, wanted)
-        _require_same_columns(table, changes, head, columns)
-        batch = writer.sketch(changes.table, replace(columns, op="_change_type"))
+        _require_same_columns(table, changes, head, reading)
+        batch = writer.sketch(changes.table, replace(reading, op="_change_type"))
     return batch.event("changes", f"delta:{first}-{newest}"), batch, replace(last, offset=newest)
 
 
-def _wanted(writer: Writer, head: Manifest | None, columns: Columns) -> list[str] | None:
-    given = [columns.features] if isinstance(columns.features, str) else columns.features
-    features = (head and head.contents.features) or given or writer.spec_of(head).columns
-    return [*features, *filter(None, [columns.weight])] if features else None
+def _wanted(writer: Writer, head: Manifest | None, reading: Reading) -> list[str] | None:
+    saved = head.contents.reading if head else Reading()
+    features = saved.columns or reading.columns or writer.spec_of(head).columns
+    others = reading.or_else(saved)
+    return [*features, *filter(None, [others.op, others.weight])] if features else None
 
 
-def _fingerprint(rows: DeltaRows, features: Sequence[str], columns: Columns) -> str:
+def _settled(reading: Reading, head: Manifest | None) -> Reading:
+    """A followed table has no op column, and must have the weight column that the store has."""
+    saved = head.contents.reading if head else None
+    return replace(replace(reading, op="").or_else(saved), optional=())
+
+
+def _fingerprint(rows: DeltaRows, features: Sequence[str], reading: Reading) -> str:
     """A delete cancels its insert only if the same columns are read in the same way."""
     names = Names(rows.types)
-    used = [*features, *filter(None, [columns.weight])]
+    used = [*features, *filter(None, [reading.weight])]
     spelled = [names.labels[names.position(name)] for name in used]
     text = ", ".join(f"{name.casefold()} {rows.types[name]}" for name in spelled[: len(features)])
-    return text + _WEIGHTED + spelled[-1].casefold() if columns.weight else text
+    return text + WEIGHTED_BY + spelled[-1].casefold() if reading.weight else text
 
 
 def _require_same_table(table: DeltaTable, last: Position, newest: int) -> None:
@@ -169,14 +176,14 @@ def _require_same_table(table: DeltaTable, last: Position, newest: int) -> None:
 
 
 def _require_same_columns(
-    table: DeltaTable, rows: DeltaRows, head: Manifest, columns: Columns
+    table: DeltaTable, rows: DeltaRows, head: Manifest, reading: Reading
 ) -> None:
     features, last, names = head.contents.features or (), head.contents.table, Names(rows.types)
     assert last is not None
-    for name in [*features, *filter(None, [columns.weight])]:
+    for name in [*features, *filter(None, [reading.weight])]:
         if name not in names:
             raise _changed(table, f"{name!r} is gone")
-    if (types := _fingerprint(rows, features, columns)) != last.fingerprint:
+    if (types := _fingerprint(rows, features, reading)) != last.fingerprint:
         raise _changed(table, f"they were ({last.fingerprint}) and are now ({types})")
 
 

@@ -18,10 +18,12 @@ import secrets
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
 from datetime import datetime, timezone
 from typing import TypeVar
 
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.store.annex import read_annex, released_annex
 from spark_coreset.store.folders import Folder
 from spark_coreset.store.manifest import (
     BESIDE,
@@ -32,7 +34,7 @@ from spark_coreset.store.manifest import (
     Holdings,
     Manifest,
 )
-from spark_coreset.store.records import DamageError, unseal
+from spark_coreset.store.records import DamageError, seal, unseal
 from spark_coreset.support.sealed import digest
 
 T = TypeVar("T")
@@ -90,7 +92,7 @@ class VersionLog:
                 try:
                     if not number:
                         self._require_unused()
-                    return reader(self._manifest(number) if number else None)
+                    return reader(self.annexed(self._manifest(number)) if number else None)
                 except (OSError, DamageError):
                     if self._newest() == number:
                         raise
@@ -104,6 +106,19 @@ class VersionLog:
             if parent.lineage[:1] != child.lineage[1:2]:
                 raise DamageError(f"version {number} is not the parent of version {child.number}")
             yield (child := parent)
+
+    def annexed(self, manifest: Manifest) -> Manifest:
+        """The version with its annex, which `lineage` does not read."""
+        annex = read_annex(self.folder, manifest.number, manifest.lineage)
+        if annex is None:
+            self._manifest(manifest.number)  # raises if it was clean-up that took the annex
+            followed = manifest.contents.table
+            annex = released_annex(self.folder, followed.fingerprint if followed else "")
+        return replace(manifest, contents=replace(manifest.contents, annex=annex))
+
+    def is_retained(self, manifest: Manifest) -> bool:
+        """Clean-up removes a version before its files, so it has taken none of a retained one."""
+        return manifest.number in self._numbers()
 
     def load(self, blob: Blob) -> bytes:
         name = f"data/{blob.name}"
@@ -133,6 +148,7 @@ class VersionLog:
             if outcome is None:
                 assert head is not None
                 return head, None
+            draft.put("annex", seal(asdict(outcome[1].annex)))
             self._probe(draft)
         except BaseException:
             draft.discard()
@@ -206,7 +222,8 @@ class VersionLog:
                 self.folder.remove(f"versions/{number:010d}")
         used = set()
         for manifest in self.lineage(head):
-            used |= {manifest.centers_name, *(blob.name for blob in manifest.contents.blobs())}
+            used |= {manifest.centers_name, manifest.annex_name}
+            used |= {blob.name for blob in manifest.contents.blobs()}
         for name, number in self._data_files().items():
             # Centres may be on their way to their place, under a longer name.
             in_flight = number == head.number and name.startswith(head.centers_name)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 from spark_coreset.sketches.spec import SketchSpec, format_of
+from spark_coreset.store.annex import Annex, annex_name
 from spark_coreset.store.records import seal
 from spark_coreset.support import limits
 from spark_coreset.tables.names import list_labels
+from spark_coreset.tables.reading import Reading
 
 #: Room for the longest spec, its columns again as features, and the longest window.
 MAX_MANIFEST_BYTES = 2 * limits.MAX_SPEC_BYTES + 2**22
@@ -55,10 +57,21 @@ class Holdings:
     window: int | None = None
     window_batches: tuple[Blob, ...] = ()
     earlier_centers: Blob | None = None
+    annex: Annex = field(default=Annex(), compare=False, metadata={"stored": False})
 
     def __post_init__(self) -> None:
         if len(self.window_batches) > (self.window or 0) or self.window == 0:
             raise ValueError("its window does not hold its batches")
+
+    @property
+    def reading(self) -> Reading:
+        """How the batches so far were read."""
+        return replace(self.annex.reading, columns=self.features)
+
+    @property
+    def table_reading(self) -> Reading:
+        """How the table itself is read. A column of mere signs belongs only to its changes."""
+        return self.reading if self.annex.is_weighted else replace(self.reading, weight=None)
 
     def labels(self) -> tuple[str, ...] | None:
         """A name for each of a row's values, if the spec or the batches tell."""
@@ -104,7 +117,12 @@ class Manifest:
         """Where the centres solved for this version go. They come after its commit, if at all."""
         return f"{self.number:010d}-{self.lineage[0]}.centers"
 
+    @property
+    def annex_name(self) -> str:
+        return annex_name(self.number, self.lineage[0])
+
     def to_bytes(self) -> bytes:
         fields = asdict(self)
+        del fields["contents"]["annex"]
         fields["contents"]["spec"] = self.contents.spec.to_dict()
         return seal(fields, format_of(self.contents.spec))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import re
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -21,7 +21,6 @@ STORE_FORMAT = 2  # the newest; a store is written in the oldest that can hold i
 
 _MAGIC = b"spark-coreset-store"
 _HEADER = re.compile(_MAGIC + rb" ([1-9][0-9]{0,8}) ([^\n]*)\n")
-_field_types = cache(get_type_hints)
 
 
 class DamageError(Exception):
@@ -65,8 +64,16 @@ def _as(kind: Any, value: Any) -> Any:
     if kind is SketchSpec:
         return SketchSpec.from_dict(value)
     if expected is dict:
-        fields = _field_types(kind)
-        if value.keys() != fields.keys():
-            raise ValueError(f"the fields {sorted(value.keys() ^ fields.keys())} are unexpected")
-        return kind(**{name: _as(fields[name], item) for name, item in value.items()})
+        types = _field_types(kind)
+        if value.keys() != types.keys():
+            raise ValueError(f"the fields {sorted(value.keys() ^ types.keys())} are unexpected")
+        return kind(**{name: _as(types[name], item) for name, item in value.items()})
     return value
+
+
+@cache
+def _field_types(kind: Any) -> dict[str, Any]:
+    hints = get_type_hints(kind)
+    return {
+        each.name: hints[each.name] for each in fields(kind) if each.metadata.get("stored", True)
+    }

@@ -135,9 +135,9 @@ class Verification:
         return self.equal
 
     def __str__(self) -> str:
-        table = "the table" + f" at its version {self.table_version}" * (
-            self.table_version is not None
-        )
+        table = "the table"
+        if self.table_version is not None:
+            table += f" at its version {self.table_version}"
         if self.equal:
             return f"Version {self.version} of the store equals {table}: {self.rows:,} rows."
         about = "" if self.complete else "about "
@@ -145,7 +145,7 @@ class Verification:
             f"Version {self.version} of the store differs from {table}: {about}"
             f"{self.missing_rows:,} row(s) are missing, and {about}{self.extra_rows:,} are extra."
         )
-        return found + f" Version {self.repaired} repairs it." * (self.repaired is not None)
+        return found if self.repaired is None else f"{found} Version {self.repaired} repairs it."
 
     def __repr__(self) -> str:
         return f"<Verification: {self}>"

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from spark_coreset.clustering.matching import renumbered
-from spark_coreset.clustering.solution import Solution
+from spark_coreset.clustering.request import COMMON_OPTIONS, Request
+from spark_coreset.clustering.solution import Solution, refined_on
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store import centers, following, ledger, verifying
-from spark_coreset.store.batch import Batch, Columns
+from spark_coreset.store.batch import Batch, opened
 from spark_coreset.store.folders import open_folder
 from spark_coreset.store.log import Draft, VersionLog
 from spark_coreset.store.manifest import Event, Holdings, Manifest
@@ -21,6 +23,8 @@ from spark_coreset.store.results import Clustering, Update, Verification, Versio
 from spark_coreset.store.streaming import StreamSink
 from spark_coreset.store.writer import Writer
 from spark_coreset.support.arguments import as_count, is_whole
+from spark_coreset.support.keywords import with_keywords
+from spark_coreset.tables.reading import Reading
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -29,10 +33,16 @@ T = TypeVar("T")
 
 MAX_ID_LENGTH = 1_000
 MAX_WINDOW = 10_000
+#: A live table moves on while its store is solved, by at most this share.
+_MOST_CHANGE = 0.05
 
 
 class SketchStore:
     """A folder of immutable versions of one sketch. The first batch creates it.
+
+    It remembers how its rows are read: their features, their op and weight columns, and any values
+    that a command was told mark a missing one. Later calls use these unless they name others, and
+    warn if that makes rows count differently. "" names no column.
 
     Args:
         path: A folder, or a URL that fsspec can open.
@@ -134,8 +144,9 @@ class SketchStore:
             changes: A Spark DataFrame, any table that `Sketch.update` takes, or a `Sketch`.
             batch_id: Names the batch for good. Take it from the data, so that a retry repeats it.
             features: The columns to read. By default they are the store's, or else its spec's.
-            op: A column that says insert or delete. Without one, every row is an insert.
-            weight: A column that says how much each row counts.
+            op: A column that says insert or delete, by default the store's. Without one, every row
+                is an insert.
+            weight: A column that says how much each row counts, by default the store's.
             handle_invalid: "error", or "skip" to leave out rows with a missing value.
 
         Returns:
@@ -147,8 +158,8 @@ class SketchStore:
         """
         batch_id = checked_id("batch id", batch_id)
         if not isinstance(changes, Batch):
-            columns = Columns(features, op, weight, handle_invalid)
-            changes = self._writer.sketch(changes, columns).as_changes()
+            reading = Reading.of(features, op, weight, handle_invalid)
+            changes = self._writer.sketch(changes, reading).as_changes()
         return self._writer.apply(changes, batch_id)
 
     def follow(
@@ -167,7 +178,7 @@ class SketchStore:
             spark: A session that has Delta, or None to read with no Java, through `deltalake`.
             table: The table's path, or with Spark its name in the catalogue.
             features: The columns to read. By default they are the store's, or else its spec's.
-            weight: A column that says how much each row counts.
+            weight: A column that says how much each row counts, by default the store's.
             handle_invalid: "error", or "skip" to leave out rows with a missing value.
             rebuild: Replace what the store holds with a new snapshot. Cluster numbers are kept.
 
@@ -178,8 +189,8 @@ class SketchStore:
             CoresetError: If the feed cannot keep the store equal to the table, as after a gap in
                 it or a change to the features. The store is then unchanged.
         """
-        columns = Columns(features, None, weight, handle_invalid)
-        return following.follow(self._writer, spark, os.fspath(table), columns, rebuild=rebuild)
+        reading = Reading.of(features, None, weight, handle_invalid)
+        return following.follow(self._writer, spark, os.fspath(table), reading, rebuild=rebuild)
 
     def verify(
         self,
@@ -204,8 +215,9 @@ class SketchStore:
                 and the active session reads anything else.
             version: The store's version to compare, by default the newest.
             features: The columns to read. By default they are the store's, or else its spec's.
-            op: A column that says insert or delete. Without one, every row is an insert.
-            weight: A column that says how much each row counts.
+            op: A column that says insert or delete, by default the store's. Without one, every row
+                is an insert.
+            weight: A column that says how much each row counts, by default the store's.
             handle_invalid: "error", or "skip" to leave out rows with a missing value.
 
         Returns:
@@ -215,7 +227,7 @@ class SketchStore:
             CoresetError: If the table cannot be read. With `repair`, also if another writer has
                 committed meanwhile, or the store has a window. The store is then unchanged.
         """
-        columns = Columns(features, op, weight, handle_invalid)
+        reading = Reading.of(features, op, weight, handle_invalid)
         # Before the pass, so that a commit during it is noticed.
         base, stored = self._read(version, lambda found: (found, self._writer.load(found.contents)))
         is_delta, table_version = isinstance(table, str | os.PathLike), None
@@ -224,9 +236,9 @@ class SketchStore:
         if is_delta:
             name = os.fspath(table)
             delta = following.open_table(spark or following.session_if_needed(name), name)
-            table, table_version = following.read_as_stored(self._writer, base, delta, columns)
+            table, table_version = following.read_as_stored(self._writer, base, delta, reading)
         elif not isinstance(table, Batch):
-            table = self._writer.sketch(table, columns)
+            table = self._writer.sketch(table, reading, base)
         return verifying.verify(self._writer, base, stored, table, table_version, repair=repair)
 
     def sink(
@@ -244,8 +256,9 @@ class SketchStore:
         Args:
             checkpoint: The query's `checkpointLocation`.
             features: The columns to read. By default they are the store's, or else its spec's.
-            op: A column that says insert or delete. Without one, every row is an insert.
-            weight: A column that says how much each row counts.
+            op: A column that says insert or delete, by default the store's. Without one, every row
+                is an insert.
+            weight: A column that says how much each row counts, by default the store's.
             handle_invalid: "error", or "skip" to leave out rows with a missing value.
             name: Streams that feed one store each need their own.
 
@@ -256,29 +269,26 @@ class SketchStore:
             CoresetError: If there is neither a store nor a spec to start one with.
         """
         self._writer.spec_of(self._writer.head())  # fail here, and not inside the query
-        columns = Columns(features, op, weight, handle_invalid)
-        return StreamSink(self._writer, columns, os.fspath(checkpoint), checked_id("name", name))
+        reading = Reading.of(features, op, weight, handle_invalid)
+        return StreamSink(self._writer, reading, os.fspath(checkpoint), checked_id("name", name))
 
+    @with_keywords(COMMON_OPTIONS)
     def recluster(
         self,
         k: int | str | None = None,
         metric: str | float | None = None,
         *,
-        medoids: bool = False,
-        candidates: Any = None,
-        outliers: float = 0.0,
         max_k: int | None = None,
+        **options: Any,
     ) -> Clustering:
         """Solves the newest version, starting from the last centres and keeping their numbers.
 
-        The solution is saved, for `solution` to return and for the next version to start from.
+        The solution is saved with what was asked: for `solution` to return, for `purge` to repeat,
+        and for the next version to start from.
 
         Args:
             k: The number of clusters, or "auto" to choose it. By default it is the spec's.
             metric: As for `Coreset.solve`. By default it is the distance of the spec's space.
-            medoids: Make every centre a row of the table.
-            candidates: A table of sites, among which to choose the centres.
-            outliers: The share of the weight, farthest first, that is left out.
             max_k: The most clusters that "auto" tries. By default it is the spec's k.
 
         Returns:
@@ -287,6 +297,7 @@ class SketchStore:
         Raises:
             CoresetError: If the store is empty or damaged, or `Coreset.solve` refuses.
         """
+        request = Request(k, metric, max_k, **options)
         head, sketch, inherited = self._read(
             None,
             lambda head: (
@@ -297,19 +308,39 @@ class SketchStore:
         )
         earlier = inherited.centers if inherited else None
         coreset = sketch.coreset(strict=self._writer.strict)
-        if k == "auto":
-            k = coreset.choose_k(max_k, metric, outliers=outliers)
-        solution = coreset.solve(
-            k,
-            metric,
-            initial_centers=earlier,
-            medoids=medoids,
-            candidates=candidates,
-            outliers=outliers,
-        )
+        solution = coreset._solved(replace(request, initial_centers=earlier))
         solution, moved = renumbered(centers.named(solution, head.contents), earlier)
         centers.save_solution(self._log, head, solution)
         return Clustering(head.number, sketch, coreset, solution, moved)
+
+    def refine(self, table: Any, steps: int = 1, *, handle_invalid: str = "error") -> Solution:
+        """Moves the last centres by exact passes over the whole table, and saves them.
+
+        Args:
+            table: The table that the store holds: a Spark DataFrame, or as for `Solution.refine`.
+            steps: How many times to move the centres. With 0 they are only measured.
+            handle_invalid: "error", or "skip" to leave out rows with a missing value.
+
+        Returns:
+            What `solution` gives from now on: the same clusters, with exact sizes and cost.
+
+        Raises:
+            CoresetError: As `Solution.refine` does, or if the table's size is not nearly the
+                store's. The store is then unchanged.
+        """
+        head = self._read(None, lambda head: head)
+        reading, contents = Reading.of(handle_invalid=handle_invalid), head.contents
+        rows = opened(table, reading, contents.spec, contents.reading)
+        solution = refined_on(self.solution(head.number), rows, steps)
+        rows.tally.report()
+        size, held = rows.tally.added - rows.tally.removed, Version.of(head).rows
+        if not math.isclose(size, held, rel_tol=_MOST_CHANGE):
+            raise CoresetError(
+                f"The table has {size:,.15g} rows, counted by weight, and the store {held:,.15g}. "
+                "Refine on the whole table, and not on a batch of its changes."
+            )
+        centers.save_solution(self._log, head, solution)
+        return solution
 
     def solution(self, version: int | None = None) -> Solution:
         """The solution that `recluster` last gave, with its metric and its outlier radius.
@@ -327,10 +358,10 @@ class SketchStore:
         """
         found, solved = self._read(version, lambda found: (found, centers.latest(self._log, found)))
         if solved and solved.solution:
-            return solved.solution
+            return centers.named(solved.solution, found.contents)
         coreset = self.sketch(version).coreset(strict=self._writer.strict)
         if solved:
-            return centers.measured(solved.centers, coreset)
+            return centers.named(centers.measured(solved.centers, coreset), found.contents)
         return centers.named(coreset.solve(), found.contents)
 
     def renumber(self, solution: Solution, version: int | None = None) -> Solution:
@@ -379,7 +410,10 @@ class SketchStore:
         return self._writer.commit(change)
 
     def purge(self) -> Update:
-        """Deletes every older version, and with them the rows that have since been deleted."""
+        """Deletes every older version, and with them the rows that have since been deleted.
+
+        Centres may lie on such rows, so it repeats the last request to `recluster` from scratch.
+        """
 
         def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings]:
             head = self._version(head, None)
@@ -393,6 +427,15 @@ class SketchStore:
 
         manifest, _ = self._log.commit(change, purge=True)
         return Update.of(manifest, applied=True)
+
+    @property
+    def _reading(self) -> Reading:
+        return self._read(None, lambda head: head.contents.reading)
+
+    def _last_solution(self) -> Solution | None:
+        """Unlike `solution`, it never solves."""
+        solved = self._read(None, lambda head: centers.latest(self._log, head))
+        return solved.solution if solved else None
 
     def _read(self, version: int | None, reader: Callable[[Manifest], T]) -> T:
         return self._log.read(lambda head: reader(self._version(head, version)))
@@ -408,7 +451,7 @@ class SketchStore:
                 f"The store at {where} has no version {number!r}. It retains versions "
                 f"{head.oldest} to {head.number}; set `keep` to retain more from now on."
             )
-        return next(found for found in self._log.lineage(head) if found.number == number)
+        return self._log.annexed(next(v for v in self._log.lineage(head) if v.number == number))
 
 
 def checked_id(what: str, value: str | int) -> str:

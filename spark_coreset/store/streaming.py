@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import json
-import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.store.batch import Batch, Columns
+from spark_coreset.store.batch import Batch
 from spark_coreset.store.log import Draft
 from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.writer import Writer
+from spark_coreset.tables.reading import Reading
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame
 
 _CURE = (
     "Restart from the checkpoint that this store was fed from, or use a new store with a new "
@@ -27,13 +26,15 @@ class StreamSink:
     """Holds no session and no open file, because Spark Connect pickles it."""
 
     writer: Writer
-    columns: Columns
+    reading: Reading
     checkpoint: str
     name: str
 
     def __call__(self, df: DataFrame, batch_id: int) -> None:
-        query_id = _query_id(df.sparkSession, self.checkpoint)
-        self.apply(self.writer.sketch(df, self.columns).as_changes(), query_id, batch_id)
+        from spark_coreset.spark.checkpoints import query_id_of
+
+        query_id = query_id_of(df.sparkSession, self.checkpoint)
+        self.apply(self.writer.sketch(df, self.reading).as_changes(), query_id, batch_id)
 
     def apply(self, batch: Batch, query_id: str, batch_id: int) -> None:
         position = Position(query_id, batch_id, batch.digest)
@@ -66,20 +67,3 @@ class StreamSink:
         else:
             return
         raise CoresetError(f"Stream {self.name!r} {problem}. {_CURE}")
-
-
-def _query_id(spark: SparkSession, checkpoint: str) -> str:
-    """The id that Spark gave the query when it made the checkpoint.
-
-    Spark reads the file, since it can reach any checkpoint and Connect tells the sink nothing else.
-    """
-    from pyspark.errors import AnalysisException
-
-    literal = re.sub(r"([*?\[\]{}\\])", r"\\\1", checkpoint.rstrip("/"))
-    try:
-        return str(json.loads(spark.read.text(f"{literal}/metadata").collect()[0][0])["id"])
-    except (AnalysisException, LookupError, ValueError):
-        raise CoresetError(
-            f"There is no streaming checkpoint at {checkpoint}. Give the sink the same path as "
-            "the query's checkpointLocation option."
-        ) from None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.difference import Difference, Surplus, difference
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import weight_of
@@ -31,6 +31,15 @@ def verify(
 ) -> Verification:
     """`stored` is the sketch of `base`, and `table` that of the table."""
     table, spec = writer.fitted(base, table), stored.spec
+    if problem := table.contradiction(base.contents):
+        if (
+            repair
+            and base.contents.annex.is_weighted
+            and table.reading
+            and table.reading.weight is None
+        ):
+            raise CoresetError(f"{problem} Nothing was repaired.")
+        warn(problem)
     missing, extra, is_whole = found = difference(table.built.sketch, stored)
     is_equal = not (missing.total or extra.total)
     return Verification(
@@ -76,9 +85,8 @@ def _repair(writer: Writer, base: Manifest, table: Batch, found: Difference) -> 
                 "no other writer is running."
             )
         new = writer.start(head, draft, table)
-        return event, replace(
-            head.contents, rows=new.rows, sketch=new.sketch, earlier_centers=new.earlier_centers
-        )
+        kept = {name: getattr(new, name) for name in ("rows", "sketch", "earlier_centers", "annex")}
+        return event, replace(head.contents, **kept)
 
     return writer.commit(change).version
 

@@ -9,12 +9,20 @@ from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.sketch import Sketch, units_of
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store import ledger
-from spark_coreset.store.batch import Batch, Columns, require_same_columns, require_same_spec
+from spark_coreset.store.annex import Annex
+from spark_coreset.store.batch import (
+    Batch,
+    batch_of,
+    opened,
+    require_same_columns,
+    require_same_spec,
+)
 from spark_coreset.store.centers import carry_centers
 from spark_coreset.store.log import Change, Draft, VersionLog
 from spark_coreset.store.manifest import Blob, Event, Holdings, Manifest
 from spark_coreset.store.records import DamageError
 from spark_coreset.store.results import Update
+from spark_coreset.tables.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -37,11 +45,19 @@ class Writer:
             )
         return spec
 
-    def sketch(self, changes: Any, columns: Columns) -> Batch:
+    def sketch(self, changes: Any, reading: Reading, base: Manifest | None = None) -> Batch:
+        """The changes, read as `base` remembers. By default that is the newest version."""
         if isinstance(changes, Sketch):
-            return columns.sketch(changes, changes.spec, None)
-        head = self.head()
-        return columns.sketch(changes, self.spec_of(head), head.contents.features if head else None)
+            if reading != Reading():
+                raise CoresetError(
+                    "features, op, weight and handle_invalid describe a table's columns, but the "
+                    "changes are a Sketch. Leave them out."
+                )
+            return Batch.of_sketch(changes)
+        spec = self.spec_of(base := base or self.head())
+        return batch_of(
+            opened(changes, reading, spec, base.contents.reading if base else Reading()), spec
+        )
 
     def commit(self, change: Change) -> Update:
         manifest, is_new = self.log.commit(lambda head, draft: change(self._checked(head), draft))
@@ -72,8 +88,7 @@ class Writer:
                 f"The store at {self.log.folder.location} follows a Delta table, and other rows "
                 "would make it differ from that. Keep them in a store of their own."
             )
-        if not from_table:  # whose deletes are always whole rows
-            self._check_skipped_deletes(head, batch)
+        skipped = self._skipped_after(head, batch, is_checked=not from_table)
         sketch = self.load(old)
         sketch += batch.built.sketch
         kept = old.window_batches
@@ -81,6 +96,8 @@ class Writer:
             sketch -= self.load(old, kept[0])
             kept = kept[1:]
         self._require_rows(sketch, old.window, batch)
+        if (batch.built.added or batch.built.removed) and (problem := batch.contradiction(old)):
+            warn(problem)
         return replace(
             old,
             features=old.features or batch.features,
@@ -88,12 +105,18 @@ class Writer:
             sketch=draft.put("sketch", sketch.to_bytes()),
             window_batches=(*kept, draft.put("batch", batch.data)) if old.window else (),
             earlier_centers=carry_centers(self.log, head, draft),
+            annex=old.annex.after(batch.reading, skipped, is_weighted=batch.built.is_weighted),
         )
 
     def start(self, head: Manifest | None, draft: Draft, batch: Batch) -> Holdings:
         """Contents that hold `batch` alone. Of `head`, only the cluster numbers remain."""
         batch = self.fitted(head, batch)
-        self._check_skipped_deletes(None, batch)
+        annex = head.contents.annex if head else Annex()
+        if batch.reading:  # no row of another weight column remains
+            annex = replace(annex, weight=None, is_weighted=False)
+        annex = annex.after(
+            batch.reading, self._skipped_after(None, batch), is_weighted=batch.built.is_weighted
+        )
         sketch = batch.built.sketch
         self._require_rows(sketch, self.window, batch)
         blob = draft.put("sketch", batch.data)
@@ -105,6 +128,7 @@ class Writer:
             window=self.window,
             window_batches=(blob,) if self.window else (),
             earlier_centers=carry_centers(self.log, head, draft) if head else None,
+            annex=annex,
         )
 
     def ledger_of(self, head: Manifest | None) -> bytes:
@@ -146,13 +170,16 @@ class Writer:
             require_same_columns(recorded, batch.features)
         return batch
 
-    def _check_skipped_deletes(self, head: Manifest | None, batch: Batch) -> None:
-        """A delete may be skipped only if its insert was. History shows how many can have been."""
+    def _skipped_after(
+        self, head: Manifest | None, batch: Batch, *, is_checked: bool = True
+    ) -> int:
+        """The skipped inserts that still stand. A delete may be skipped only if its insert was."""
+        earlier = head.contents.annex.skipped if head else 0
+        if head and earlier is None:  # an older release counted them only in retained versions
+            earlier = sum(past.event.skipped for past in self.log.lineage(head))
         deletes = batch.built.skipped_deletes
-        if not deletes:
-            return
-        earlier = sum(past.event.skipped for past in self.log.lineage(head)) if head else 0
-        if deletes > (inserts := earlier + batch.built.skipped - deletes):
+        inserts = (earlier or 0) + batch.built.skipped - deletes
+        if is_checked and deletes > inserts:
             message = (
                 f"This batch skips {deletes:,} invalid delete(s), but the store's history shows at "
                 f"most {inserts:,} skipped insert(s). If the feed sends only a deleted row's key, "
@@ -161,6 +188,7 @@ class Writer:
             if self.strict:
                 raise CoresetError(message)
             warn(message)
+        return max(inserts - deletes, 0)
 
     def _require_rows(self, sketch: Sketch, window: int | None, batch: Batch) -> None:
         if sketch.count < 0:

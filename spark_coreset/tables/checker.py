@@ -39,6 +39,7 @@ class RowRules(NamedTuple):
     refuse: Callable[[Rows], None] | None = None  # raises for finite rows that cannot be taken
     directionless: Callable[[Rows], Flags | None] | None = None  # flags rows that have no direction
     weight_unit: float | None = 1  # None takes weights as they come, so counts may be fractions
+    is_places: bool = False  # whether rows are latitude and then longitude
 
 
 class Checked(NamedTuple):
@@ -48,6 +49,7 @@ class Checked(NamedTuple):
     counts: np.ndarray  # signed, and in the rules' weight unit
     kept: Flags
     skipped: Flags
+    widths: Sequence[int] = ()  # the values a row in each of the feature columns
 
 
 class RowChecker:
@@ -94,6 +96,8 @@ class RowChecker:
     ) -> Checked:
         names, counted = self.roles.features, counts != 0
         rows, faults = feature_matrix(columns, names, widths), {}
+        if self.roles.missing:
+            rows = np.where(np.isin(rows, with_float32(self.roles.missing)), np.nan, rows)
         if not (weighed.all() and _within_limit(rows, rules.dtype)):
             owners = np.repeat(np.arange(len(names)), 1 if self.roles.packed else widths)
             faults = self._faults(rows, owners, counted & weighed, rules)
@@ -109,7 +113,9 @@ class RowChecker:
         net, removed = total(counts), total(-counts[counts < 0])
         self.tally.added += net + removed
         self.tally.removed += removed
-        return Checked(rows, counts, kept, counted & ~kept)
+        if self.roles.weight:
+            self.tally.weighted += int((np.abs(counts) * (rules.weight_unit or 1) != 1).sum())
+        return Checked(rows, counts, kept, counted & ~kept, widths)
 
     def _all_null(self, widths: list[int | None], counts: Ints) -> Checked:
         """For a block in which a list column holds nothing but nulls, and so shows no width."""
@@ -185,6 +191,12 @@ class RowChecker:
         deletes = int((counts[invalid] < 0).sum())
         self.tally.absorb(Tally(**fate, invalid_deletes=deletes, blame=blame, error=None))
         return invalid
+
+
+def with_float32(values: Sequence[float]) -> tuple[float, ...]:
+    """The numbers, and each again as a float32 column would hold it."""
+    with np.errstate(over="ignore"):
+        return (*values, *np.array(values, np.float32).tolist())
 
 
 def _largest_value(dtype: str) -> float:

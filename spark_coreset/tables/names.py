@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, MissingColumnError
 
 _NAMES_SHOWN = 20
 
@@ -56,7 +56,7 @@ class Names:
     def position(self, name: str) -> int:
         found = self.matches(name)
         if not found:
-            raise CoresetError(
+            raise MissingColumnError(
                 f"{self.table} has no column {brief(name)}. Its columns are "
                 f"{listed(self.labels)}. Check the name, or rename the column."
             )
@@ -96,6 +96,13 @@ def unused_name(name: str, taken: Sequence[str]) -> str:
 def list_labels(name: str, length: int) -> tuple[str, ...]:
     """What a spec calls the items of a list column."""
     return tuple(f"{name}[{index}]" for index in range(length))
+
+
+def value_labels(features: Sequence[str], widths: Sequence[int | None]) -> tuple[str, ...]:
+    """One name for each value of a row. A width of None stands for a plain number."""
+    pairs = zip(features, widths, strict=True)
+    groups = ((name,) if width is None else list_labels(name, width) for name, width in pairs)
+    return tuple(label for group in groups for label in group)
 
 
 def collapse_labels(labels: Sequence[str]) -> tuple[str, ...]:

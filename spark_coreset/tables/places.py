@@ -7,7 +7,7 @@ import re
 import shlex
 from collections.abc import Sequence
 
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.tables.names import brief, fold, listed
 
 _LATITUDE = {"lat", "latitude", "latitud", "latitudine", "breitengrad"}
@@ -20,7 +20,7 @@ def place_columns(
 ) -> tuple[str, ...]:
     """Latitude and longitude, in that order. Columns such as x and y are never guessed at."""
     if given is not None:
-        _require_latitude_first(given)
+        require_latitude_first(given)
         return tuple(given)
     latitudes, longitudes = _called(names, _LATITUDE), _called(names, _LONGITUDE)
     if len(latitudes) == len(longitudes) == 1:
@@ -48,13 +48,25 @@ def hint_at_places(names: Sequence[str]) -> None:
         )
 
 
-def _require_latitude_first(names: Sequence[str]) -> None:
+def require_latitude_first(names: Sequence[str] | None) -> None:
+    if problem := _swapped(names or ()):
+        raise CoresetError(problem)
+
+
+def warn_if_swapped(names: Sequence[str] | None) -> None:
+    """For a spec that is already made, whose sketches must still take deletes."""
+    if problem := _swapped(names or ()):
+        warn(f"{problem}, and sketch again. As they stand, distances are wrong.")
+
+
+def _swapped(names: Sequence[str]) -> str | None:
     """Longitudes within ±90 would pass for latitudes, and give wrong distances with no error."""
-    if len(names) == 2 and (_called(names[:1], _LONGITUDE) or _called(names[1:], _LATITUDE)):
-        raise CoresetError(
-            f"The columns {brief(names[0])} and {brief(names[1])} look swapped. A place is "
-            f"latitude and then longitude: pass --columns {names[1]},{names[0]}"
-        )
+    if len(names) != 2 or not (_called(names[:1], _LONGITUDE) or _called(names[1:], _LATITUDE)):
+        return None
+    return (
+        f"The columns {brief(names[0])} and {brief(names[1])} look swapped. A place is latitude "
+        f"and then longitude: name them in that order, as in --columns {names[1]},{names[0]}"
+    )
 
 
 def _called(names: Sequence[str], usual: set[str]) -> list[str]:

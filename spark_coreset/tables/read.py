@@ -2,77 +2,87 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.support.arrays import Floats
-from spark_coreset.tables.checker import Checked, RowChecker, RowRules
-from spark_coreset.tables.roles import ColumnRoles, Features, choose_roles, skips
+from spark_coreset.tables.checker import RowChecker, RowRules
+from spark_coreset.tables.reading import Reading
+from spark_coreset.tables.roles import ColumnRoles, choose_roles
 from spark_coreset.tables.sources import HeldColumns, as_numbers, labels_of, open_source
+from spark_coreset.tables.table import Blocks, T, Table
 
 
-class Reading:
-    """One pass over a table, as checked blocks. It raises at its end if any row was refused.
+class HeldTable(Table):
+    """Iterating is a pass by `rules`, as checked blocks. It raises at its end if a row was refused.
 
-    The arguments are those of `Sketch.update`. `what` is what messages call the table.
-    `by_position` lets a frame that has none of the rules' columns be read in its own order.
+    `counts` is as for `Sketch.update`. `what` is what messages call the table. `by_position` lets a
+    frame that has none of the rules' columns be read in its own order.
     """
 
     def __init__(
         self,
         table: Any,
         rules: RowRules,
+        reading: Reading = Reading(),
         *,
-        features: Features = None,
-        op: str | None = None,
-        weight: str | None = None,
         counts: Any = None,
-        handle_invalid: str = "error",
         what: str = "The table",
         by_position: bool = False,
     ) -> None:
-        named = (
-            [features] if isinstance(features, str) else [*(() if features is None else features)]
-        )
-        self._source = source = open_source(table, rules.dim, named or rules.columns, what)
+        self._open = partial(open_source, table, rules.dim, reading.columns or rules.columns, what)
+        source, self._rules = self._open(), rules
+        self._unread = [source]
         self.is_held, self.names = source.is_held, source.names
-        skip = skips(handle_invalid)
+        self.reading = reading = reading.within(source.names)
         if source.names is None:
-            if named or op or weight:
+            if reading.columns or reading.op or reading.weight:
                 raise CoresetError("An array has no column names. Leave them out, and slice it.")
-            self.roles, self._positions = _matrix_roles(source, rules, skip, what), [0]
+            self.roles, self._positions = _matrix_roles(source, rules, reading, what), [0]
         else:
             known = rules.columns
             if known and (by_position or not source.is_frame) and not source.names.knows(known):
                 known = None
             self.roles, self._positions = choose_roles(
                 source.names,
-                features,
-                op,
-                weight,
-                skip_invalid=skip,
+                reading,
                 known=known,
                 spare=source.spare,
                 counted=rules.counted,
+                is_places=rules.is_places,
             )
-        if counts is not None and weight is not None:
+        if counts is not None and reading.weight:
             raise CoresetError("Both counts and a weight column are given. Pass only one of them.")
         self._counts = as_numbers(1 if counts is None else counts, "counts")
         if not np.isfinite(self._counts).all():
             raise CoresetError(
                 "counts holds NaN or infinity, which is not a whole number. Drop it."
             )
-        self._checker = RowChecker(self.roles, rules)
-        self.tally = self._checker.tally
 
-    def __iter__(self) -> Iterator[Checked]:
-        tally, first_refused = self.tally, None
+    def __iter__(self) -> Blocks:
+        return self._blocks(self._rules)
+
+    def fold(
+        self,
+        rules: RowRules,
+        work: Callable[[Blocks], T],
+        merge: Callable[[T, T], T],
+        *,
+        is_small: bool = False,
+    ) -> T:
+        return work(self._blocks(rules))
+
+    def _blocks(self, rules: RowRules) -> Blocks:
+        source = self._unread.pop() if self._unread else self._open()  # a stream is read only once
+        checker, first_refused = RowChecker(self.roles, rules), None
+        self.tally = tally = checker.tally
         op = None if self.roles.op is None else self._positions[len(self.roles.feature_columns)]
-        for columns in self._source.read(self._positions, op):
-            for block in self._checker.check(columns, self._amounts(tally.seen, len(columns[0]))):
+        for columns in source.read(self._positions, op):
+            for block in checker.check(columns, self._amounts(tally.seen, len(columns[0]))):
                 if not tally.failed:  # after that, the pass goes on only to size up the fault
                     yield block
                 elif tally.refused and first_refused is None:
@@ -97,10 +107,10 @@ class Reading:
 
 def all_rows(table: Any, rules: RowRules, what: str, *, by_position: bool = False) -> Floats:
     """A small table, such as centres, as one new float64 array."""
-    reading = Reading(table, rules, what=what, by_position=by_position)
-    nothing = np.empty((0, rules.dim or len(reading.roles.features)))
+    held = HeldTable(table, rules, what=what, by_position=by_position)
+    nothing = np.empty((0, rules.dim or len(held.roles.features)))
     return np.ascontiguousarray(
-        np.concatenate([block.rows for block in reading] or [nothing]), np.float64
+        np.concatenate([block.rows for block in held] or [nothing]), np.float64
     )
 
 
@@ -111,7 +121,7 @@ def one_a_column(value: Any, dim: int, columns: Sequence[str] | None) -> Floats:
     return np.broadcast_to(np.asarray(value, np.float64), dim) + 0.0
 
 
-def _matrix_roles(source: HeldColumns, rules: RowRules, skip: bool, what: str) -> ColumnRoles:
+def _matrix_roles(source: HeldColumns, rules: RowRules, reading: Reading, what: str) -> ColumnRoles:
     shape, dim = source.shape, rules.dim or "d"
     if len(shape) != 2 or not shape[1] or rules.dim not in (None, shape[1]):
         raise CoresetError(
@@ -120,4 +130,4 @@ def _matrix_roles(source: HeldColumns, rules: RowRules, skip: bool, what: str) -
         )
     is_named = rules.columns and len(rules.columns) == shape[1]
     names = tuple(rules.columns or () if is_named else map(str, range(shape[1])))
-    return ColumnRoles(names, skip_invalid=skip, packed=True)
+    return ColumnRoles(names, skip_invalid=reading.skips_rows, packed=True, missing=reading.marks)

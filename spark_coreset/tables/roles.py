@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.tables.names import Names, brief, collapse_labels, in_order_of, listed
+from spark_coreset.tables.places import warn_if_swapped
+from spark_coreset.tables.reading import Reading
 
 Batches = Iterator[pa.RecordBatch]
-Features = str | Sequence[str] | None
 
 #: The columns by which Delta's, Iceberg's and Snowflake's change feeds give themselves away.
-_FEED_OPS = ("_change_type", "METADATA$ACTION")
+FEED_OPS = ("_change_type", "METADATA$ACTION")
 _FEED_RECORDS = ("_commit_version", "_commit_timestamp")
 
 
@@ -29,6 +30,7 @@ class ColumnRoles:
     skip_invalid: bool = False
     packed: bool = False  # whether batches hold the features, each a number, as one array column
     unnamed_op: bool = False  # whether `op` is a feed's own, and is read only to refuse its deletes
+    missing: tuple[float, ...] = ()  # numbers that stand for a missing feature
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -40,37 +42,32 @@ class ColumnRoles:
         return self.features[:1] if self.packed else self.features
 
 
-def skips(handle_invalid: str, name: str = "handle_invalid") -> bool:
-    if handle_invalid not in ("error", "skip"):
-        raise CoresetError(f'{name} is {handle_invalid!r}. Pass "error" or "skip".')
-    return handle_invalid == "skip"
-
-
 def choose_roles(
     names: Names,
-    features: Features = None,
-    op: str | None = None,
-    weight: str | None = None,
+    reading: Reading,
     *,
-    skip_invalid: bool = False,
     known: Sequence[str] | None = None,
     spare: Sequence[str] = (),
     counted: bool = True,
+    is_places: bool = False,
 ) -> tuple[ColumnRoles, list[int]]:
     """The roles, in the table's own spelling, and the position of each of their `names`.
 
     Args:
-        features: By default the `known` ones, or else every column with no other part.
+        reading: Its columns are by default the `known` ones, or else all with no other part.
         known: The columns that a spec or a solution has. They decide the features' order.
         spare: Columns that play no part unless they are named, such as a group's keys.
         counted: Whether rows are added up, so that taking a delete for an insert would matter.
+        is_places: Whether the features must be latitude and then longitude.
     """
+    reading = reading.within(names)
+    features, op, weight = reading.columns, reading.op or None, reading.weight or None
     extras = [names.position(name) for name in (op, weight) if name is not None]
     unused = {at for name in spare for at in names.matches(name)}
     if features is not None or known:
         chosen = list(map(names.position, _wanted(names, features, known or ())))
     else:
-        records = [*_FEED_OPS, *_FEED_RECORDS] if names.knows(_FEED_OPS) else []
+        records = [*FEED_OPS, *_FEED_RECORDS] if names.knows(FEED_OPS) else []
         taken = {*extras, *unused, *(at for name in records for at in names.matches(name))}
         chosen = [at for at in range(len(names.labels)) if at not in taken]
     if not chosen:
@@ -80,18 +77,21 @@ def choose_roles(
         name = brief(names.labels[repeated])
         raise CoresetError(f"The features name {name} {uses} times. Name each column once.")
 
-    feeds = [at for name in _FEED_OPS for at in names.matches(name)] if counted and not op else []
+    feeds = [at for name in FEED_OPS for at in names.matches(name)] if counted and not op else []
     unnamed = [at for at in feeds if at not in (*chosen, *extras, *unused)][:1]
     positions = [*chosen, *unnamed, *extras]
     spelled = [names.labels[at] for at in positions]
     op = spelled[len(chosen)] if unnamed or op is not None else None
     weight = None if weight is None else spelled[-1]
     features = tuple(spelled[: len(chosen)])
-    return ColumnRoles(features, op, weight, skip_invalid, unnamed_op=bool(unnamed)), positions
+    if is_places:
+        warn_if_swapped(features)
+    roles = ColumnRoles(features, op, weight, reading.skips_rows, missing=reading.marks)
+    return replace(roles, unnamed_op=bool(unnamed)), positions
 
 
-def _wanted(names: Names, features: Features, known: Sequence[str]) -> Sequence[str]:
-    wanted = known if features is None else [features] if isinstance(features, str) else [*features]
+def _wanted(names: Names, features: Sequence[str] | None, known: Sequence[str]) -> Sequence[str]:
+    wanted = known if features is None else features
     if not all(name in names for name in wanted):
         return collapse_labels(wanted)  # `vector[0]` and so on stand for the list column `vector`
     given = Names(names.labels[names.position(name)] for name in wanted)

@@ -25,6 +25,7 @@ class Tally:
     skipped: int = 0
     refused: int = 0  # invalid rows that were not to be skipped
     invalid_deletes: int = 0
+    weighted: int = 0  # rows whose weight is more than a sign
     blame: dict[str, int] = field(default_factory=dict)  # invalid rows, by their fault
     rounding: Rounding = field(default_factory=Rounding)
     error: CoresetError | None = None
@@ -74,4 +75,8 @@ class Tally:
 
     def _faults(self) -> str:
         worst = sorted(self.blame.items(), key=lambda item: (-item[1], item[0]))[:_MOST_NAMED]
-        return ". ".join(f"{fault} in {rows:,} row{'s' * (rows != 1)}" for fault, rows in worst)
+        return ". ".join(f"{fault} in {_rows(count)}" for fault, count in worst)
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"

@@ -99,15 +99,21 @@ class TestMissingValues:
         assert pd.read_csv("out.csv").prediction.isna().tolist() == [True] * 9 + [False] * 81
         assert summary(f"predict {source} gaps.csv -o all.csv --missing none")["skipped"] == 0
 
-    def test_an_update_that_drops_them_says_so(self):
+    def test_a_later_update_uses_them_and_says_so(self):
         command(self.UPDATE)
-        assert "given --missing -9999" in command("update store clear.csv --batch-id 2").err
+        later = command("update store gaps.csv --batch-id 2 --json")
+        assert ("Using --missing -9999" in later.err, later.json["skipped"]) == (True, 9)
+        ended = command("update store clear.csv --batch-id 3 --missing none")
+        assert "earlier rows were read with --missing -9999" in ended.err
+        assert summary("update store gaps.csv --batch-id 4")["skipped"] == 0
 
-    def test_a_damaged_record_of_them_stops_no_batch(self):
+    @pytest.mark.parametrize("is_released", [False, True])
+    def test_a_damaged_record_of_them_stops_no_batch(self, is_released):
         command(self.UPDATE)
-        Path("store/missing").write_text("?")
+        [record] = Path("store/data").glob("*.annex")
+        (record.rename("store/missing") if is_released else record).write_text("?")
         later = command("update store clear.csv --batch-id 2")
-        assert (later.code, "--missing is forgotten" in later.err) == (0, True)
+        assert (later.code, "--missing" in later.err, "forgotten" in later.err) == (0, True, True)
 
     def test_a_damaged_summary_is_named(self):
         fitted = summary(f"{self.FIT} -o results")

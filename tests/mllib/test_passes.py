@@ -6,14 +6,14 @@ import pytest
 from pyspark.ml.linalg import Vectors
 
 from spark_coreset import CoresetError, KMedian
-from spark_coreset.spark import passes
+from spark_coreset.clustering import solution
 from tests.mllib.tables import MIDDLES, ROWS, blobs, changes, table
 
 
 @pytest.mark.parametrize("tree", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_refine_lowers_the_exact_cost_as_it_does_in_python(spark, model, monkeypatch, tree):
     if tree:
-        monkeypatch.setattr(passes, "_FEW_VALUES", 0)
+        monkeypatch.setattr(solution, "_FEW_VALUES", 0)
     frame = pd.DataFrame(blobs(300) + 2, columns=["x", "y"]).assign(w=0.25)
     df = table(spark, frame.to_numpy().tolist(), list(frame), partitions=2)
 

@@ -203,7 +203,7 @@ def flip_a_stored_bit(folder):
         (shutil.rmtree, "no saved KMedianModel"),
         (edit(METADATA, lambda text: b""), "missing or empty"),
         (edit(METADATA, lambda text: text[:-9]), "not whole JSON"),
-        (edit(METADATA, lambda text: text.replace(b'Version":1', b'Version":3')), "Upgrade"),
+        (edit(METADATA, lambda text: text.replace(b'Version":1', b'Version":99')), "Upgrade"),
         (edit(METADATA, lambda text: b'{"class":"pyspark.KMeansModel"}'), "holds a 'pyspark"),
         (edit(DATA, lambda data: data[:-9]), "Cannot load .* restore it"),
         (flip_a_stored_bit, "data fails its checksum"),

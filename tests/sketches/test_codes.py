@@ -9,7 +9,6 @@ import pytest
 
 from spark_coreset import Coreset, CoresetWarning, SketchSpec
 from spark_coreset.primitives.residues import PRIME
-from spark_coreset.sketches.defaults import dtype_for
 from spark_coreset.spaces import codes
 from spark_coreset.spaces.codes import RowCode
 from spark_coreset.spaces.rotation import LARGEST, Rotation
@@ -156,6 +155,6 @@ def test_a_stray_delete_is_shown_decoded():
 
 
 def test_only_wide_rows_under_cosine_get_a_code_by_default():
-    chosen = [dtype_for("cosine", dim) for dim in (63, 64, 255, 256)]
+    chosen = [Space("cosine").usual_dtype(dim) for dim in (63, 64, 255, 256)]
     assert chosen == ["float64", "int8", "int8", "int4"]
-    assert dtype_for("euclidean", 768) == "float64"
+    assert Space("euclidean").usual_dtype(768) == "float64"

@@ -58,8 +58,8 @@ def test_a_fault_at_any_step_leaves_the_old_version_or_the_new(
         assert store.apply(rows(batch), batch).applied != committed
         store.apply(rows(batch + 1), batch + 1)
         assert store.sketch() == next_one
-        # No litter stays: a manifest, a sketch, a ledger, and any inherited centres and solution.
-        assert len(files_in(folder)) == 3 + 2 * bool(batch) + (window or 0), list(files_in(folder))
+        # No litter stays: a manifest, its annex, a sketch, a ledger, and any inherited solution.
+        assert len(files_in(folder)) == 4 + 2 * bool(batch) + (window or 0), list(files_in(folder))
     assert outcomes == {False, True} and step > 30
 
 

@@ -34,7 +34,12 @@ def test_the_whole_solution_outlives_its_version(folder, spec, number):
 
     store.purge()
     fresh = store.solution()
-    assert (fresh.metric, fresh.medoids, fresh.outlier_radius > 0) == ("manhattan", True, True)
+    asked = store.sketch().coreset().solve(metric="manhattan", outliers=0.05, medoids=True)
+    assert (fresh.metric, fresh.medoids) == ("manhattan", True)
+    assert (fresh.cost, fresh.outlier_radius) == (asked.cost, asked.outlier_radius)
+    assert sorted(fresh.centers.tolist()) == sorted(asked.centers.tolist())
+    table = np.vstack([rows(0), rows(1), rows(2), [[900, 900]]])
+    assert (fresh.predict(table) < 0).sum() == int(0.05 * len(table))
     assert fresh.predict(solved.centers).tolist() == [0, 1, 2]
 
 

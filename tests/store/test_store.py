@@ -64,7 +64,7 @@ def test_ids_outlive_their_versions_and_files_do_not(folder):
         store.apply(rows(batch), batch)
         store = SketchStore(folder)  # it remembers `keep`
     assert [version.number for version in store.history()] == [7, 8]
-    assert len(files_in(folder)) == 2 * 3  # a manifest, a sketch and a ledger each
+    assert len(files_in(folder)) == 2 * 4  # a manifest, its annex, a sketch and a ledger each
     assert store.has_batch(0) and not store.has_batch(8)
     assert not store.apply(rows(0), 0).applied
     with pytest.raises(CoresetError, match=r"no version 6\. It retains versions 7 to 8"):
@@ -230,7 +230,7 @@ def test_a_window_holds_the_last_batches(folder, window):
         store.apply(rows(batch), batch)
         assert store.sketch() == sketch_of(*range(batch + 1)[-window:])
     assert not store.apply(rows(0), 0).applied
-    assert len(files_in(folder)) == 3 + window
+    assert len(files_in(folder)) == 4 + window
 
 
 def test_a_window_is_fixed_and_warns_of_deletes(folder):

@@ -4,19 +4,22 @@ A command asks for a whole group with one dataclass parameter; see `with_flag_gr
 Annotations here are not postponed, because typer reads them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
 from enum import Enum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from spark_coreset.cli.arguments.config import load_config
 from spark_coreset.cli.arguments.values import parse_bounds, parse_k, parse_names, parse_scale
+from spark_coreset.clustering.request import COMMON_OPTIONS, TABLE, Option
+from spark_coreset.errors import CoresetError
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.support.limits import AUTO_MAX_K
 
-#: How many clusters `--k auto` tries on a new sketch, unless `--max-k` says.
+if TYPE_CHECKING:
+    from spark_coreset.sketches.proposal import Proposal
 
 
 def _panel(title: str) -> Any:
@@ -93,14 +96,33 @@ Config = Annotated[
         help="A TOML file of flags and Spark settings. The command line wins.",
     ),
 ]
-Medoids = Annotated[
-    bool, _result("--medoids", help="Make every centre a row of the table. Rows are kept exactly.")
-]
 Json = Annotated[bool, _result("--json", help="Print one JSON object and nothing else.")]
 Overwrite = Annotated[bool, _result("--overwrite", help="Replace outputs that exist.")]
 SketchOutput = Annotated[
     Path, _result("--output", "-o", metavar="FILE", help="Where to write the sketch.")
 ]
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _declared(option: Option) -> tuple[str, Any, Any]:
+    """One of the solver's options as a flag's field: its name, its annotation and its default."""
+    flag = flag_of(option.name)
+    if option.kind is bool:  # the second form is for overriding a folder or a config file
+        declared = Annotated[bool, _result(f"{flag}/--no-{flag[2:]}", help=option.help)]
+        return option.name, declared, option.default
+    kind = str if option.kind is TABLE else option.kind
+    metavar = {str: "FILE", int: "N"}.get(kind, "X")
+    return (
+        option.name,
+        Annotated[kind | None, _result(metavar=metavar, help=option.help)],
+        option.default,
+    )
+
+
+SolverFlags: Any = make_dataclass("SolverFlags", map(_declared, COMMON_OPTIONS), frozen=True)
 
 
 @dataclass(frozen=True)
@@ -156,7 +178,7 @@ class TableFlags:
             op=self.op_col,
             weight=self.weight_col,
             skip_invalid=self.handle_invalid is HandleInvalid.skip or bool(self.missing),
-            missing=missing_numbers(self.missing or (), self.decimal),
+            missing=missing_numbers(self.missing, self.decimal) if self.missing else None,
             delimiter=self.delimiter,
             decimal=self.decimal,
             encoding=self.encoding,
@@ -211,46 +233,29 @@ class SpecFlags:
         int | None,
         _sketch(min=1, metavar="N", help="Distinct rows that will always remain. Saves memory."),
     ] = None
-    medoids: Medoids = False
+    medoids: Annotated[bool, _sketch("--medoids", help="Keep rows exactly, as medoids need.")] = (
+        False
+    )
 
-    def given(self) -> dict[str, Any]:
-        """The fields that flags give outright, as arguments for `SketchSpec`."""
-        from spark_coreset.sketches.defaults import space_for_metric
-
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        for name in ("metric", "max_k", "medoids", "scale"):
-            given.pop(name, None)
-        if self.bounds is not None:
-            given["bounds"] = parse_bounds(self.bounds)
-        if self.scale is not None and self.scale_kind is None:
-            given["scale"] = parse_scale(self.scale)
-        if (space := space_for_metric(self.metric)) != "euclidean":
-            given["space"] = space
-        return given
-
-    @property
-    def scale_kind(self) -> str | None:
-        """The kind of scale to measure, if any."""
+    def proposal(self, k: Clusters = None) -> "Proposal":
+        from spark_coreset.sketches.proposal import Proposal
         from spark_coreset.spaces.scale import SCALE_KINDS
 
-        kind = (self.scale or "").lower()
-        return kind if kind in SCALE_KINDS else None
+        values = dict(vars(self))
+        if self.bounds is not None:
+            values["bounds"] = parse_bounds(self.bounds)
+        if self.scale is not None:
+            kind = self.scale.lower()
+            values["scale"] = kind if kind in SCALE_KINDS else parse_scale(self.scale)
+        return Proposal(k, max_k_name="--max-k", **values)
 
 
 @dataclass(frozen=True)
-class ResultFlags:
+class ResultFlags(SolverFlags):
     """How to solve, and where the answer goes."""
 
     metric: MetricName = None
     max_k: MaxK = None
-    medoids: Medoids = False
-    candidates: Annotated[
-        str | None, _result(metavar="FILE", help="Choose the centres among this file's rows.")
-    ] = None
-    outliers: Annotated[
-        float,
-        _result(metavar="SHARE", help="Leave out the farthest share, such as 0.01."),
-    ] = 0.0
     strict: Annotated[
         bool, _result("--strict", help="Fail on deletes of rows that were never inserted.")
     ] = False
@@ -275,7 +280,7 @@ class ResultFlags:
 
 @dataclass(frozen=True)
 class PassFlags:
-    """What `fit` can add by reading INPUT again."""
+    """What `fit` and `update` can add by reading the whole table again."""
 
     refine: Annotated[
         int | None,
@@ -284,3 +289,13 @@ class PassFlags:
     exemplars: Annotated[
         int | None, _result(min=1, metavar="N", help="Show each cluster's N nearest rows, whole.")
     ] = None
+
+    def check(self, op: str | None) -> None:
+        if self.exemplars and op:
+            raise CoresetError(
+                "--exemplars shows rows as they stand, and a stream of changes may since have "
+                "deleted them. Leave it out, and run `predict` on the table itself."
+            )
+
+    def __bool__(self) -> bool:
+        return self.refine is not None or self.exemplars is not None

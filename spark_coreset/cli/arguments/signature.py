@@ -52,3 +52,8 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     run.__dict__["__signature__"] = Signature(shown)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
     return run
+
+
+def given_flags(context: Any) -> set[str]:
+    """The parameters that the command line or a config file gave, even at their defaults."""
+    return {name for name in context.params if context.get_parameter_source(name).name != "DEFAULT"}

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from spark_coreset.cli.arguments.flags import Clusters, TableFlags, k_option
+from spark_coreset.cli.arguments.flags import Clusters, PassFlags, TableFlags, k_option
 from spark_coreset.cli.console import say
 
 #: The store differs from its table.
@@ -71,8 +71,18 @@ class StoreFlags:
     window: Annotated[
         int | None, _option(min=1, metavar="N", help="Hold only the last N batches.")
     ] = None
+    whole_table: Annotated[
+        str | None,
+        _option(
+            "--table",
+            metavar="INPUT",
+            help="With --batch-id: the whole table, for --refine and --exemplars.",
+        ),
+    ] = None
 
-    def check(self, inputs: list[str], table: TableFlags) -> None:
+    def check(self, inputs: list[str], table: TableFlags, passes: PassFlags) -> None:
+        if self.whole_table and (self.follow or not passes):
+            raise typer.BadParameter("--table needs --batch-id, and --refine or --exemplars.")
         if self.follow == (self.batch_id is not None):
             raise typer.BadParameter("Give either --batch-id ID, or --follow for a Delta table.")
         if (self.rebuild or self.verify_every) and not self.follow:

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from spark_coreset.cli.arguments.flags import Inputs, Json, Overwrite, TableFlags
-from spark_coreset.cli.console import note, print_json, print_line, progress_bar
-from spark_coreset.cli.inputs.earlier import with_missing
+from spark_coreset.cli.console import note, print_json, print_line, showing
+from spark_coreset.cli.inputs.earlier import as_before
 from spark_coreset.cli.inputs.engines import open_table, with_columns
 from spark_coreset.cli.inputs.stored import open_solution
 from spark_coreset.cli.output.paths import check_outside, check_writable
@@ -44,27 +44,28 @@ def predict(
 ) -> None:
     """Write a table again, with each row's cluster and its distance to the centre."""
     from spark_coreset.cli.output.rows import is_parquet, write_rows
+    from spark_coreset.clustering.solution import reading_of, space_for
     from spark_coreset.engines.labels import LABELS, labelled_rows
 
     is_parquet(output)
     check_outside(output, inputs)
     check_writable(output, overwrite=overwrite, inputs=inputs)
-    solution, columns, missing = open_solution(source)
-    options = replace(flags.read_options(), op=None, weight=None, keeps_text=True)
-    options = replace(options, is_places=solution.space == "haversine", check_scale=False)
-    if missing and not flags.missing:
-        options = with_missing(options, missing)
+    solution = open_solution(source)
+    saved = reading_of(solution)
+    columns = solution.columns or saved.columns
+    options = as_before(replace(flags.read_options(), op="", weight="", keeps_text=True), saved)
+    options = replace(options, is_places=space_for(solution).is_places, check_scale=False)
     seen = Counter(rows=0, skipped=0, outliers=0)
     with (
         open_table(inputs, flags, with_columns(options, columns, source)) as table,
-        progress_bar("Labelling") as advance,
+        showing("Labelling", table),
     ):
         if (found := len(table.choice.labels)) != solution.centers.shape[1]:
             raise CoresetError(
                 f"The input has {found} feature values a row, and the centres in {source} have "
                 f"{solution.centers.shape[1]}. Name the same features with --columns."
             )
-        pieces = _counted(labelled_rows(table, solution, advance), seen, inputs)
+        pieces = _counted(labelled_rows(table, solution), seen, inputs)
         names = write_rows(pieces, LABELS, output, overwrite=overwrite)
 
     for usual, name in zip(LABELS.names, names, strict=True):

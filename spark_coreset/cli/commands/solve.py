@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 from spark_coreset.cli.arguments.flags import Clusters, Config, ResultFlags, k_option
-from spark_coreset.cli.inputs.solving import Request
+from spark_coreset.cli.arguments.signature import given_flags
+from spark_coreset.cli.inputs.solving import Question
 from spark_coreset.cli.inputs.stored import open_sketch
 from spark_coreset.cli.output.folder import ResultsFolder, is_results
 from spark_coreset.cli.output.results import (
@@ -17,17 +19,16 @@ from spark_coreset.cli.output.results import (
     write_results,
 )
 
-#: What a folder knows of its table, and hands on to the next answer.
-_OF_THE_TABLE = ("skipped", "weight_column", "missing_values")
-
 
 def solve(
+    context: typer.Context,
     source: Annotated[
         str,
         typer.Argument(
             metavar="SKETCH_STORE_OR_RESULTS",
             show_default=False,
-            help="A sketch file, a store's folder or URL, or a folder that --output wrote.",
+            help="A sketch file, a store's folder or URL, or a folder that --output wrote, whose "
+            "solver flags are repeated unless they are given again.",
         ),
     ],
     result: ResultFlags,
@@ -39,21 +40,22 @@ def solve(
 ) -> None:
     """Cluster a saved sketch or coreset, without reading its table again."""
     check_result_flags(result, [source])
-    store, facts = None, {}
     if is_results(source):
+        from spark_coreset.clustering.solution import request_of
+
         folder = ResultsFolder(source)
-        facts = {key: folder.summary[key] for key in _OF_THE_TABLE if key in folder.summary}
-        spec, rows, coreset = folder.spec, folder.rows, folder.coreset()
-        k = folder.k if k is None else k
+        spec, rows, coreset, last = folder.spec, folder.rows, folder.coreset(), folder.solution()
+        question = Question(result, k, spec, request_of(last), given_flags(context))
+        question.sites = question.sites or folder.sites()
+        solution = replace(question.solve(coreset), _reading=last._reading)
+        facts = {key: it for key, it in folder.summary.items() if key == "skipped"}
     else:
         sketch, store = open_sketch(source)
         spec, rows, coreset = sketch.spec, sketch.count, sketch.coreset(strict=result.strict)
-    request = Request(result, k, spec)
-    solution = request.solve(coreset)
-    if store is not None:
-        from spark_coreset.store.last_run import missing_of
-
-        solution, facts = store.renumber(solution), {"missing_values": missing_of(store)}
-    summary = summarise(spec, rows, coreset, solution) | request.facts(solution) | facts
-    write_results(coreset, solution, summary, result, title=source)
+        question, facts = Question(result, k, spec), {}
+        solution = question.solve(coreset)
+        if store is not None:
+            solution = replace(store.renumber(solution), _reading=store._reading)
+    summary = summarise(spec, rows, coreset, solution) | question.facts(solution) | facts
+    write_results(coreset, solution, summary, result, title=source, sites=question.sites)
     print_results(summary, result)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from spark_coreset.cli.arguments.flags import Inputs, ResultFlags, SpecFlags, TableFlags
+from spark_coreset.cli.arguments.flags import Inputs, PassFlags, ResultFlags, SpecFlags, TableFlags
 from spark_coreset.cli.arguments.store_flags import (
     DRIFT,
     OptionalK,
@@ -19,7 +19,7 @@ from spark_coreset.cli.arguments.store_flags import (
 )
 from spark_coreset.cli.commands.verify import facts_of, print_findings
 from spark_coreset.cli.console import note, print_json, print_line, progress_bar, say
-from spark_coreset.cli.inputs.earlier import note_dropped_flags, record_missing
+from spark_coreset.cli.inputs.earlier import note_dropped_flags
 from spark_coreset.cli.output.folder import SUMMARY
 from spark_coreset.cli.output.results import (
     check_result_flags,
@@ -40,18 +40,19 @@ def update(
     table: TableFlags,
     spec: SpecFlags,
     result: ResultFlags,
+    passes: PassFlags,
     k: OptionalK = None,
 ) -> None:
     """Apply a batch of changes to a store exactly once, and cluster what it then holds."""
     from spark_coreset.cli.inputs.update_sources import Run
-    from spark_coreset.store.last_run import last_solution
 
-    flags.check(inputs, table)
+    flags.check(inputs, table, passes)
     with unless_unavailable():
         run, found = Run(store, flags, k, table, spec, result), None
         if flags.batch_id is not None and run.store.has_batch(flags.batch_id):
             result = _without_finished_outputs(result)
-        check_result_flags(result, inputs)
+        check_result_flags(result, inputs, exemplars=bool(passes.exemplars))
+        run.require_whole(passes)
         if flags.batch_id is None:
             outcome, found = run.follow(inputs[0])
         else:
@@ -59,26 +60,32 @@ def update(
         if outcome.applied:
             note(f"Committed version {outcome.version}.")
         summary = {**asdict(outcome), "batch_id": flags.batch_id}
-        summary["missing_values"] = record_missing(run.store, table)
+        summary["missing_values"] = list(run.store._reading.marks)
         if found is not None:
             summary |= {"verified": facts_of(found)}
             _stop_at_drift(found, summary, as_json=result.as_json)
             summary["rows"] = found.rows
-        clustering, request = None, run.request
+        clustering, question, facts = None, run.question, dict[str, Any]()
         if summary["rows"]:
-            last = last_solution(run.store)
+            last, asked = run.store._last_solution(), question.request
             with progress_bar("Solving"):
                 clustering = run.store.recluster(
-                    k, request.metric, max_k=result.max_k, **request.options
+                    k, asked.metric, max_k=asked.max_k, **asked.options
                 )
             if last is not None:
-                note_dropped_flags(last, clustering.solution, k, result)
+                note_dropped_flags(last, clustering.solution, asked)
+            if passes:
+                solution, facts = run.read_again(inputs, clustering.solution, passes)
+                clustering = replace(clustering, solution=solution)
+            facts |= question.facts(clustering.solution)
 
-    summary |= _describe(clustering) | (request.facts(clustering.solution) if clustering else {})
+    summary |= _describe(clustering) | facts
     if clustering is None:
         warn("The store holds no rows, so there are no centres, and no outputs were written.")
     else:
-        write_results(clustering.coreset, clustering.solution, summary, result, title=store)
+        write_results(
+            clustering.coreset, clustering.solution, summary, result, store, question.sites
+        )
     if result.as_json:
         print_json(summary)
         return

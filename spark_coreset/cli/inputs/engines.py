@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from spark_coreset.cli.arguments.config import spark_settings
 from spark_coreset.cli.arguments.flags import Clusters, Engine, SpecFlags, TableFlags
-from spark_coreset.cli.console import progress_bar
+from spark_coreset.cli.console import showing
 from spark_coreset.cli.inputs.session import (
     reads_delta_locally,
     spark_session,
@@ -22,7 +22,7 @@ from spark_coreset.errors import CoresetError
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-    from spark_coreset.engines.table import Table
+    from spark_coreset.engines.table import InputTable
     from spark_coreset.readers.options import ReadOptions
     from spark_coreset.sketches.builder import Built
     from spark_coreset.sketches.spec import SketchSpec
@@ -37,7 +37,7 @@ class TableSketch:
         """What the pass saw, for a command's summary."""
         from spark_coreset.sketches.spec import weight_of
 
-        sketch, added, removed, skipped, _ = self.built
+        sketch, added, removed, skipped, *_ = self.built
         weights = {
             "added": weight_of(sketch.spec, added),
             "removed": weight_of(sketch.spec, removed),
@@ -45,35 +45,24 @@ class TableSketch:
         return {**weights, "skipped": skipped, "engine": self.engine}
 
 
-def sketch_table(
-    inputs: Sequence[str],
-    k: Clusters,
-    flags: TableFlags,
-    spec_flags: SpecFlags,
-    *,
-    stored: SketchSpec | None = None,
-) -> TableSketch:
-    """With `stored`, the sketch has that spec, and flags may only agree."""
-    with open_table(inputs, flags, read_options(flags, stored, spec_flags)) as table:
-        return sketched(table, k, spec_flags, stored)
-
-
 def sketched(
-    table: Table, k: Clusters, flags: SpecFlags, stored: SketchSpec | None = None
+    table: InputTable, k: Clusters, flags: SpecFlags, stored: SketchSpec | None = None
 ) -> TableSketch:
     from spark_coreset.tables.weights import with_weight_unit
 
     spec = spec_for(table, k, flags, stored)
-    with progress_bar("Sketching") as advance:
+    with showing("Sketching", table):
         built = with_weight_unit(
-            lambda unit: table.sketch(replace(spec, weight_unit=unit), advance),
+            lambda unit: table.sketch(replace(spec, weight_unit=unit)),
             stored.weight_unit if stored else flags.weight_unit,
         )
     return TableSketch(built, table.engine)
 
 
 @contextmanager
-def open_table(inputs: Sequence[str], flags: TableFlags, options: ReadOptions) -> Iterator[Table]:
+def open_table(
+    inputs: Sequence[str], flags: TableFlags, options: ReadOptions
+) -> Iterator[InputTable]:
     """INPUT with its columns chosen, ready for any number of passes."""
     from spark_coreset.engines.plan import plan_files
     from spark_coreset.engines.table import LocalTable
@@ -118,16 +107,18 @@ def read_options(
     table: TableFlags, stored: SketchSpec | None, spec_flags: SpecFlags | None = None
 ) -> ReadOptions:
     """The reader's options. A stored spec supplies the columns, in its own order and spelling."""
-    given = (spec_flags or SpecFlags()).given()  # a mistyped flag is reported before any reading
+    from spark_coreset.sketches.spec import space_of
+
+    proposal = (spec_flags or SpecFlags()).proposal()  # reports a mistyped flag before any reading
     options = table.read_options()
     if stored is not None:
-        options = replace(options, dtype=stored.dtype, is_places=stored.space == "haversine")
+        options = replace(options, dtype=stored.dtype, is_places=space_of(stored).is_places)
         return with_columns(options, stored.columns, "the stored sketch")
     return replace(
         options,
-        dtype=given.get("dtype", "float64"),
-        is_places=given.get("space") == "haversine",
-        check_scale="space" not in given and not (spec_flags and spec_flags.scale),
+        dtype=proposal.dtype or "float64",
+        is_places=proposal.space.is_places,
+        check_scale=proposal.space.is_flat and proposal.scale is None,
     )
 
 

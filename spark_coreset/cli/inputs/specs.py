@@ -3,78 +3,62 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
-from spark_coreset.cli.arguments.flags import Clusters, SpecFlags
-from spark_coreset.cli.console import note, progress_bar
+from spark_coreset.cli.arguments.flags import Clusters, SpecFlags, flag_of
+from spark_coreset.cli.console import note, showing
 from spark_coreset.errors import CoresetError
-from spark_coreset.support.limits import AUTO_MAX_K
 
 if TYPE_CHECKING:
-    from spark_coreset.engines.table import Table
+    from spark_coreset.engines.table import InputTable
     from spark_coreset.sketches.spec import SketchSpec
 
 _SCALES_SHOWN = 8
 
 
 def spec_for(
-    table: Table, k: Clusters, flags: SpecFlags, stored: SketchSpec | None = None
+    table: InputTable, k: Clusters, flags: SpecFlags, stored: SketchSpec | None = None
 ) -> SketchSpec:
     """`make_spec`, with a pass over the table if a new sketch's scale is to be measured."""
-    from spark_coreset.sketches.spec import rules_of
-    from spark_coreset.spark.propose import measure_scale
     from spark_coreset.tables.places import hint_at_places
 
     labels = table.choice.labels
-    spec = make_spec(labels, k, flags, stored)
-    if stored is None and flags.metric is None:
+    spec, proposal = make_spec(labels, k, flags, stored), flags.proposal(k)
+    if stored is not None:
+        return spec
+    if flags.metric is None:
         hint_at_places(labels)
-    if stored is None and flags.dtype is None and spec.dtype != "float64":
+    if flags.dtype is None and spec.dtype != "float64":
         note(
             f"Rows are kept as {spec.dtype} codes. To keep them as they are, pass --dtype float32."
         )
-    if stored is not None or flags.scale_kind is None:
-        return spec
-    with progress_bar("Measuring the scale") as advance:
-        fold = partial(table.fold, progress=advance)
-        scale = measure_scale(fold, flags.scale_kind, table.choice.roles, rules_of(spec))
-    shown = ", ".join(
-        f"{name} {unit:.4g}" for name, unit in zip(labels, scale[:_SCALES_SHOWN], strict=False)
-    )
-    more = " and so on" * (len(labels) > _SCALES_SHOWN)
-    note(f"Distances count in {flags.scale_kind} units, which are: {shown}{more}.")
-    return replace(spec, scale=scale)
+    with showing("Measuring", table):
+        spec = proposal.measured(table, spec).spec(len(labels), labels)
+    if proposal.scale_kind:
+        units = list(zip(labels, spec.scale or (), strict=True))
+        shown = ", ".join(f"{name} {unit:.4g}" for name, unit in units[:_SCALES_SHOWN])
+        more = " and so on" if len(units) > _SCALES_SHOWN else ""
+        note(f"Distances count in {proposal.scale_kind} units, which are: {shown}{more}.")
+    return spec
 
 
 def make_spec(
     labels: tuple[str, ...], k: Clusters, flags: SpecFlags, stored: SketchSpec | None = None
 ) -> SketchSpec:
-    """A new spec, or `stored` once the flags and the columns are seen to agree with it.
-
-    Until it is measured, a new spec's scale is all ones.
-    """
-    from spark_coreset.sketches.defaults import dtype_for
-    from spark_coreset.sketches.spec import SketchSpec, space_of
-
-    if isinstance(k, int) and k > (flags.max_k or k):
-        raise CoresetError(f"--k {k} is above --max-k {flags.max_k}. Raise that, or leave it out.")
+    """A new spec, not yet measured, or `stored` once the flags and columns are seen to agree."""
     if stored is not None:
-        space_of(stored).metric(flags.metric)
-        _require_agreement(stored, len(labels), flags.max_k or k, flags)
+        _require_agreement(stored, len(labels), k, flags)
         return stored
     if k is None and flags.max_k is None:
         raise CoresetError("A new sketch needs --k, the largest number of clusters to ask for.")
-    given = flags.given()
-    if flags.scale_kind:
-        given["scale"] = 1
-    space = given.get("space", "euclidean")
-    given.setdefault("dtype", dtype_for(space, len(labels), medoids=flags.medoids))
-    most = flags.max_k or (AUTO_MAX_K if k == "auto" else k)
-    return SketchSpec(dim=len(labels), k=most, columns=labels, **given)
+    return flags.proposal(k).spec(len(labels), labels)
 
 
 def _require_agreement(stored: SketchSpec, dim: int, k: Clusters, flags: SpecFlags) -> None:
+    from spark_coreset.sketches.spec import space_of
+
+    proposal, k = flags.proposal(k), flags.max_k or k
+    space_of(stored).metric(flags.metric)
     cure = "Leave the flag out, or start a new store."
     if dim != stored.dim:
         raise CoresetError(
@@ -86,12 +70,12 @@ def _require_agreement(stored: SketchSpec, dim: int, k: Clusters, flags: SpecFla
             f"{'--max-k' if flags.max_k else '--k'} {k} is above the {stored.k} that the stored "
             f"sketch was sized for. Ask for at most {stored.k}, or start a new store."
         )
-    if flags.scale_kind and stored.scale is None:
+    if proposal.scale_kind and stored.scale is None:
         raise CoresetError(f"--scale is {flags.scale}, but the stored sketch has no scale. {cure}")
-    asked = replace(stored, **flags.given())
-    for name in flags.given():
+    asked = replace(stored, **proposal.given())
+    for name in proposal.given():
         if getattr(asked, name) != getattr(stored, name):
             raise CoresetError(
-                f"--{name.replace('_', '-')} is {getattr(asked, name)}, but the stored sketch has "
+                f"{flag_of(name)} is {getattr(asked, name)}, but the stored sketch has "
                 f"{name} {getattr(stored, name)}. {cure}"
             )

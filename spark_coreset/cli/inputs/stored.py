@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,30 +31,23 @@ def open_sketch(location: str) -> tuple[Sketch, SketchStore | None]:
     return Sketch.load(location), None
 
 
-def open_solution(location: str) -> tuple[Solution, Sequence[str] | None, Sequence[float]]:
-    """The centres in a folder, a store or a file, the columns to read, and the fit's --missing."""
+def open_solution(location: str) -> Solution:
+    """The one in a folder, a store or a file."""
     from spark_coreset.clustering.solution import Solution
 
-    missing: Sequence[float] = ()
     if is_results(location):
-        folder = ResultsFolder(location)
-        solution, missing = folder.solution(), folder.missing
-    elif "://" in location or Path(location).is_dir():
-        from spark_coreset.store.last_run import missing_of
+        return ResultsFolder(location).solution()
+    if "://" in location or Path(location).is_dir():
         from spark_coreset.store.store import SketchStore
 
-        store = SketchStore(location)
-        solution = store.solution()
-        return solution, solution.columns or store.features, missing_of(store)
-    elif location.lower().endswith(".json"):
-        solution = Solution.load(location)
-    else:
-        problem = "is a file" if Path(location).exists() else "does not exist"
-        raise CoresetError(
-            f"{location} {problem}. The first argument is the folder that --output wrote, or a "
-            "store. For a sketch, run `solve` with --output first."
-        )
-    return solution, solution.columns, missing
+        return SketchStore(location).solution()
+    if location.lower().endswith(".json"):
+        return Solution.load(location)
+    problem = "is a file" if Path(location).exists() else "does not exist"
+    raise CoresetError(
+        f"{location} {problem}. The first argument is the folder that --output wrote, or a store. "
+        "For a sketch, run `solve` with --output first."
+    )
 
 
 def save_sketch(

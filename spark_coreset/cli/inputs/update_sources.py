@@ -10,13 +10,24 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from spark_coreset.cli.arguments.config import spark_settings
-from spark_coreset.cli.arguments.flags import Clusters, Engine, ResultFlags, SpecFlags, TableFlags
+from spark_coreset.cli.arguments.flags import (
+    Clusters,
+    Engine,
+    PassFlags,
+    ResultFlags,
+    SpecFlags,
+    TableFlags,
+)
 from spark_coreset.cli.arguments.store_flags import StoreFlags
 from spark_coreset.cli.console import progress_bar
+from spark_coreset.cli.inputs.earlier import as_before
 from spark_coreset.cli.inputs.engines import open_table, read_options, sketched
+from spark_coreset.cli.inputs.passes import read_again
 from spark_coreset.cli.inputs.session import reads_delta_locally, spark_session, why_no_spark
-from spark_coreset.cli.inputs.solving import Request
+from spark_coreset.cli.inputs.solving import Question
 from spark_coreset.cli.inputs.specs import make_spec, spec_for
+from spark_coreset.clustering.solution import Solution
+from spark_coreset.engines.table import InputTable
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.discovery import is_table_name, may_be_delta
 from spark_coreset.readers.options import ReadOptions
@@ -36,7 +47,7 @@ class Run:
     """A store that exists supplies the spec and the columns. Otherwise the flags and INPUT do."""
 
     #: Made as soon as the spec is known, so that wrong flags are refused before any commit.
-    request: Request
+    question: Question
 
     def __init__(
         self,
@@ -57,7 +68,7 @@ class Run:
         with open_table(inputs, self._table, options) as table:
             self._check(table.choice.labels)
             built = sketched(table, self._k, self._spec_flags, self._stored).built
-        return self.store.apply(_as_batch(built), batch_id)
+        return self.store.apply(_as_batch(built, table), batch_id)
 
     def follow(self, name: str) -> tuple[Update, Verification | None]:
         """Catches up, and then verifies if that is due."""
@@ -84,6 +95,28 @@ class Run:
             with progress_bar("Verifying"):
                 return update, self.store.verify(name, spark=spark, repair=flags.repair, **reading)
 
+    def require_whole(self, passes: PassFlags) -> None:
+        """Without --table, --refine and --exemplars read INPUT, so that must be the whole table."""
+        flags = self._flags
+        if not passes or flags.whole_table or flags.batch_id is None:
+            return
+        if self._stored and [each.batch_id for each in self.store.history()] != [flags.batch_id]:
+            raise CoresetError(
+                "--refine and --exemplars read the whole table, and INPUT is only a batch of its "
+                "changes. Name the table with --table."
+            )
+        passes.check(self._table.op_col)
+
+    def read_again(
+        self, inputs: Sequence[str], solution: Solution, passes: PassFlags
+    ) -> tuple[Solution, dict[str, Any]]:
+        flags = self._table
+        if self._flags.whole_table:  # which need not have the batch's op column
+            inputs, flags = [self._flags.whole_table], replace(flags, op_col=None)
+        options = replace(_options(self.store, flags, SpecFlags()), keeps_text=True)
+        with open_table(inputs, flags, options) as table:
+            return read_again(table, solution, passes, self.store.refine)
+
     def _first_spec(self, name: str, spark: SparkSession | None) -> SketchSpec:
         flags = replace(self._table, engine=Engine.spark if spark else Engine.local)
         with open_table([name], flags, read_options(flags, None, self._spec_flags)) as table:
@@ -92,7 +125,7 @@ class Run:
 
     def _check(self, labels: tuple[str, ...]) -> None:
         spec = make_spec(labels, self._k, self._spec_flags, self._stored)
-        self.request = Request(self._result, self._k, spec)
+        self.question = Question(self._result, self._k, spec)
 
     def _open(self, spec: SketchSpec | None) -> SketchStore:
         keep, window, strict = self._flags.keep, self._flags.window, self._result.strict
@@ -108,7 +141,7 @@ def verify_input(
         version, options = store.history()[-1].number, _options(store, flags, SpecFlags())
         with open_table(inputs, flags, options) as table:
             built = sketched(table, None, SpecFlags(), store.spec).built
-        return store.verify(_as_batch(built), repair=repair, version=version)
+        return store.verify(_as_batch(built, table), repair=repair, version=version)
     if flags.op_col or flags.missing:
         raise typer.BadParameter(
             "This store follows a Delta table, so leave out --op-col and --missing."
@@ -144,7 +177,10 @@ def _reading(flags: TableFlags) -> dict[str, Any]:
 def _options(store: SketchStore | None, flags: TableFlags, spec_flags: SpecFlags) -> ReadOptions:
     options = read_options(flags, store.spec if store else None, spec_flags)
     options = replace(options, guards_ops=True)  # a warning would come too late for a commit
-    if store is None or store.spec.columns or not (features := store.features):
+    if store is None:
+        return options
+    options = as_before(options, store._reading)
+    if store.spec.columns or not (features := store.features):
         return options
     # The store was made in Python, from a spec with no names.
     if options.columns:
@@ -152,6 +188,6 @@ def _options(store: SketchStore | None, flags: TableFlags, spec_flags: SpecFlags
     return replace(options, columns=features)
 
 
-def _as_batch(built: Built) -> Batch:
+def _as_batch(built: Built, table: InputTable) -> Batch:
     labels = built.sketch.spec.columns
-    return Batch(built, collapse_labels(labels) if labels else None)
+    return Batch(built, collapse_labels(labels) if labels else None, table.reading)

@@ -6,8 +6,9 @@ A folder whose summary has no "spec" is from the first release, and has only the
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from spark_coreset.sketches.spec import SketchSpec
 
 SUMMARY, CENTERS, CORESET = "summary.json", "centers.csv", "coreset.parquet"
-SOLUTION = "solution.json"
+SOLUTION, CANDIDATES = "solution.json", "candidates.json"
 #: The summary's lists of records that are also written as tables, if it has them.
 TABLES = {"clusters": "clusters.csv", "sites": "sites.csv", "exemplars": "exemplars.csv"}
 USUAL_FILES = (SUMMARY, CENTERS, CORESET, SOLUTION, TABLES["clusters"])
@@ -29,7 +30,7 @@ FileWriter = Callable[[IO[bytes]], object]
 
 
 def folder_files(
-    coreset: Coreset, solution: Solution, summary: Mapping[str, Any]
+    coreset: Coreset, solution: Solution, summary: Mapping[str, Any], sites: Sequence[Any] | None
 ) -> dict[str, FileWriter]:
     """What writes each file, the summary first."""
     from spark_coreset.cli.output.centers import write_centers, write_coreset
@@ -39,12 +40,17 @@ def folder_files(
 
     names = column_names(solution.columns, solution.centers.shape[1])
     return {
-        SUMMARY: lambda file: file.write(json.dumps(summary, indent=2).encode() + b"\n"),
+        SUMMARY: partial(_write_json, summary),
         CENTERS: partial(write_centers, names, solution.centers, solution.sizes),
-        CORESET: partial(write_coreset, names, coreset.points, coreset.weights),
+        CORESET: partial(write_coreset, names, coreset),
         SOLUTION: lambda file: file.write(solution_to_bytes(solution)),
         **{TABLES[key]: partial(write_records, summary[key]) for key in TABLES if key in summary},
+        **({CANDIDATES: partial(_write_json, sites)} if "sites" in summary else {}),
     }
+
+
+def _write_json(value: Any, file: IO[bytes]) -> None:
+    file.write(json.dumps(value, indent=2).encode() + b"\n")
 
 
 def outdated_files(path: Path, summary: Mapping[str, Any]) -> list[Path]:
@@ -53,7 +59,8 @@ def outdated_files(path: Path, summary: Mapping[str, Any]) -> list[Path]:
         earlier = ResultsFolder(path).summary
     except CoresetError:
         return []
-    return [path / name for key, name in TABLES.items() if key in earlier and key not in summary]
+    files = [*TABLES.items(), ("sites", CANDIDATES)]
+    return [path / name for key, name in files if key in earlier and key not in summary]
 
 
 def is_results(location: str) -> bool:
@@ -83,18 +90,26 @@ class ResultsFolder:
         with self._reading(SUMMARY):
             return self.summary["rows"] + 0
 
-    @property
-    def k(self) -> int:
-        """The clusters that were found, which may be fewer than the spec can serve."""
-        with self._reading(SUMMARY):
-            return len(self.summary["centers"])
-
-    @property
-    def missing(self) -> tuple[float, ...]:
-        with self._reading(SUMMARY):
-            return tuple(map(float, self.summary.get("missing_values", ())))
+    def sites(self) -> list[dict[str, Any]] | None:
+        """The candidates' whole rows, if there were any. An older release did not keep them."""
+        if "sites" not in self.summary or self.solution()._request is None:
+            return None
+        with self._reading(CANDIDATES) as file:
+            return [{**row} for row in json.loads(file.read_bytes())]
 
     def solution(self) -> Solution:
+        """An older release kept how rows were read in the summary alone."""
+        from spark_coreset.clustering.solution import reading_of
+
+        solution = self._solution()
+        with self._reading(SUMMARY):
+            missing = tuple(map(float, self.summary.get("missing_values", ())))
+        weight = self.summary.get("weight_column") or reading_of(solution).weight
+        return replace(
+            solution, _reading=replace(reading_of(solution), weight=weight, missing=missing)
+        )
+
+    def _solution(self) -> Solution:
         import numpy as np
 
         from spark_coreset.clustering.solution import Solution
@@ -111,18 +126,11 @@ class ResultsFolder:
             return Solution(centers, summary["cost"], sizes, summary["metric"], columns)
 
     def coreset(self) -> Coreset:
-        import numpy as np
-        import pyarrow.parquet as pq
-
-        from spark_coreset.clustering.coreset import Coreset
+        from spark_coreset.cli.output.centers import read_coreset
 
         spec = self.spec
         with self._reading(CORESET) as path, path.open("rb") as file:
-            *points, weights = (column.to_numpy() for column in pq.ParquetFile(file).read().columns)
-            kept = {
-                name: getattr(spec, name) for name in ("k", "columns", "seed", "space", "scale")
-            }
-            return Coreset(np.column_stack(points), weights, **kept)
+            return read_coreset(spec, file)
 
     @contextmanager
     def _reading(self, name: str) -> Iterator[Path]:

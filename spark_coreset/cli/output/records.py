@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.tables.names import unused_name
@@ -14,14 +13,17 @@ if TYPE_CHECKING:
 Record = dict[str, Any]
 
 
-def records(table: pa.Table, leading: Mapping[str, Iterable[Any]] | None = None) -> list[Record]:
-    """The `leading` columns come first, and give way if the table has their names."""
-    names = table.column_names
-    columns = {unused_name(name, names): values for name, values in (leading or {}).items()}
+def records(table: pa.Table) -> list[Record]:
+    names, columns = table.column_names, dict[str, Any]()
     for name, column in zip(names, table.columns, strict=True):
         columns[unused_name(name, [*columns]) if name in columns else name] = column.to_pylist()
     rows = zip(*columns.values(), strict=True)
     return [json_ready(dict(zip(columns, row, strict=True))) for row in rows]
+
+
+def led_by(record: Record, **leading: Any) -> Record:
+    """The `leading` values come first, and give way if the record has their names."""
+    return {unused_name(name, [*record]): value for name, value in leading.items()} | record
 
 
 def json_ready(value: Any) -> Any:

@@ -55,6 +55,7 @@ def summarise(
     import warnings
 
     from spark_coreset.cli.output.records import json_ready
+    from spark_coreset.clustering.solution import reading_of
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # solving has already given them
@@ -74,18 +75,28 @@ def summarise(
         "outlier_radius": solution.outlier_radius,
         "clusters": json_ready(described.reset_index().to_dict("records")),
         "spec": json_ready(spec.to_dict()),
+        "weight_column": reading_of(solution).weight or None,
+        "missing_values": list(reading_of(solution).marks),
     }
 
 
 def write_results(
-    coreset: Coreset, solution: Solution, summary: Mapping[str, Any], flags: ResultFlags, title: str
+    coreset: Coreset,
+    solution: Solution,
+    summary: Mapping[str, Any],
+    flags: ResultFlags,
+    title: str,
+    sites: Sequence[Any] | None = None,
 ) -> None:
-    """Writes --output and --report. No file takes its name until all of them are written."""
+    """Writes --output and --report. No file takes its name until all of them are written.
+
+    `sites` are the candidates' whole rows.
+    """
     writers: dict[Path, FileWriter] = {}
     outdated = outdated_files(flags.output, summary) if flags.output else []
     if flags.output:
         # Files are renamed in reverse order, so a summary marks a complete folder.
-        for name, write in folder_files(coreset, solution, summary).items():
+        for name, write in folder_files(coreset, solution, summary, sites).items():
             writers[flags.output / name] = write
     if flags.report:
         from spark_coreset.clustering.report import render_report
@@ -130,7 +141,9 @@ def print_results(summary: Mapping[str, Any], flags: ResultFlags) -> None:
 
 
 def _headline(summary: Mapping[str, Any]) -> str:
-    unit = " km" * (summary["metric"] == "haversine")
+    from spark_coreset.spaces.space import Space
+
+    unit = f" {Space.for_metric(summary['metric']).unit}".rstrip()
     source = (
         "exact" if "refined" in summary else f"from a coreset of {summary['coreset_size']:,} points"
     )

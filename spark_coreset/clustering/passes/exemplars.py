@@ -39,12 +39,7 @@ def exemplars_of(
     table = pa.Table.from_batches([part]) if isinstance(part, pa.RecordBatch) else part
     table = _without_views(table)
     if counts is not None:
-        if (counts < 0).any():
-            raise CoresetError(
-                "The table holds deletes, so a row that it shows may no longer exist. Take "
-                "exemplars from the table as it stands now."
-            )
-        labels = np.where(counts > 0, labels, -1)
+        labels = _of_present_rows(labels, counts)
     best = _nearest(table, labels, distances, n)
     found = table.take(best)
     for name, values in (("prediction", labels.astype(np.int32)), ("distance", distances)):
@@ -66,7 +61,7 @@ def merged_exemplars(parts: Iterable[pa.Table], n: int) -> pa.Table:
 
 
 def exemplars_frame(
-    table: Any, n: int, label: Callable[[Any], tuple[Floats, Ints]], names: Sequence[str]
+    table: Any, n: int, label: Callable[[Any], tuple[Ints, Floats, Ints]], names: Sequence[str]
 ) -> pd.DataFrame:
     """The rule for any table that Python holds. `label` measures the table, or a batch of it."""
     import pandas as pd
@@ -75,10 +70,14 @@ def exemplars_frame(
     if not isinstance(table, pd.DataFrame) and (stream := arrow_stream(table)):
         schema, batches = stream
         nothing = exemplars_of(schema.empty_table(), np.empty(0, np.int64), np.empty(0), n)
-        parts = (exemplars_of(batch, *label(batch)[::-1], n) for batch in batches)
+        labelled = ((batch, *label(batch)) for batch in batches)
+        parts = (
+            exemplars_of(batch, labels, gaps, n, signs) for batch, labels, gaps, signs in labelled
+        )
         return merged_exemplars(chain([nothing], parts), n).to_pandas()
 
-    distances, labels = label(table)
+    labels, distances, signs = label(table)
+    labels = _of_present_rows(labels, signs)
     rows = np.flatnonzero(labels >= 0)
     rows = np.sort(_contenders(rows, labels, labels[rows], distances[rows], n)[0])
     frame = _frame_of(table, rows, len(labels), names)
@@ -88,6 +87,15 @@ def exemplars_frame(
     taken, rows = list(map(str, frame.columns)), rows[best]
     added = {"prediction": labels[rows].astype(np.int32), "distance": distances[rows]}
     return frame.iloc[best].assign(**{unused_name(name, taken): v for name, v in added.items()})
+
+
+def _of_present_rows(labels: Ints, counts: Ints) -> Ints:
+    if (counts < 0).any():
+        raise CoresetError(
+            "The table holds deletes, so a row that it shows may no longer exist. Take exemplars "
+            "from the table as it stands now."
+        )
+    return np.where(counts > 0, labels, -1)
 
 
 def _frame_of(table: Any, rows: Ints, length: int, names: Sequence[str]) -> pd.DataFrame:

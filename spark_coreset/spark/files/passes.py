@@ -1,59 +1,50 @@
-"""A `Table` whose passes run on Spark's executors."""
+"""A command's INPUT, as a table whose passes run on Spark's executors."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from functools import cached_property, partial
+from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from spark_coreset.engines.choice import Choice
 from spark_coreset.engines.plan import Plan, Reader
 from spark_coreset.engines.spool import Place, packed, unpacked
-from spark_coreset.engines.table import Progress, WholeBatches
+from spark_coreset.engines.table import InputTable, WholeBatches
 from spark_coreset.readers.source import Part
 from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.download import download
 from spark_coreset.spark.files.shares import sketch_on_spark
-from spark_coreset.spark.transport import gather
-from spark_coreset.tables.roles import Batches
-
-T = TypeVar("T")
+from spark_coreset.spark.table import Tasks
+from spark_coreset.tables.roles import Batches, ColumnRoles
+from spark_coreset.tables.table import T
 
 _TASK_BYTES, _FEWEST_TASKS = 2**26, 8
 _PIECE_BYTES = 2**22
 
 
-class Tasks(NamedTuple):
-    """A frame, and what turns its batches into the table's on an executor."""
-
-    frame: DataFrame
-    expand: Callable[[Batches], Iterator[Any]]
-
-
-class SparkTable:
+class SparkTable(InputTable):
     engine = "spark"
 
     def __init__(self, choice: Choice, chosen: Tasks, whole: Tasks) -> None:
-        self.choice, self._chosen, self._whole = choice, chosen, whole
+        super().__init__(choice)
+        self._chosen, self._whole = chosen, whole
 
-    def sketch(self, spec: SketchSpec, progress: Progress | None = None) -> Built:
+    def sketch(self, spec: SketchSpec) -> Built:
         frame, expand = self._tasks(whole=False)
-        return build_sketch(frame, spec, self.choice.roles, expand=expand)
+        return build_sketch(frame, spec, self.roles, expand=expand)
 
-    def fold(
-        self, work: Callable[[Batches], T], merge: Callable[[T, T], T], progress: Progress
+    def _fold_batches(
+        self, work: Callable[[ColumnRoles, Batches], T], merge: Callable[[T, T], T], is_small: bool
     ) -> T:
-        frame, expand = self._tasks(whole=False)
-        answers = gather(frame, lambda batches: work(expand(batches)), merge)
-        return answers[0] if answers else work(iter(()))
+        return self._tasks(whole=False).fold(partial(work, self.roles), merge, is_small)
 
     def scan(
-        self, work: Callable[[WholeBatches], Batches], progress: Progress
+        self, work: Callable[[WholeBatches], Batches]
     ) -> Iterator[tuple[Place, pa.RecordBatch]]:
         frame, expand = self._tasks(whole=True)
 
@@ -72,9 +63,10 @@ class FilesOnSpark(SparkTable):
     """Files that every executor can open. A task reads parts that follow one another."""
 
     def __init__(self, spark: SparkSession, plan: Plan) -> None:
-        self.choice, self._spark, self._plan = plan.choice, spark, plan
+        InputTable.__init__(self, plan.choice)
+        self._spark, self._plan = spark, plan
 
-    def sketch(self, spec: SketchSpec, progress: Progress | None = None) -> Built:
+    def sketch(self, spec: SketchSpec) -> Built:
         return sketch_on_spark(self._spark, self._plan, spec)
 
     @cached_property

@@ -23,7 +23,8 @@ from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column
 from spark_coreset.readers.source import InputFile, Part
 from spark_coreset.readers.streams import plain_read_errors
-from spark_coreset.spark.files.passes import SparkTable, Tasks
+from spark_coreset.spark.files.passes import SparkTable
+from spark_coreset.spark.table import Tasks
 from spark_coreset.spark.transport import gather
 from spark_coreset.tables.roles import Batches
 

@@ -27,7 +27,7 @@ from spark_coreset.spark.columns import names_of, quoted, spec_roles
 from spark_coreset.spark.files.parquet import NeedsSpark, SparkColumn, open_reader, read_share
 from spark_coreset.spark.files.shares import Share, sketch_shares
 from spark_coreset.spark.files.tables import load_table, table_format
-from spark_coreset.tables.roles import _FEED_OPS, ColumnRoles
+from spark_coreset.tables.roles import FEED_OPS, ColumnRoles
 
 Location = str | os.PathLike[str]
 
@@ -132,7 +132,7 @@ def _as_parquet(spark: SparkSession, paths: list[str]) -> DataFrame:
 
 
 def _unseen_ops(df: DataFrame, roles: ColumnRoles) -> list[str]:
-    return [] if roles.op else [name for name in _FEED_OPS if not names_of(df).matches(name)]
+    return [] if roles.op else [name for name in FEED_OPS if not names_of(df).matches(name)]
 
 
 def _shares(df: DataFrame, paths: list[str], roles: ColumnRoles, dim: int) -> list[Share]:

@@ -20,8 +20,10 @@ from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, sample_rows
 from spark_coreset.readers.typed import typed_columns
 from spark_coreset.spark.columns import column_roles, quoted
-from spark_coreset.spark.files.passes import SparkTable, Tasks
+from spark_coreset.spark.files.passes import SparkTable
 from spark_coreset.spark.files.remote import list_files, plan_remote_files
+from spark_coreset.spark.table import Tasks
+from spark_coreset.tables.reading import Reading
 from spark_coreset.tables.roles import Batches
 
 _REMOTE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata/*.metadata.json": "iceberg"}
@@ -121,7 +123,9 @@ def _check_types(
         ).alias(name)
         for name, (field, column) in zip(roles.names, leaves, strict=True)
     ]
-    column_roles(frame.select(columns), roles.features, roles.op, roles.weight)
+    column_roles(
+        frame.select(columns), Reading(columns=roles.features, op=roles.op, weight=roles.weight)
+    )
 
 
 def _leaves(

@@ -14,12 +14,11 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
-from spark_coreset.clustering.request import check_request
+from spark_coreset.clustering.request import COMMON_OPTIONS, Request
 from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.metrics import Metric
-from spark_coreset.spaces.space import PLAIN
 from spark_coreset.spark.arguments import plain_table, usable_table
 from spark_coreset.spark.columns import quoted, resolve, spec_roles
 from spark_coreset.spark.groups.keyed import KeyColumns, Keys, batched, numbered_runs
@@ -29,6 +28,7 @@ from spark_coreset.spark.groups.sums import (
     partition_frames,
     with_distinct_sources,
 )
+from spark_coreset.support.keywords import with_keywords
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
 _SKETCHES = types.StructType().add("sketch", types.BinaryType()).add("skipped", types.LongType())
@@ -44,6 +44,7 @@ _OUTPUTS = {
     "outlier_radius": (types.DoubleType(), pa.float64()),
 }
 _ALWAYS = ("rows", "cost", "centers", "sizes", "warning")
+_EXTRAS = {"candidates": "sites", "outliers": "outlier_radius"}
 
 
 def sketch_by_group(
@@ -85,6 +86,7 @@ def sketch_by_group(
     return keys.restored(sketches if roles.skip_invalid else sketches.drop("skipped"))
 
 
+@with_keywords(COMMON_OPTIONS)
 def solve_by_group(
     sketches: DataFrame,
     k: int | str | None = None,
@@ -93,11 +95,9 @@ def solve_by_group(
     by: str | Sequence[str] | None = None,
     sketch_col: str = "sketch",
     strict: bool = False,
-    medoids: bool = False,
-    candidates: Any = None,
-    outliers: float = 0.0,
+    **options: Any,
 ) -> DataFrame:
-    """Finds each group's centres, on the executors. It is lazy.
+    """Finds each group's centres, on the executors. It is lazy. Every group gets the same options.
 
     Args:
         sketches: What `sketch_by_group` gave, or a table that it was saved to.
@@ -107,9 +107,6 @@ def solve_by_group(
             default each row is solved alone, and keeps its other columns.
         sketch_col: The column of sketches.
         strict: Makes deletes of rows that were never inserted an error.
-        medoids: Makes every centre a row of its group.
-        candidates: A small table or array of sites, from which every group chooses its centres.
-        outliers: The share of each group's weight, farthest first, that pays nothing.
 
     Returns:
         The keys, then `rows`, `cost`, `centers`, `sizes` and `warning`, which holds the group's
@@ -119,12 +116,10 @@ def solve_by_group(
     Raises:
         CoresetError: If a column is missing, or the options do not go together.
     """
-    check_request(k, None, PLAIN, medoids=medoids, outliers=outliers)
+    request = Request(k, metric, **options).with_tables(plain_table)
     if metric is not None:
         Metric.parse(metric)
-    sites = None if candidates is None else plain_table(candidates, "candidates")
-    request = {"k": k, "metric": metric, "medoids": medoids, "outliers": outliers}
-    extras = ["sites"] * (sites is not None) + ["outlier_radius"] * bool(outliers)
+    extras = [output for option, output in _EXTRAS.items() if option in request.options]
     column = resolve(sketches, sketch_col)
     if not isinstance(kind := sketches.schema[column].dataType, types.BinaryType):
         raise CoresetError(
@@ -139,7 +134,7 @@ def solve_by_group(
     rows = rows.withColumn("first", F.lit(True)) if by is None else keys.grouped(rows)
     outputs = [*_ALWAYS, *extras]
     schema = types.StructType([types.StructField(name, _OUTPUTS[name][0]) for name in outputs])
-    answer = functools.partial(_answer, request, sites, strict)
+    answer = functools.partial(_answer, request, strict)
     solve = functools.partial(_solutions, keys.names, outputs, answer)
     return keys.restored(keys.mapped(rows, solve, schema))
 
@@ -190,14 +185,12 @@ def _solutions(
     return batched(results(), [_OUTPUTS[name][1] for name in outputs])
 
 
-def _answer(
-    request: dict[str, Any], sites: list[Any] | None, strict: bool, sketch: Sketch
-) -> dict[str, Any]:
+def _answer(request: Request, strict: bool, sketch: Sketch) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CoresetWarning)
         coreset = sketch.coreset(strict=strict)
-        candidates = usable_table(sites, coreset.columns)
-        solution = coreset.solve(**request, candidates=candidates) if sketch.count else None
+        request = request.with_tables(lambda table, _: usable_table(table, coreset.columns))
+        solution = coreset._solved(request) if sketch.count else None
     notes = [str(each.message) for each in caught if each.category is CoresetWarning]
     if solution is None:
         warning = " ".join(["The group has no rows, so it has no centres.", *notes])

@@ -9,14 +9,17 @@ from pyspark import keyword_only
 from pyspark.ml import Estimator
 from pyspark.sql import DataFrame
 
+from spark_coreset.clustering.request import OPTIONS
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods.layout import Bound
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.spark.ml.accessors import setter
+from spark_coreset.spark.ml.accessors import add_accessors, camel, setter
 from spark_coreset.spark.ml.fitting import first_sketch, spec_params
 from spark_coreset.spark.ml.model import KMedianModel
+from spark_coreset.spark.ml.params import PARAM_NAMES
 from spark_coreset.spark.ml.persistence import Persistent
+from spark_coreset.support.keywords import with_keywords
 
 
 class KMedian(Estimator[KMedianModel], Persistent):
@@ -33,6 +36,7 @@ class KMedian(Estimator[KMedianModel], Persistent):
 
     _input_kwargs: dict[str, Any]
 
+    @with_keywords(option._replace(name=camel(option.name)) for option in OPTIONS)
     @keyword_only
     def __init__(
         self,
@@ -58,25 +62,21 @@ class KMedian(Estimator[KMedianModel], Persistent):
         scale: Any = None,
         weightUnit: float | None = None,
         minRows: int | None = None,
-        medoids: bool = False,
-        candidates: Any = None,
-        outliers: float = 0.0,
-        initialCenters: Any = None,
         distanceMeasure: str = "euclidean",
-        maxIter: int | None = None,
-        tol: float | None = None,
         initMode: str = "k-means||",
         initSteps: int = 2,
         solver: str = "auto",
         maxBlockSizeInMB: float = 0.0,
         intermediateStorageLevel: str = "MEMORY_AND_DISK",
+        **options: Any,
     ) -> None:
         super().__init__()
         self._set(**self._input_kwargs)
 
     def fitSketch(self, sketch: Sketch) -> KMedianModel:
-        """Fits a model to a sketch that is already built, such as a store's or a sum of days.
+        """Fits a model to a sketch that is already built, such as a sum of days.
 
+        It solves afresh. For a store's own clusters, use `KMedianModel.fromSolution`.
         The sketch's spec stands in for the params that would have shaped it. Its column names,
         if it has any, are the default `inputCols`.
 
@@ -112,31 +112,6 @@ class KMedian(Estimator[KMedianModel], Persistent):
         """
         return self._set(**params)
 
-    setK = setter("k")
-    setMaxK = setter("maxK")
-    setMetric = setter("metric")
-    setSeed = setter("seed")
-    setEpsilon = setter("epsilon")
-    setMethod = setter("method")
-    setBounds = setter("bounds")
-    setResolution = setter("resolution")
-    setDtype = setter("dtype")
-    setScale = setter("scale")
-    setWeightUnit = setter("weightUnit")
-    setMinRows = setter("minRows")
-    setMedoids = setter("medoids")
-    setCandidates = setter("candidates")
-    setOutliers = setter("outliers")
-    setInitialCenters = setter("initialCenters")
-    setDistanceMeasure = setter("distanceMeasure")
-    setMaxIter = setter("maxIter")
-    setTol = setter("tol")
-    setInitMode = setter("initMode")
-    setInitSteps = setter("initSteps")
-    setSolver = setter("solver")
-    setMaxBlockSizeInMB = setter("maxBlockSizeInMB")
-    setIntermediateStorageLevel = setter("intermediateStorageLevel")
-
     def _fit(self, dataset: DataFrame) -> KMedianModel:
         built = first_sketch(self, dataset)
         return KMedianModel._solved(self, built.sketch, built.skipped, table=dataset)
@@ -144,3 +119,6 @@ class KMedian(Estimator[KMedianModel], Persistent):
     def __repr__(self) -> str:
         settings = (f"{param.name}={value!r:.120}" for param, value in self._paramMap.items())
         return f"KMedian({', '.join(settings)})"
+
+
+add_accessors(KMedian, setter, (name for name in PARAM_NAMES if not name.endswith(("Col", "Cols"))))

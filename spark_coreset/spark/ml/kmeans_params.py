@@ -6,14 +6,12 @@ from typing import Any
 
 from pyspark.ml.param import Params, TypeConverters
 
-from spark_coreset.spark.ml.accessors import getter, param
+from spark_coreset.spark.ml.accessors import param
 
 _UNUSED = "accepted for KMeans's sake, and has no effect: "
 
 KMEANS_DEFAULTS = {
     "distanceMeasure": "euclidean",
-    "maxIter": None,
-    "tol": None,
     "initMode": "k-means||",
     "initSteps": 2,
     "solver": "auto",
@@ -34,18 +32,6 @@ class KMeansParams(Params):
     distanceMeasure = param(
         "distanceMeasure", _to_measure, "euclidean or cosine: KMeans's way to choose the metric."
     )
-    maxIter = param(
-        "maxIter",
-        TypeConverters.toInt,
-        "the most steps in each of the solver's descents. A step reads the coreset, not the table. "
-        "By default the solver decides.",
-    )
-    tol = param(
-        "tol",
-        TypeConverters.toFloat,
-        "the last descent ends once no centre moves farther than this. By default it ends when "
-        "the cost stops falling.",
-    )
     initMode = param(
         "initMode", TypeConverters.toString, _UNUSED + "centres start by a greedy k-means++."
     )
@@ -57,12 +43,3 @@ class KMeansParams(Params):
     intermediateStorageLevel = param(
         "intermediateStorageLevel", TypeConverters.toString, _UNUSED + "nothing is cached."
     )
-
-    getDistanceMeasure = getter("distanceMeasure")
-    getMaxIter = getter("maxIter")
-    getTol = getter("tol")
-    getInitMode = getter("initMode")
-    getInitSteps = getter("initSteps")
-    getSolver = getter("solver")
-    getMaxBlockSizeInMB = getter("maxBlockSizeInMB")
-    getIntermediateStorageLevel = getter("intermediateStorageLevel")

@@ -12,35 +12,42 @@ from pyspark.sql import DataFrame
 
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.matching import renumbered
-from spark_coreset.clustering.request import is_auto
-from spark_coreset.clustering.solution import Solution
+from spark_coreset.clustering.request import OPTIONS, is_auto
+from spark_coreset.clustering.solution import (
+    Solution,
+    cost_on,
+    labelling,
+    reading_of,
+    refined_on,
+    rules_for,
+)
 from spark_coreset.display.html import centers_table, facts_table
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.units import in_finer_unit
-from spark_coreset.spark.aggregate.dataframe import build_sketch
-from spark_coreset.spark.columns import names_of
+from spark_coreset.spark.exemplars import exemplars_on_spark
 from spark_coreset.spark.labels import with_labels
-from spark_coreset.spark.ml.fitting import found_params, solve_options
+from spark_coreset.spark.ml.accessors import camel
+from spark_coreset.spark.ml.fitting import found_params, request_of_params
 from spark_coreset.spark.ml.model_data import ModelData
 from spark_coreset.spark.ml.params import KMedianParams
 from spark_coreset.spark.ml.persistence import Persistent
 from spark_coreset.spark.ml.summary import KMedianSummary, Training, cluster_sizes
-from spark_coreset.spark.passes import exact_cost, exemplars_on_spark, refine_on_spark
+from spark_coreset.spark.table import FrameTable
 from spark_coreset.support.arrays import Floats
-from spark_coreset.tables.names import Names, column_names, in_order_of
-from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.names import Names, collapse_labels, column_names
+from spark_coreset.tables.reading import Reading
 from spark_coreset.tables.weights import with_weight_unit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SOLVER_PARAMS = {"medoids", "candidates", "outliers", "initialCenters", "maxIter", "tol"}
+_SOLVER_PARAMS = {camel(option.name) for option in OPTIONS}
 
 
 class KMedianModel(Model, Persistent):
-    """Comes from `KMedian.fit` or `KMedianModel.load`.
+    """Comes from `KMedian.fit`, `KMedianModel.fromSolution` or `KMedianModel.load`.
 
     Its centres never change: `update`, `solve` and `refine` return new models.
     """
@@ -49,6 +56,35 @@ class KMedianModel(Model, Persistent):
         super().__init__()
         self._solution, self._summary, self._sketch = solution, summary, sketch
         self._training = Training()
+
+    @classmethod
+    def fromSolution(cls, solution: Solution) -> KMedianModel:
+        """Takes the clusters of a store, a file or another estimator to Spark. It runs no job.
+
+        Args:
+            solution: Such as `store.solution()` or `Solution.load(path)`.
+
+        Returns:
+            A model that labels rows exactly as the solution does, and reads the same columns. If
+            those have no names, it reads `featuresCol`. It has no sketch, so it cannot be updated.
+
+        Raises:
+            CoresetError: If `solution` is not a `Solution`.
+        """
+        if not isinstance(solution, Solution):
+            raise CoresetError(
+                f"solution is {solution!r:.60}. Pass a Solution, such as store.solution()."
+            )
+        reading, sizes = reading_of(solution), solution.sizes.tolist()
+        summary = KMedianSummary(len(sizes), solution.cost, sizes, sum(sizes), 0, 0)
+        columns = solution.columns or reading.columns
+        return cls(copy.deepcopy(solution), summary, None)._set(
+            k=len(sizes),
+            metric=solution.metric,
+            scale=solution.scale,
+            inputCols=columns and list(collapse_labels(columns)),
+            keepSketch=False,
+        )
 
     def clusterCenters(self) -> list[Floats]:
         """One array a cluster. `fit` numbers the clusters from the largest down."""
@@ -80,7 +116,7 @@ class KMedianModel(Model, Persistent):
     @property
     def solution(self) -> Solution:
         """A copy of the centres with their space and scale, which labels rows with no Spark."""
-        return copy.deepcopy(self._solution)
+        return replace(copy.deepcopy(self._solution), _reading=self._saved_reading())
 
     @property
     def sketch(self) -> Sketch:
@@ -137,7 +173,10 @@ class KMedianModel(Model, Persistent):
         Raises:
             CoresetError: If a feature is missing, a row is invalid, or deletes outnumber inserts.
         """
-        return exact_cost(dataset, self._table_roles(dataset), self._solution)
+        table = self._table(dataset)
+        cost = cost_on(self._solution, table)
+        table.tally.report(loudly=True)
+        return cost
 
     def refine(self, dataset: DataFrame, steps: int = 1) -> KMedianModel:
         """Moves the centres by exact passes over the whole table. The cost never rises.
@@ -155,7 +194,11 @@ class KMedianModel(Model, Persistent):
         Raises:
             CoresetError: As `evaluate` does, or if the table is empty or changes between passes.
         """
-        solution = refine_on_spark(dataset, self._table_roles(dataset), self._solution, steps)
+        table = self._table(dataset)
+        solution = replace(
+            refined_on(self.solution, table, steps), _reading=self._solution._reading
+        )
+        table.tally.report(loudly=True)
         sizes = cluster_sizes(solution, self._summary.numRows, exact=True)
         summary = replace(self._summary, trainingCost=solution.cost, clusterSizes=sizes)
         return type(self)(solution, summary, self._sketch)._fitted(self, dataset)
@@ -174,7 +217,7 @@ class KMedianModel(Model, Persistent):
         Raises:
             CoresetError: If a feature is missing. An invalid row or a delete fails the action.
         """
-        return exemplars_on_spark(dataset, self._table_roles(dataset), self._solution, n)
+        return exemplars_on_spark(self._table(dataset), self._solution, n)
 
     def update(
         self, changes: DataFrame, *, opCol: str | None = None, weightCol: str | None = None
@@ -183,7 +226,8 @@ class KMedianModel(Model, Persistent):
 
         Args:
             changes: Inserts and deletes, with the model's feature columns.
-            opCol: Stands in for the model's own, for these changes. "" says that they have none.
+            opCol: Stands in for the model's own, and is then used for later changes that have such
+                a column, unless the model has its own. "" says that these changes have none.
             weightCol: Likewise.
 
         Returns:
@@ -193,21 +237,28 @@ class KMedianModel(Model, Persistent):
             CoresetError: If the model kept no sketch, a row is invalid, or no row would remain.
         """
         kept = self._kept_sketch()
-        roles = self._roles(
-            changes,
-            self.getOpCol() if opCol is None else opCol,
-            self.getWeightCol() if weightCol is None else weightCol,
+        own = self._reading()
+        op, weight = (
+            (own.op if opCol is None else opCol),
+            own.weight if weightCol is None else weightCol,
         )
+        table = self._table(changes, replace(own, op=op, weight=weight))
+        if weightCol is None:
+            table.reading.warn_if_unlike(self._saved_reading())
 
         def sketched(unit: float) -> Built:
-            return build_sketch(changes, replace(kept.spec, weight_unit=unit), roles)
+            return table.sketch(replace(kept.spec, weight_unit=unit))
 
         unit = kept.spec.weight_unit
         is_settled = unit != 1 or self.isSet(self.weightUnit)
         built = with_weight_unit(sketched, unit if is_settled else None)
         sketch, finer = built.sketch, built.sketch.spec.weight_unit
         sketch += kept if finer == unit else in_finer_unit(kept, finer)
-        return self._solved(self, sketch, self._summary.skippedRows + built.skipped, self._solution)
+        learnt = Reading(op=opCol, weight=weightCol if built.is_weighted else None).remembered(
+            self._solution._reading
+        )
+        earlier = replace(self._solution, _reading=learnt if learnt.op or learnt.weight else None)
+        return self._solved(self, sketch, self._summary.skippedRows + built.skipped, earlier)
 
     def solve(
         self, k: int | str | None = None, metric: str | float | None = None, **params: Any
@@ -217,8 +268,7 @@ class KMedianModel(Model, Persistent):
         Args:
             k: At most `maxK`, or "auto" to choose it.
             metric: Another distance in the same space.
-            params: Any of `medoids`, `candidates`, `outliers`, `initialCenters`, `maxIter` and
-                `tol`. None restores a default.
+            params: Any option of `Coreset.solve`, in camelCase. None restores a default.
 
         Returns:
             A model whose clusters are numbered to match this one's.
@@ -236,13 +286,14 @@ class KMedianModel(Model, Persistent):
                 f"k={k} is above the k={sketch.spec.k} that this model's sketch was built for. "
                 f"Fit it again with maxK={k}."
             )
-        earlier = None if params.get("initialCenters") is not None else self._solution
-        return self._solved(
-            changed, sketch, self._summary.skippedRows, earlier, self._training.table
-        )
+        skipped, table = self._summary.skippedRows, self._training.table
+        has_start = params.get("initialCenters") is not None
+        return self._solved(changed, sketch, skipped, self._solution, table, renumber=not has_start)
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
-        roles = self._roles(dataset, None, None, counted=False)
+        roles = self._table(
+            dataset, labelling(self._reading(), self._solution), counted=False
+        ).roles
         taken, outputs = list(dataset.columns), ("predictionCol", "distanceCol")
         for param in outputs:
             if (name := self.getOrDefault(param)) and name in Names(taken):
@@ -260,6 +311,8 @@ class KMedianModel(Model, Persistent):
         skipped: int,
         earlier: Solution | None = None,
         table: DataFrame | None = None,
+        *,
+        renumber: bool = True,
     ) -> KMedianModel:
         if skipped and not sketch.count:
             raise CoresetError(
@@ -267,9 +320,10 @@ class KMedianModel(Model, Persistent):
                 "one valid row."
             )
         coreset = sketch.coreset(strict=params.getStrict())
-        solution = coreset.solve(**solve_options(params, coreset.columns))
+        solution = coreset._solved(request_of_params(params, coreset.columns))
         if earlier is not None:
-            solution, _ = renumbered(solution, earlier.centers)
+            solution = replace(solution, _reading=earlier._reading)
+            solution, _ = renumbered(solution, earlier.centers if renumber else None)
         sizes = cluster_sizes(solution, sketch.count)
         summary = KMedianSummary(
             len(sizes), solution.cost, sizes, sketch.count, skipped, len(coreset)
@@ -285,24 +339,29 @@ class KMedianModel(Model, Persistent):
         self._training = Training(table, self.copy())
         return self
 
-    def _table_roles(self, df: DataFrame) -> ColumnRoles:
-        names = names_of(df)
-        op, weight = (
-            n if n and n in names else None for n in (self.getOpCol(), self.getWeightCol())
-        )
-        return self._roles(df, op, weight)
+    def _saved_reading(self) -> Reading:
+        """The params' columns, and what the solution has learnt besides."""
+        own = self._reading()
+        saved = replace(own, columns=None).or_else(self._solution._reading).remembered()
+        return replace(saved, columns=own.columns)
+
+    def _table(
+        self, df: DataFrame, reading: Reading | None = None, *, counted: bool = True
+    ) -> FrameTable:
+        """By default, the op and weight columns count if the table has them."""
+        if reading is None:
+            reading = replace(self._reading(), op=None, weight=None).or_else(self._saved_reading())
+        else:
+            reading = reading.or_else(self._solution._reading)
+        return FrameTable(df, rules_for(self._solution, counted=counted), reading, renamed=True)
 
     def _kept_sketch(self) -> Sketch:
         if self._sketch is None:
-            raise CoresetError("This model kept no sketch. Fit it again with keepSketch=True.")
+            raise CoresetError(
+                "This model kept no sketch. Fit it again with keepSketch=True, or "
+                "update the store that its solution came from."
+            )
         return self._sketch
-
-    def _roles(
-        self, df: DataFrame, op: str | None, weight: str | None, **options: Any
-    ) -> ColumnRoles:
-        """The fitted columns are matched by name, in whatever order `inputCols` now gives them."""
-        roles = super()._roles(df, op, weight, **options)
-        return replace(roles, features=in_order_of(self._solution.columns, roles.features))
 
     def _data(self) -> ModelData:
         return ModelData(

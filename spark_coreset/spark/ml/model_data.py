@@ -10,7 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spark_coreset.clustering.solution import Solution, solution_from_bytes, solution_to_bytes
+from spark_coreset.clustering.solution import (
+    Solution,
+    solution_from_bytes,
+    solution_to_bytes,
+    space_for,
+)
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import format_of
 from spark_coreset.spark.ml.summary import KMedianSummary
@@ -26,8 +31,8 @@ class ModelData(NamedTuple):
 
     def oldest_format(self) -> int:
         solution = self.solution
-        extras = solution.scale, solution.outlier_radius, solution.sites
-        is_plain = solution.space == "euclidean" and all(extra is None for extra in extras)
+        extras = solution.scale, solution.outlier_radius, solution.sites, solution._reading
+        is_plain = space_for(solution).is_flat and all(extra is None for extra in extras)
         if solution.medoids or not is_plain:
             return 2
         return 1 if self.sketch is None else format_of(self.sketch.spec)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from inspect import getmembers
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from pyspark.ml.param import TypeConverters
+from pyspark.ml.param import Param, TypeConverters
 from pyspark.ml.param.shared import (
     HasFeaturesCol,
     HasHandleInvalid,
@@ -14,26 +15,53 @@ from pyspark.ml.param.shared import (
     HasSeed,
     HasWeightCol,
 )
-from pyspark.sql import DataFrame
 
-from spark_coreset.clustering.request import AUTO, is_auto
+from spark_coreset.clustering.request import AUTO, OPTIONS, TABLE, is_auto
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.codes import BITS
 from spark_coreset.spaces.scale import SCALE_KINDS
+from spark_coreset.spaces.space import SPACES, Space
 from spark_coreset.spark.arguments import has_labels, plain_row, plain_table
-from spark_coreset.spark.columns import column_roles
-from spark_coreset.spark.ml.accessors import getter, param, setter
+from spark_coreset.spark.ml.accessors import add_accessors, camel, getter, param, setter
 from spark_coreset.spark.ml.kmeans_params import KMEANS_DEFAULTS, KMeansParams
-from spark_coreset.tables.roles import ColumnRoles, skips
+from spark_coreset.tables.reading import Reading, skips
 
 Self = TypeVar("Self", bound="KMedianParams")
 
-FORMAT_1_PARAMS = {
+_FORMAT_1_PARAMS = {
     *("k", "maxK", "metric", "seed", "epsilon", "method", "bounds", "resolution", "dtype"),
     *("featuresCol", "inputCols", "opCol", "weightCol", "predictionCol", "distanceCol"),
     *("handleInvalid", "strict", "keepSketch"),
 }
+_FORMAT_2_PARAMS = {
+    *("scale", "weightUnit", "minRows", "medoids", "candidates", "outliers", "initialCenters"),
+    *("maxIter", "tol", *KMEANS_DEFAULTS),
+}
+_CONVERTERS = {
+    bool: TypeConverters.toBoolean,
+    int: TypeConverters.toInt,
+    float: TypeConverters.toFloat,
+    TABLE: plain_table,
+}
+_DEFAULTS = {
+    "k": 2,
+    "metric": "euclidean",
+    "handleInvalid": "error",
+    "strict": False,
+    "keepSketch": True,
+    # MLlib's default seed differs from process to process, and sketches would not add.
+    "seed": SketchSpec.seed,
+    "epsilon": SketchSpec.epsilon,
+    "method": SketchSpec.method,
+    **KMEANS_DEFAULTS,
+    **{camel(option.name): option.default for option in OPTIONS},
+}
+
+
+def format_of_param(name: str) -> int:
+    """The first format that had this param. A release refuses one that it does not know."""
+    return 1 if name in _FORMAT_1_PARAMS else 2 if name in _FORMAT_2_PARAMS else 3
 
 
 def _to_metric(value: Any) -> str | float:
@@ -150,60 +178,25 @@ class KMedianParams(
         TypeConverters.toInt,
         "how many distinct rows the table is sure to keep. It makes the sketch smaller and faster.",
     )
-    medoids = param("medoids", TypeConverters.toBoolean, "whether every centre is a row.")
-    candidates = param(
-        "candidates", plain_table, "a small table or array of sites, from which to choose centres."
-    )
-    outliers = param(
-        "outliers",
-        TypeConverters.toFloat,
-        "the share of the weight, farthest first, that pays nothing. transform labels it -1.",
-    )
-    initialCenters = param(
-        "initialCenters",
-        plain_table,
-        "a small table or array of centres to start from. Clusters keep their numbers.",
-    )
 
     def __init__(self) -> None:
         super().__init__()
         self._setDefault(
-            **{param.name: None for param in self.params if not self.hasDefault(param)}
-        )
-        self._setDefault(
-            k=2,
-            metric="euclidean",
-            handleInvalid="error",
-            strict=False,
-            keepSketch=True,
-            # MLlib's default seed differs from process to process, and sketches would not add.
-            seed=SketchSpec.seed,
-            epsilon=SketchSpec.epsilon,
-            method=SketchSpec.method,
-            medoids=False,
-            outliers=0.0,
-            **KMEANS_DEFAULTS,
+            **{p.name: None for p in self.params if not self.hasDefault(p)} | _DEFAULTS
         )
 
-    getK = getter("k")
-    getMaxK = getter("maxK")
-    getMetric = getter("metric")
-    getOpCol = getter("opCol")
-    getDistanceCol = getter("distanceCol")
-    getStrict = getter("strict")
-    getKeepSketch = getter("keepSketch")
-    getEpsilon = getter("epsilon")
-    getMethod = getter("method")
-    getBounds = getter("bounds")
-    getResolution = getter("resolution")
-    getDtype = getter("dtype")
-    getScale = getter("scale")
-    getWeightUnit = getter("weightUnit")
-    getMinRows = getter("minRows")
-    getMedoids = getter("medoids")
-    getCandidates = getter("candidates")
-    getOutliers = getter("outliers")
-    getInitialCenters = getter("initialCenters")
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an earlier release pickled lacks newer params, and has older help for some."""
+        vars(self).update(state)
+        for name, new in getmembers(type(self), lambda member: isinstance(member, Param)):
+            if name not in state or state[name].doc != new.doc:
+                vars(self).update({name: new._copy_new_parent(self), "_params": None})
+            if name not in state:
+                self._setDefault(**{name: _DEFAULTS.get(name)})
+
+    if TYPE_CHECKING:  # the getters and setters are made below
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def setFeaturesCol(self: Self, value: str) -> Self:
         """Takes the features from one vector or array column, in place of any `inputCols`."""
@@ -212,14 +205,6 @@ class KMedianParams(
     def setInputCols(self: Self, value: Sequence[str]) -> Self:
         """Takes the features from these columns, in place of `featuresCol`."""
         return self._set(inputCols=value, featuresCol=None)
-
-    setOpCol = setter("opCol")
-    setWeightCol = setter("weightCol")
-    setPredictionCol = setter("predictionCol")
-    setDistanceCol = setter("distanceCol")
-    setHandleInvalid = setter("handleInvalid")
-    setStrict = setter("strict")
-    setKeepSketch = setter("keepSketch")
 
     def _set(self: Self, **values: Any) -> Self:
         """Sets all the values or none. None restores a param's default."""
@@ -244,24 +229,28 @@ class KMedianParams(
     def _oldest_format(self) -> int:
         """Format 1 has only some of these params, and only some of their values."""
         is_enough = (
-            all(each.name in FORMAT_1_PARAMS for each in self._paramMap)
-            and not is_auto(self.getK())
-            and self.getMetric() not in ("cosine", "haversine")
+            not is_auto(self.getK())
+            and SPACES.get(self.getMetric(), Space).is_flat
             and self.getDtype() not in BITS
             and not any(map(has_labels, self.getBounds() or ()))
         )
-        return 1 if is_enough else 2
+        return max([1 if is_enough else 2, *(format_of_param(p.name) for p in self._paramMap)])
 
-    def _roles(
-        self, df: DataFrame, op: str | None, weight: str | None, **options: Any
-    ) -> ColumnRoles:
-        """Checks the columns. As in MLlib, an empty name stands for no column."""
+    def _reading(self) -> Reading:
+        """As in MLlib, an empty name stands for no column."""
         features: str | list[str] | None = self.getInputCols()
         if features is None:
             features = self.getFeaturesCol()
         elif self.isSet(self.featuresCol):
             raise CoresetError("Both inputCols and featuresCol are set. Set only one of them.")
         skips(self.getHandleInvalid(), "handleInvalid")
-        return column_roles(
-            df, features, op or None, weight or None, self.getHandleInvalid(), **options
-        )
+        return Reading.of(features, self.getOpCol(), self.getWeightCol(), self.getHandleInvalid())
+
+
+for _option in OPTIONS:
+    _name = camel(_option.name)
+    setattr(KMedianParams, _name, param(_name, _CONVERTERS[_option.kind], _option.help))
+PARAM_NAMES = [name for name, it in getmembers(KMedianParams) if isinstance(it, Param)]
+add_accessors(KMedianParams, getter, PARAM_NAMES)
+add_accessors(KMedianParams, setter, ("opCol", "weightCol", "predictionCol", "distanceCol"))
+add_accessors(KMedianParams, setter, ("handleInvalid", "strict", "keepSketch"))

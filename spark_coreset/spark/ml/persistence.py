@@ -25,15 +25,15 @@ from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrameReader, Row, SparkSession
 
 from spark_coreset.errors import CoresetError, warn
-from spark_coreset.spark.ml.params import FORMAT_1_PARAMS, KMedianParams
+from spark_coreset.spark.ml.params import KMedianParams, format_of_param
 from spark_coreset.spark.transport import FRAMES, framed
 from spark_coreset.support.sealed import damaged, digest, seal_line, unseal_line
 
 Saved = TypeVar("Saved", bound="Persistent")
 PathLike = str | os.PathLike[str]
 
-#: The newest. Whatever format 1 can hold is written in that, so that older versions can load it.
-FORMAT_VERSION = 2
+#: The newest. The oldest that can hold a model is written, so that older releases can load it.
+FORMAT_VERSION = 3
 _TRANSFER_BYTES = 2**23  # the JVM holds many copies of what is on its way
 
 
@@ -130,7 +130,7 @@ class _Writer(MLWriter):
         defaults = {
             each.name: value
             for each, value in instance._defaultParamMap.items()
-            if version > 1 or each.name in FORMAT_1_PARAMS
+            if format_of_param(each.name) <= version
         }
         return {
             "class": instance._class_name(),

@@ -1,0 +1,96 @@
+"""Builds the spec for a table. Every front end does so here, as `propose_spec` does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+from spark_coreset.clustering.request import is_auto
+from spark_coreset.errors import CoresetError
+from spark_coreset.sketches.spec import SketchSpec, rules_of
+from spark_coreset.spaces.scale import ScaleSurvey
+from spark_coreset.spaces.space import Space
+from spark_coreset.support.arguments import as_count
+from spark_coreset.support.limits import AUTO_MAX_K
+from spark_coreset.tables.places import require_latitude_first
+from spark_coreset.tables.table import Table, surveyed
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """What a user has said of a new sketch. None leaves a field to its default, or to the table."""
+
+    k: int | str | None = None
+    max_k: int | None = None
+    metric: str | float | None = None
+    medoids: bool = False
+    max_k_name: str = "max_k"  # as the front end spells it
+    # The rest are the spec's own fields.
+    seed: int | None = None
+    epsilon: float | None = None
+    method: str | None = None
+    bounds: Any = None
+    resolution: float | None = None
+    dtype: str | None = None
+    scale: Any = None  # numbers, or the kind of scale to measure
+    weight_unit: float | None = None
+    min_rows: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.scale_kind is not None:
+            ScaleSurvey(self.scale_kind)  # refuses an unknown kind before any pass
+        if self.k is None or is_auto(self.k):
+            return
+        k = as_count(self.k, "k")
+        if self.max_k is not None and k > as_count(self.max_k, "max_k"):
+            raise CoresetError(
+                f"k={k} is above {self.max_k_name}={self.max_k}. Raise that, or leave it out."
+            )
+
+    @property
+    def space(self) -> Space:
+        return Space.for_metric(self.metric)
+
+    @property
+    def scale_kind(self) -> str | None:
+        """The kind of scale that is still to be measured, if any."""
+        return self.scale if isinstance(self.scale, str) else None
+
+    def given(self) -> dict[str, Any]:
+        """The spec's fields that are settled outright."""
+        given = {name: it for name in SPEC_FIELDS if (it := getattr(self, name)) is not None}
+        if self.scale_kind:
+            del given["scale"]
+        if not self.space.is_flat:
+            given["space"] = self.space.name
+        return given
+
+    def spec(
+        self, dim: int, columns: Sequence[str] | None = None, *, is_float32: bool = False
+    ) -> SketchSpec:
+        """Until it is measured, a scale is all ones. `is_float32` says that rows come as such."""
+        most: Any = self.max_k
+        if most is None:
+            most = AUTO_MAX_K if is_auto(self.k) else self.k
+        if self.space.is_places:
+            require_latitude_first(columns)
+        usual: dict[str, Any] = {
+            "dtype": self.space.usual_dtype(dim, medoids=self.medoids, is_single=is_float32),
+            "scale": 1 if self.scale_kind else None,
+        }
+        return SketchSpec(dim, most, columns=columns, **usual | self.given())
+
+    def measured(self, table: Table, trial: SketchSpec) -> Proposal:
+        """With what only the rows can tell, in at most one pass. `trial` is its `spec` so far."""
+        if self.scale_kind is None:
+            return self
+        # Of an array or a vector on Spark, only a pass shows the width.
+        rules = rules_of(trial)._replace(dim=None, weight_unit=None)
+        survey = surveyed(table, partial(ScaleSurvey, self.scale_kind), rules)
+        return replace(self, scale=survey.proposal())
+
+
+#: The fields that a proposal hands on to its spec, under the same names.
+SPEC_FIELDS = tuple(field.name for field in fields(Proposal))[5:]
