@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.errors import CoresetError, CoresetWarning
+from spark_coreset.support.moved import MovedModules
 
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from spark_coreset.store.store import SketchStore
 
 __version__ = "0.2.0"
+
+sys.meta_path.append(MovedModules())
 
 # Loaded on first use, so that `--help` is instant and the core works without pyspark.
 _HOMES = {

@@ -107,6 +107,11 @@ class Coreset:
         self._blur: Blur | None = _blur
         self._unreduced: Coreset | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1 had only the Euclidean space, and no codes."""
+        plain = {"_space": Space(), "space": "euclidean", "scale": None, "_blur": None}
+        vars(self).update(plain | state)
+
     def cost(self, centers: ArrayLike, metric: str | float | None = None) -> float:
         """Estimates what the table would pay for some centres.
 

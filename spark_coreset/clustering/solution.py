@@ -353,7 +353,7 @@ def _summed(solution: Solution, table: Table, trial: Trial) -> Sums:
 
 def solution_to_dict(solution: Solution) -> dict[str, Any]:
     """Plain values, for a record that has a checksum of its own."""
-    return solution_file.stored(vars(solution))
+    return solution_file.stored({f.name: getattr(solution, f.name) for f in fields(solution)})
 
 
 def solution_from_dict(values: Mapping[str, Any], name: str) -> Solution:

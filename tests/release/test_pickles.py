@@ -16,7 +16,7 @@ from tests.golden.make_pickles import COUNTS, KEYS, MIDDLES, SPEC, crowd, sketch
 GOLDEN = Path(__file__).parents[1] / "golden"
 
 
-@pytest.fixture(params=[2])
+@pytest.fixture(params=[1, 2])
 def version(request):
     return request.param
 

@@ -52,10 +52,11 @@ class KMedianModel(Model, Persistent):
     Its centres never change: `update`, `solve` and `refine` return new models.
     """
 
+    _training = Training()  # none, until `fit` gives one
+
     def __init__(self, solution: Solution, summary: KMedianSummary, sketch: Sketch | None) -> None:
         super().__init__()
         self._solution, self._summary, self._sketch = solution, summary, sketch
-        self._training = Training()
 
     @classmethod
     def fromSolution(cls, solution: Solution) -> KMedianModel:

@@ -60,7 +60,7 @@ class KMedianSummary:
     @property
     def predictions(self) -> DataFrame:
         """The fitted DataFrame with its labels. It is lazy, so each action on it is a pass."""
-        training: Training = vars(self)["_training"]
+        training: Training = vars(self).get("_training", Training())
         if training.table is None:
             raise CoresetError(
                 "This model was loaded, updated or fitted to a sketch, so it has no DataFrame of "
