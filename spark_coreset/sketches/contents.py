@@ -41,6 +41,7 @@ class Contents:
         self._tables: Method | None = None
         self._held: list[PlainRows] = []  # never changed in place, so copies may share them
         self._held_rows = 0
+        self._needs_tables = False  # known since they last changed, as finding out is slow
 
         self._layout = layout_of(spec)
         self._storage = storage = Storage.of(self._layout)
@@ -105,12 +106,15 @@ class Contents:
             self._held, self._held_rows = [net], len(net.rows)
             if len(net.rows) <= self._plain_limit:
                 return _countable(net)
+        elif self._needs_tables and not self._held:
+            return self._tables
         tables = self._flush()
         recovered = tables.recover()
         if recovered is not None and len(recovered[0]) <= self._plain_limit:
             net = _net_rows(PlainRows(*recovered))
             self._tables, self._held, self._held_rows = None, [net], len(net.rows)
             return _countable(net)
+        self._needs_tables = True
         return tables
 
     def summary(self) -> Summary:
@@ -154,6 +158,8 @@ class Contents:
         return tables
 
     def _built(self) -> Method:
+        """The tables, for a caller that may change them."""
+        self._needs_tables = False
         if self._tables is None:
             self._tables = self._method(self._layout)
         return self._tables

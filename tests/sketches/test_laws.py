@@ -88,6 +88,18 @@ def test_rows_that_came_and_went_leave_no_trace(spec, kept):
     np.testing.assert_array_equal(sketch.coreset().weights, fresh.coreset().weights)
 
 
+def test_a_sketch_that_was_read_while_large_still_becomes_plain(spec):
+    deleted, subtracted, fresh = (
+        sketch_of(spec, POOL),
+        sketch_of(spec, POOL),
+        sketch_of(spec, POOL[:9]),
+    )
+    assert deleted == subtracted
+    deleted.delete(POOL[9:, : spec.dim])
+    subtracted -= sketch_of(spec, POOL[9:])
+    assert deleted.to_bytes() == subtracted.to_bytes() == fresh.to_bytes()
+
+
 def test_a_count_is_that_many_inserts(spec):
     assert sketch_of(spec, POOL, 3) == sketch_of(spec, np.tile(POOL, (3, 1)))
 
