@@ -17,11 +17,11 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
 # Without bytecode, every worker and subprocess would compile what it imports again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
-# The optimising compiler, a concurrent collector and verifying Spark's classes cost a short-lived
-# JVM more than they give. Without that compiler, the default room for code is too small.
+# The optimising compiler and verifying Spark's classes cost a short-lived JVM more than they give.
+# Without that compiler, the default room for code is too small.
 os.environ.setdefault(
     "SPARK_SUBMIT_OPTS",
-    "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC -Xms1g"
+    "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
     " -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote",
 )
 os.environ["MPLBACKEND"] = "Agg"
@@ -50,7 +50,9 @@ WARM_WORKERS = {"spark.python.daemon.module": "warm_daemon"}
 #: Work that Spark puts into each query, and that pays only on large tables or with a person
 #: watching. `--stock-spark` and `--connect` leave it on.
 QUICK_QUERIES = {
+    "spark.driver.extraJavaOptions": "-XX:+UseSerialGC -Xms1g",
     "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
     "spark.sql.constraintPropagation.enabled": "false",
     "spark.sql.ui.explainMode": "simple",
     "spark.sql.maxPlanStringLength": "1000",

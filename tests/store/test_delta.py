@@ -11,7 +11,7 @@ import pytest
 
 from spark_coreset import CoresetError, SketchSpec, SketchStore, sketch_dataframe
 from tests.cli.running import run
-from tests.conftest import SPARK_SETTINGS
+from tests.conftest import SPARK_SETTINGS, WARM_WORKERS
 from tests.store.batches import files_in
 from tests.store.writers import stall_before_commit
 
@@ -47,7 +47,8 @@ def spark(request, tmp_path_factory):
         "local[2]"
     )
     warehouse = {"spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}
-    session = builder.config(map={**SPARK_SETTINGS, **DELTA_SETTINGS, **warehouse}).getOrCreate()
+    settings = SPARK_SETTINGS | WARM_WORKERS | DELTA_SETTINGS | warehouse
+    session = builder.config(map=settings).getOrCreate()
     yield session
     session.stop()
 
