@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -15,6 +15,7 @@ from spark_coreset.tables.checker import RowChecker
 from spark_coreset.tables.counts import check_net_count
 from spark_coreset.tables.features import wrong_width
 from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.skipped import SkippedRows
 from spark_coreset.tables.tally import Tally
 
 #: A spec, or a function that makes one once the rows have shown how wide they are.
@@ -30,11 +31,13 @@ class Built(NamedTuple):
     skipped: int
     skipped_deletes: int = 0
     is_weighted: bool = False  # whether a weight column held more than signs
+    skipped_rows: SkippedRows = SkippedRows()
+    operations: Mapping[str, int] = {}  # rows, by the op column's words
 
     @staticmethod
     def of(sketch: Sketch, tally: Tally) -> Built:
         counts = tally.added, tally.removed, tally.skipped, tally.invalid_deletes
-        return Built(sketch, *counts, is_weighted=tally.weighted > 0)
+        return Built(sketch, *counts, tally.weighted > 0, tally.skipped_rows, tally.operations)
 
 
 class SketchBuilder:

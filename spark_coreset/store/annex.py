@@ -6,7 +6,7 @@ over it, and can still carry on the store.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from spark_coreset.errors import warn
 from spark_coreset.store.folders import Folder
@@ -19,14 +19,25 @@ WEIGHTED_BY = ", weighted by "
 
 
 @dataclass(frozen=True)
+class Skipped:
+    """The invalid inserts that were left out, less the deletes of such rows."""
+
+    rows: int = 0
+    #: As `SkippedRows` has them.
+    listed: dict[str, int] = field(default_factory=dict)
+    has_unlisted: bool = False
+    #: False if an older release's versions are gone, and with them some of the count.
+    is_counted: bool = True
+
+
+@dataclass(frozen=True)
 class Annex:
     """The first three fields are `Reading`'s. None is what an older release did not record."""
 
     op: str | None = None
     weight: str | None = None
     missing: tuple[float, ...] | None = None
-    #: The invalid inserts that were left out, less the deletes of such rows.
-    skipped: int | None = None
+    skipped: Skipped | None = None
     #: Whether the weight column has held more than signs.
     is_weighted: bool = False
 
@@ -34,7 +45,7 @@ class Annex:
     def reading(self) -> Reading:
         return Reading(op=self.op, weight=self.weight, missing=self.missing)
 
-    def after(self, reading: Reading | None, skipped: int, *, is_weighted: bool) -> Annex:
+    def after(self, reading: Reading | None, skipped: Skipped, *, is_weighted: bool) -> Annex:
         """Once a batch has been read this way. One that came as a sketch has no reading."""
         new = reading.remembered(self.reading) if reading else self.reading
         is_weighted |= self.is_weighted

@@ -8,8 +8,8 @@ from typing import Any
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.sketch import Sketch, units_of
 from spark_coreset.sketches.spec import SketchSpec
-from spark_coreset.store import ledger
-from spark_coreset.store.annex import Annex
+from spark_coreset.store import ledger, skips
+from spark_coreset.store.annex import Annex, Skipped
 from spark_coreset.store.batch import (
     Batch,
     batch_of,
@@ -170,25 +170,20 @@ class Writer:
             require_same_columns(recorded, batch.features)
         return batch
 
+    def skipped_in(self, head: Manifest | None) -> Skipped:
+        if head is None:
+            return Skipped()
+        return head.contents.annex.skipped or skips.from_history(self.log.lineage(head))
+
     def _skipped_after(
         self, head: Manifest | None, batch: Batch, *, is_checked: bool = True
-    ) -> int:
-        """The skipped inserts that still stand. A delete may be skipped only if its insert was."""
-        earlier = head.contents.annex.skipped if head else 0
-        if head and earlier is None:  # an older release counted them only in retained versions
-            earlier = sum(past.event.skipped for past in self.log.lineage(head))
-        deletes = batch.built.skipped_deletes
-        inserts = (earlier or 0) + batch.built.skipped - deletes
-        if is_checked and deletes > inserts:
-            message = (
-                f"This batch skips {deletes:,} invalid delete(s), but the store's history shows at "
-                f"most {inserts:,} skipped insert(s). If the feed sends only a deleted row's key, "
-                "that row stays in the store. Have it send whole rows, and run verify."
-            )
-            if self.strict:
-                raise CoresetError(message)
-            warn(message)
-        return max(inserts - deletes, 0)
+    ) -> Skipped:
+        skipped, doubt = skips.settled(self.skipped_in(head), batch.built)
+        if doubt and is_checked:
+            if self.strict and doubt.is_certain:
+                raise CoresetError(doubt.message)
+            warn(doubt.message)
+        return skipped
 
     def _require_rows(self, sketch: Sketch, window: int | None, batch: Batch) -> None:
         if sketch.count < 0:

@@ -9,6 +9,16 @@ import os
 from pathlib import Path
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_NARROW_COLUMNS, _MOST_GROWTH = 256, 16
+
+
+def block_size(usual: int, columns: int) -> int:
+    """The size of a block of rows, in the units of `usual`.
+
+    Each column of each block has a fixed cost. If blocks did not grow with a table's width, the
+    sum of those would grow with its square.
+    """
+    return usual * min(max(columns // _NARROW_COLUMNS, 1), _MOST_GROWTH)
 
 
 def available_memory() -> float:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from spark_coreset.errors import CoresetError
 from spark_coreset.support import limits
 from spark_coreset.support.arrays import Flags, Ints, Rows
+from spark_coreset.support.memory import block_size
 from spark_coreset.tables.buffers import present, raw_values
 from spark_coreset.tables.counts import exact_sum
 from spark_coreset.tables.features import (
@@ -23,6 +24,7 @@ from spark_coreset.tables.features import (
 )
 from spark_coreset.tables.operations import operation_signs
 from spark_coreset.tables.roles import ColumnRoles
+from spark_coreset.tables.skipped import SkippedRows
 from spark_coreset.tables.tally import Tally
 
 #: Rows are checked in blocks of this many values. Sparse vectors may be huge once they are dense.
@@ -70,8 +72,9 @@ class RowChecker:
         dim = sum(width or 1 for width in widths)
         rules = None if None in widths else self._rules_for(dim)
         weights = np.ones(1, np.int64) if weights is None else weights
-        for start in range(0, length, BLOCK_VALUES // dim):
-            part = slice(start, start + BLOCK_VALUES // dim)
+        step = block_size(BLOCK_VALUES, len(columns)) // dim
+        for start in range(0, length, step):
+            part = slice(start, start + step)
             block = [column[part] for column in columns]
             amounts = weights if len(weights) == 1 else weights[part]
             counts, weighed = self._counts(block, amounts, rules and rules.weight_unit)
@@ -104,7 +107,7 @@ class RowChecker:
             faults[_null_in(self.roles.weight)] = ~weighed
         if rules.directionless and (zero := rules.directionless(rows)) is not None and zero.any():
             faults["Every feature is zero, which gives no direction,"] = zero
-        kept = counted & ~self._leave_out(faults, counts) if faults else counted
+        kept = counted & ~self._leave_out(faults, counts, rows, rules.dtype) if faults else counted
         if not kept.all():
             rows, counts = rows[kept], counts[kept]
         if rules.refuse:
@@ -122,7 +125,8 @@ class RowChecker:
         nulls = [
             name for name, width in zip(self.roles.features, widths, strict=False) if not width
         ]
-        skipped = self._leave_out(dict.fromkeys(map(_null_in, nulls), counts != 0), counts)
+        faults = dict.fromkeys(map(_null_in, nulls), counts != 0)
+        skipped = self._leave_out(faults, counts, np.full((len(counts), 1), np.nan), "float64")
         dim = None if callable(self._rules) else self._rules.dim
         return Checked(np.empty((0, dim or 1)), counts[:0], np.zeros_like(skipped), skipped)
 
@@ -153,7 +157,7 @@ class RowChecker:
             return counts, weighed
         column = columns[len(roles.feature_columns)]
         if not roles.unnamed_op:
-            return counts * operation_signs(column, roles.op), weighed
+            return counts * operation_signs(column, roles.op, seen=self.tally.operations), weighed
         if (counts[weighed & (operation_signs(column, roles.op, unknown=1) < 0)] > 0).any():
             raise CoresetError(
                 f"The table has a column {roles.op!r} that marks deletes, but it was not named, so "
@@ -180,14 +184,16 @@ class RowChecker:
         blamed = np.unique(owners[missing.any(axis=0)])
         return {_null_in(names[at]): np.any(missing[:, owners == at], 1) for at in blamed}
 
-    def _leave_out(self, faults: dict[str, Flags], counts: Ints) -> Flags:
+    def _leave_out(self, faults: dict[str, Flags], counts: Ints, rows: Rows, dtype: str) -> Flags:
         """Tallies the rows that count and have any of these faults, and returns which they are."""
-        faults = {fault: rows & (counts != 0) for fault, rows in faults.items()}
+        faults = {fault: flags & (counts != 0) for fault, flags in faults.items()}
         invalid: Flags = np.any(list(faults.values()), axis=0)
-        blame = {fault: int(rows.sum()) for fault, rows in faults.items()}
+        blame = {fault: int(flags.sum()) for fault, flags in faults.items()}
         fate: dict[str, Any] = {
             "skipped" if self.roles.skip_invalid else "refused": int(invalid.sum())
         }
+        if self.roles.skip_invalid and invalid.any():
+            fate["skipped_rows"] = SkippedRows.of(rows[invalid], counts[invalid], dtype)
         deletes = int((counts[invalid] < 0).sum())
         self.tally.absorb(Tally(**fate, invalid_deletes=deletes, blame=blame, error=None))
         return invalid

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 import pyarrow as pa
 
@@ -11,6 +13,9 @@ from spark_coreset.tables.buffers import raw_values
 
 #: A change feed marks a row that it cannot convert with this, and the reason, as its operation.
 REFUSAL_PREFIX = "refused: "
+#: A followed table's feed puts this and a number after each operation, so that the pass which
+#: sketches its rows also counts them for each version.
+IN_VERSION = " in version "
 
 #: What such a column is often called. Other columns have these names too.
 OP_NAMES = ("op", "operation", "__op", "_op", "op_type", "change_type")
@@ -22,22 +27,30 @@ SIGNS = {**dict.fromkeys(_INSERTS, 1), **dict.fromkeys(_DELETES, -1)}
 _CURE = "Use insert/delete, I/D, +/- or Delta's or Iceberg's change types, in any letter case."
 
 
-def operation_signs(column: pa.Array, name: str, *, unknown: int | None = None) -> Ints:
-    """+1 for each insert and −1 for each delete. Anything else is refused, or gets `unknown`."""
+def operation_signs(
+    column: pa.Array, name: str, *, unknown: int | None = None, seen: Counter[str] | None = None
+) -> Ints:
+    """+1 for each insert and −1 for each delete. Anything else is refused, or gets `unknown`.
+
+    The rows of each word are added to `seen`.
+    """
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()  # its dictionary may hold words that no row uses
     if pa.types.is_null(column.type):
         column = column.cast(pa.string())
     encoded = column.dictionary_encode(null_encoding="encode")
-    signs = [_sign(word, name, unknown) for word in encoded.dictionary.to_pylist()]
-    return np.array(signs, np.int64)[raw_values(encoded.indices)]
+    words, codes = encoded.dictionary.to_pylist(), raw_values(encoded.indices)
+    signs = [_sign(word, name, unknown) for word in words]
+    if seen is not None:
+        seen.update(dict(zip(words, np.bincount(codes).tolist(), strict=False)))
+    return np.array(signs, np.int64)[codes]
 
 
 def _sign(word: object, name: str, unknown: int | None) -> int:
     text = word if isinstance(word, str) else ""
     if text.startswith(REFUSAL_PREFIX):
         raise CoresetError(text.removeprefix(REFUSAL_PREFIX))
-    folded = text.strip().lower()
+    folded = text.partition(IN_VERSION)[0].strip().lower()
     if sign := SIGNS.get(folded, unknown):
         return sign
     if word is None:

@@ -8,11 +8,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.tables.skipped import SkippedRows
 from spark_coreset.tables.weights import Rounding
 
 _MOST_NAMED = 6
 #: Skipping deserves a warning once it takes this share of a table, and more than a few rows.
 _MUCH, _FEW = 0.25, 5
+
+
+class InvalidDeletes(CoresetError):
+    """Some of the invalid rows are deletes, so the fault may lie with a feed and not its table."""
 
 
 @dataclass
@@ -27,6 +32,8 @@ class Tally:
     invalid_deletes: int = 0
     weighted: int = 0  # rows whose weight is more than a sign
     blame: dict[str, int] = field(default_factory=dict)  # invalid rows, by their fault
+    skipped_rows: SkippedRows = field(default_factory=SkippedRows)
+    operations: Counter[str] = field(default_factory=Counter)  # rows, by the op column's words
     rounding: Rounding = field(default_factory=Rounding)
     error: CoresetError | None = None
 
@@ -35,6 +42,9 @@ class Tally:
             if isinstance(value, int | float):
                 setattr(self, name, getattr(self, name) + value)
         self.blame = dict(Counter(self.blame) + Counter(other.blame))
+        if other.skipped:
+            self.skipped_rows = self.skipped_rows.plus(other.skipped_rows)
+        self.operations.update(other.operations)
         self.rounding.absorb(other.rounding)
         # The least, so that the message does not depend on the order of the sum.
         self.error = min(filter(None, [self.error, other.error]), key=str, default=None)
@@ -59,7 +69,8 @@ class Tally:
                 "only if its insert was invalid too, or its row stays in the sketch for good."
             )
         where = "" if first_row is None else f", first in row {first_row:,}"
-        raise CoresetError(f"{self._faults()}{where}. {cure}")
+        kind = InvalidDeletes if self.invalid_deletes else CoresetError
+        raise kind(f"{self._faults()}{where}. {cure}")
 
     def report(self, *, loudly: bool = False) -> None:
         """Tells of skipped rows: in a warning if `loudly` or if many, or else in the log."""
