@@ -20,11 +20,17 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.store.records import DamageError
 from spark_coreset.support.atomic import NOT_SUPPORTED, drafted, make_folder, sync_folder
 
+#: The packages whose "create" is one conditional request. Other drivers look, and then write.
+_CONDITIONAL_WRITERS = {"s3fs", "gcsfs", "adlfs"}
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+]+):/(/?)")
 
 
 class Folder(Protocol):
     location: str
+
+    @property
+    def is_exclusive(self) -> bool:
+        """Whether `create` is exclusive by design. Creating one file twice cannot show that."""
 
     def names(self, folder: str) -> list[str]:
         """What `folder` holds now, never from a cache. Nothing, if it does not exist."""
@@ -52,8 +58,8 @@ def open_folder(path: str | os.PathLike[str], options: Mapping[str, Any] | None)
     scheme = _SCHEME.match(location)
     if scheme is None:
         return LocalFolder(location)
-    if scheme[1] == "file":
-        return LocalFolder(location[len("file:") :].removeprefix("//"))
+    if scheme[1] in ("file", "local"):
+        return LocalFolder(location.partition(":")[2].removeprefix("//"))
     if not scheme[2]:
         raise CoresetError(
             f"{location} is neither a folder nor a URL. Give a mounted path, such as "
@@ -71,6 +77,8 @@ def _checked_size(name: str, size: int, limit: int) -> int:
 class LocalFolder:
     """A local disk or a mounted volume."""
 
+    is_exclusive = True
+
     def __init__(self, location: str) -> None:
         # Absolute, because a streaming sink may run in a process with another working directory.
         self._root = Path(location).expanduser().absolute()
@@ -78,7 +86,7 @@ class LocalFolder:
 
     def names(self, folder: str) -> list[str]:
         try:
-            return [entry.name for entry in (self._root / folder).iterdir()]
+            return os.listdir(self._root / folder)  # noqa: PTH208  (several times as fast)
         except FileNotFoundError:
             return []
 
@@ -140,6 +148,11 @@ class ObjectFolder:
                 f"Cannot open {location}: {error}. A store at a URL needs spark-coreset[cloud] and "
                 "the package for its scheme, such as s3fs, gcsfs or adlfs."
             ) from error
+
+    @property
+    def is_exclusive(self) -> bool:
+        packages = {kind.__module__.partition(".")[0] for kind in type(self._files).__mro__}
+        return bool(packages & _CONDITIONAL_WRITERS)
 
     def names(self, folder: str) -> list[str]:
         path = f"{self._root}/{folder}".rstrip("/")

@@ -43,6 +43,8 @@ DEFAULT_KEEP = 10
 #: Each lost attempt means that another writer committed, so only a flood of them uses these up.
 ATTEMPTS = 200
 _LINEAGE_LENGTH = 64
+#: On average, a commit's clean-up reads no more manifests than this.
+_MANIFESTS_A_COMMIT = 16
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _VERSION_NAME = re.compile(r"[0-9]{10}")
 
@@ -185,6 +187,8 @@ class VersionLog:
         """Tries to create one file twice, as some file systems quietly allow that."""
         if self._probed:
             return
+        if not self.folder.is_exclusive:
+            return self._warn_of_races("may let two writers both commit, or show half a commit")
         probe, scratch = f"data/{draft.name('probe')}", f"data/{draft.name('draft')}"
         try:
             self.folder.create(f"{probe}/file", b"first", draft=scratch)
@@ -192,14 +196,18 @@ class VersionLog:
                 self.folder.create(f"{probe}/file", b"second", draft=scratch)
                 if self._newest() >= draft.number:
                     return  # a faster writer's clean-up may have removed the first
-                warn(
-                    f"The file system at {self.folder.location} lets a second writer replace a "
-                    "commit, so overlapping runs can lose a batch. Run one writer at a time, or "
-                    "move the store to a disk or to an object store with conditional writes."
-                )
+                self._warn_of_races("lets a second writer replace a commit")
             self._probed = True
         finally:
             self.folder.remove(probe)
+
+    def _warn_of_races(self, fault: str) -> None:
+        warn(
+            f"The file system at {self.folder.location} {fault}, so overlapping runs can lose a "
+            "batch. Run one writer at a time, or move the store to a disk, or to S3, Google Cloud "
+            "Storage or Azure, which have conditional writes."
+        )
+        self._probed = True
 
     def _clean_up(self, head: Manifest, *, must_succeed: bool) -> None:
         try:
@@ -220,6 +228,10 @@ class VersionLog:
         for number in self._numbers():
             if number < head.oldest:
                 self.folder.remove(f"versions/{number:010d}")
+        # Finding the files in use takes every retained manifest, so with many it is done seldom.
+        retained = head.number - head.oldest + 1
+        if head.number % 2 ** (retained // _MANIFESTS_A_COMMIT).bit_length():
+            return
         used = set()
         for manifest in self.lineage(head):
             used |= {manifest.centers_name, manifest.annex_name}
@@ -234,7 +246,8 @@ class VersionLog:
         return sorted(map(int, filter(_VERSION_NAME.fullmatch, self.folder.names("versions"))))
 
     def _newest(self) -> int:
-        return max(self._numbers(), default=0)
+        names = sorted(self.folder.names("versions"), reverse=True)
+        return int(next(filter(_VERSION_NAME.fullmatch, names), 0))
 
     def _data_files(self) -> dict[str, int]:
         matches = map(DATA_NAME.fullmatch, self.folder.names("data"))
