@@ -11,7 +11,17 @@ import typer
 
 from spark_coreset import __version__
 from spark_coreset.cli.arguments.signature import GroupedCommand, with_flag_groups
-from spark_coreset.cli.commands import demo, fit, inspect, merge, predict, solve, update, verify
+from spark_coreset.cli.commands import (
+    change,
+    demo,
+    fit,
+    inspect,
+    merge,
+    predict,
+    solve,
+    update,
+    verify,
+)
 from spark_coreset.cli.console import messages_on_stderr, say
 from spark_coreset.cli.inputs.session import separate_stderr
 from spark_coreset.errors import CoresetError
@@ -35,6 +45,9 @@ for command in (
     merge.merge,
     update.update,
     verify.verify,
+    change.compare,
+    change.trend,
+    change.rename,
     solve.solve,
     inspect.inspect,
 ):

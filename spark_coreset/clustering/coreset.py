@@ -19,6 +19,7 @@ from spark_coreset.clustering.answers.reduction import reduced
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.clustering.problem import Problem
 from spark_coreset.clustering.request import OPTIONS, Request, is_auto
+from spark_coreset.clustering.slack import within_slack
 from spark_coreset.clustering.solution import Solution, rules_in, space_for
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
@@ -381,8 +382,11 @@ class Coreset:
         if k is None:
             most = (self.k or AUTO_MAX_K) if asked.max_k is None else asked.max_k
             k = problem.best_k(self._checked_k(most, "max_k"), asked.candidates)
+        solution = problem.solved(k, asked)
+        if asked.slack and asked.initial_centers is not None:
+            solution = within_slack(problem, solution, asked)
         # The start is not kept, since it may lie on rows that have since been deleted.
-        solution = replace(problem.solved(k, asked), _request=replace(asked, initial_centers=None))
+        solution = replace(solution, _request=replace(asked, initial_centers=None))
         if problem.rows is self.points or asked.outliers:
             return solution
         return replace(solution, cost=self.cost(solution.centers, asked.metric))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.support.arrays import Floats, Ints
+from spark_coreset.support.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,30 @@ class SamplingNoise:
     variances: Floats
     groups: Ints
     group_variances: Floats
+    #: From the finest level up: each member's cell, and the variance left in each cell's total.
+    #: The first level's members are the points, and each next one's are the cells below it.
+    levels: tuple[tuple[Ints, Floats], ...] = ()
+
+    def scaled(self, factor: float) -> SamplingNoise:
+        """The noise of weights that are multiplied by `factor`."""
+        square = factor**2
+        levels = tuple((cells, variances * square) for cells, variances in self.levels)
+        return SamplingNoise(
+            self.variances * square, self.groups, self.group_variances * square, levels
+        )
+
+    def size_variance(self, inside: Flags) -> float:
+        """The variance of some points' total weight. Weight that is misplaced within a counted
+        cell matters only if that cell lies across their border."""
+        values, variances, total = inside.astype(np.float64), self.variances, 0.0
+        for cells, left in self.levels:
+            sums = np.bincount(cells, variances, len(left))
+            means = np.bincount(cells, variances * values, len(left)) / np.where(sums > 0, sums, 1)
+            total += float(variances @ (values - means[cells]) ** 2)
+            values, variances = means, left
+        if not variances.any():
+            return total
+        return total + float(variances @ (values - np.average(values, weights=variances)) ** 2)
 
     def cost_variance(self, distances: Floats) -> float:
         """The variance of Σ wᵢdᵢ: weight misplaced within groups, plus weight misplaced between."""

@@ -57,6 +57,10 @@ class Problem:
             labels[distances > radius] = -1
         return distances, labels
 
+    def labelled(self, solution: Solution) -> tuple[Floats, Ints]:
+        """`nearest`, by a solution's own rule."""
+        return self.nearest(solution.centers, solution.outlier_radius)
+
     def solved(self, k: int, request: Request) -> Solution:
         """The request is checked, and its tables are arrays."""
         start, sites, medoids = request.initial_centers, request.candidates, request.medoids

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spark_coreset.clustering.coreset import Coreset
+from spark_coreset.clustering.names import default_names
 from spark_coreset.clustering.solution import Solution, labelled, space_for
 from spark_coreset.clustering.weighted import thinned
 from spark_coreset.display.html import centers_table, share_text, short_text, text_table
@@ -43,8 +44,13 @@ def render_report(
     title: str,
     skipped: int = 0,
     names: Sequence[str] | None = None,
+    more: Sequence[Section] = (),
 ) -> str:
-    """The text of the page. `skipped` counts invalid rows, and `names` has one for each cluster."""
+    """The text of the page. `skipped` counts invalid rows, `names` are those of the chosen sites,
+    and `more` comes after the clusters."""
+    if more or solution.names != default_names(len(solution.centers)):
+        pairs = zip(solution.names, names or (), strict=False)
+        names = [f"{name} ({site})" for name, site in pairs] or solution.names
     total = float(coreset.weights.sum())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CoresetWarning)  # solving has already given them
@@ -52,6 +58,7 @@ def render_report(
         sections = [
             _picture(coreset, solution),
             _clusters(described, solution, total, names),
+            *more,
             _columns(described, solution),
             _centers(solution, total),
             _elbow(coreset, solution),

@@ -60,6 +60,13 @@ class Request:
         "The share of the weight, farthest from the centres, that pays nothing and gets the label "
         "-1, such as 0.01.",
     )
+    slack: float | None = _option(
+        None,
+        float,
+        "Moves earlier centres no more than it takes to be within this share of the best cost "
+        "found, such as 0.02, so that few rows change cluster. With no earlier centres it does "
+        "nothing.",
+    )
     initial_centers: Any = _option(
         None,
         TABLE,
@@ -98,6 +105,11 @@ class Request:
                 f"{_LARGEST_SHARE}, such as 0.01 for 1%."
             )
         object.__setattr__(self, "outliers", float(share))
+        if self.slack is not None and not (is_real(self.slack) and 0 <= self.slack < 1):
+            raise CoresetError(
+                f"slack is {self.slack!r:.60}. Pass a share of the cost from 0 to below 1, such as "
+                "0.02 for 2%."
+            )
         if self.medoids and self.candidates is not None:
             raise CoresetError(
                 "Both medoids and candidates are given. Centres are either rows of the table or "
@@ -113,6 +125,12 @@ class Request:
             for option, value in values.items()
             if value is not None and (option.kind is TABLE or value != option.default)
         }
+
+    def after(self, centers: Floats | None) -> Request:
+        """For an estimator that had these centres. It solves afresh, unless it has slack."""
+        return (
+            replace(self, initial_centers=centers) if self.slack and centers is not None else self
+        )
 
     def with_tables(self, convert: Callable[[Any, str], Any]) -> Request:
         """With `convert(table, name)` in place of each option that is a table."""

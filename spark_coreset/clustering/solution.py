@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from spark_coreset.clustering import solution_file
+from spark_coreset.clustering.names import default_names, renamed
 from spark_coreset.clustering.passes.exemplars import exemplars_frame
 from spark_coreset.clustering.passes.refinement import Sums, Trial, refined
 from spark_coreset.clustering.request import Request
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 #: Up to this many values in the centres, every partition's sums go straight to the driver.
 _FEW_VALUES = 2**11
-_NOT_COMPARED = ("iterations", "_request", "_reading")
+_NOT_COMPARED = ("iterations", "names", "_request", "_reading")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +55,8 @@ class Solution:
         sites: With `candidates`, each centre's position among them: `candidates.iloc[sites]`.
         medoids: Whether every centre is a row of the table.
         iterations: How many steps the solver's last descent took.
+        names: A string a cluster: "c0", "c1" and so on, unless a store or `rename` gave others.
+            They play no part in `==`.
     """
 
     centers: Floats
@@ -67,9 +70,18 @@ class Solution:
     sites: Ints | None = None
     medoids: bool = False
     iterations: int = 0
+    names: tuple[str, ...] = ()
     # The recipe behind it. A solution of an earlier release has neither part.
     _request: Request | None = None
     _reading: Reading | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.names) != len(self.centers):
+            object.__setattr__(self, "names", default_names(len(self.centers)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # earlier releases pickled no names
 
     def predict(self, points: Any, *, handle_invalid: str = "error") -> Ints:
         """Labels rows with their clusters.
@@ -158,6 +170,21 @@ class Solution:
         solution = refined_on(self, held, steps)
         held.tally.report()
         return solution
+
+    def rename(self, names: Mapping[str, str]) -> Solution:
+        """Gives clusters other names. To make them last from run to run, rename them in a store.
+
+        Args:
+            names: The new name for each old one, such as `{"c2": "Families"}`.
+
+        Returns:
+            The same solution, with those names.
+
+        Raises:
+            CoresetError: If no cluster has an old name, or two would have the same new one.
+        """
+        found = renamed({name: name for name in self.names}, names, self.names)
+        return replace(self, names=tuple(found.values()))
 
     def to_pandas(self) -> pd.DataFrame:
         """One row a cluster, in order: its centre's columns, `size`, and any chosen `site`."""
@@ -314,7 +341,9 @@ def reordered(solution: Solution, order: Ints) -> Solution:
     """`solution` with its cluster `order[i]` numbered i."""
     centers, sizes = solution.centers[order], solution.sizes[order]
     sites = None if solution.sites is None else solution.sites[order]
-    return replace(solution, centers=centers, sizes=sizes, sites=sites)
+    is_named = solution.names != default_names(len(order))  # or else names go by number
+    names = tuple(solution.names[number] for number in order) if is_named else ()
+    return replace(solution, names=names, centers=centers, sizes=sizes, sites=sites)
 
 
 def refined_on(solution: Solution, table: Table, steps: int) -> Solution:

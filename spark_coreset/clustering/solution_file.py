@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from spark_coreset.clustering.names import default_names, is_name
 from spark_coreset.clustering.request import Request
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.arguments import checked_space
@@ -39,6 +40,8 @@ def stored(fields: Mapping[str, Any]) -> dict[str, Any]:
         recipe["request"] = {name: _plain(it) for name, it in (asked | packed.options).items()}
     if reading is not None:
         recipe["reading"] = {name: getattr(reading, name) for name in _READING}
+    if fields["names"] != default_names(len(fields["sizes"])):
+        recipe["names"] = list(fields["names"])
     return {
         **recipe,
         "formatVersion": FORMAT,
@@ -90,6 +93,8 @@ def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
     _require(columns is None or _is_list(columns, str, dim), "columns")
     _require(sites is None or (_is_list(sites, int, k) and min(sites) >= 0), "sites")
     _require(radius is None or 0 <= radius < math.inf, "outlierRadius")
+    names = values.get("names", list(default_names(k)))
+    _require(_is_list(names, str, k) and all(map(is_name, names)) and len({*names}) == k, "names")
     space = checked_space(values["space"], values["scale"], dim)
     space.embed(centers)
     return {
@@ -104,6 +109,7 @@ def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
         "sites": sites and np.array(sites, np.int64),
         "medoids": bool(values["medoids"]),
         "iterations": int(values["iterations"]),
+        "names": tuple(names),
         "_request": _request(values["request"], dim) if "request" in values else None,
         "_reading": _reading(values["reading"]) if "reading" in values else None,
     }

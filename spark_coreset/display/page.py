@@ -34,6 +34,7 @@ thead {{ position: sticky; top: 0; z-index: 1; }}
 tr > :first-child {{ position: sticky; left: 0; }}
 td:first-child::before {{ content: ""; float: left; width: .9em; height: .9em; margin-top: .3em;
          border-radius: 50%; background: var(--cluster); print-color-adjust: exact; }}
+.plain td:first-child::before {{ content: none; }}
 @media print {{ .scroll {{ overflow: visible; max-height: none; }} }}
 """ + "".join(
     f"tbody tr:nth-child({len(COLORS)}n+{index + 1}) {{ --cluster: {color}; }}\n"

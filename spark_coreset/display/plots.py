@@ -69,7 +69,7 @@ def coreset_figure(
     longest = _LONGEST_LABEL if len(names) <= 2 else _LONGEST_IN_A_BLEND
     clustered = weights * (labels >= 0)
     view = view_of(
-        points, clustered if clustered.any() else weights, _drawable(names, longest), space
+        points, clustered if clustered.any() else weights, drawable(names, longest), space
     )
     shown, numbers = view.holds(points), view.holds(centers).nonzero()[0]
     far = {"point(s)": np.count_nonzero(~shown), "centre(s)": len(centers) - len(numbers)}
@@ -91,11 +91,11 @@ def coreset_figure(
         across, up = np.ptp(dots, axis=0)
         height = float(np.clip(1 + 7.6 * view.aspect * up / (across or 1), 4, 7))
     figure = Picture(8.4, height)
-    axes = _plain(figure.subplots(), title, view.across, view.up)
+    axes = plain(figure.subplots(), title, view.across, view.up)
     _draw_points(axes, dots, weights, labels)
     if view.aspect:
-        _as_map(axes, view.aspect)
-    _draw_centers(axes, crosses, numbers.tolist())
+        as_map(axes, view.aspect)
+    draw_centers(axes, crosses, numbers.tolist())
     return figure
 
 
@@ -107,11 +107,11 @@ def quartiles_figure(quartiles: Floats, names: Sequence[str]) -> Picture:
     panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
     for axes in panels[len(names) :]:
         axes.set_visible(False)
-    labels = _drawable(names, 90 // across)
+    labels = drawable(names, 90 // across)
     for axes, name, (low, middle, high) in zip(
         panels, labels, quartiles.swapaxes(1, 2), strict=False
     ):
-        _plain(axes, "", name, "cluster" if axes in panels[::across] else "")
+        plain(axes, "", name, "cluster" if axes in panels[::across] else "")
         colors = _colors(np.arange(k))
         axes.hlines(range(k), low, high, colors=colors.tolist(), linewidth=5)
         axes.scatter(middle, range(k), 22, "white", edgecolors=colors, linewidths=1.4, zorder=3)
@@ -129,17 +129,17 @@ def comparison_figure(panels: Mapping[str, tuple[Rows, Floats, Floats]]) -> Pict
     figure = Picture(4.8 * len(panels), 4.4)
     row = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (title, (points, weights, centers)) in zip(row, panels.items(), strict=True):
-        _plain(axes, f"{title}: a coreset of {len(points):,} points", "", "")
+        plain(axes, f"{title}: a coreset of {len(points):,} points", "", "")
         _draw_points(axes, points, weights, nearest(points, centers)[1])
     for axes, (_, _, centers) in zip(row, panels.values(), strict=True):
-        _draw_centers(axes, centers, range(len(centers)))
+        draw_centers(axes, centers, range(len(centers)))
     return figure
 
 
 def elbow_figure(elbow: pd.DataFrame) -> Picture:
     """Cost against k."""
     figure = Picture(8.4, 3.8)
-    axes = _plain(figure.subplots(), "Cost by number of clusters", "k", "cost")
+    axes = plain(figure.subplots(), "Cost by number of clusters", "k", "cost")
     axes.plot(elbow["k"], elbow["cost"], "o-", color=COLORS[0], ms=4 if len(elbow) <= 50 else 0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda cost, _: short_text(cost)))
@@ -166,7 +166,7 @@ def _draw_points(axes: Axes, points: Rows, weights: Floats, labels: Ints) -> Non
         axes.scatter(x[stray], y[stray], 12, FAINT_INK, marker="+", alpha=0.6, linewidths=0.5)
 
 
-def _draw_centers(axes: Axes, centers: Floats, numbers: Sequence[int]) -> None:
+def draw_centers(axes: Axes, centers: Floats, numbers: Sequence[int]) -> None:
     if not len(centers):
         return
     few, (x, y) = len(centers) <= MOST_NUMBERED, centers.T
@@ -211,7 +211,7 @@ def _free_offsets(axes: Axes, centers: Floats) -> list[Floats]:
     return offsets
 
 
-def _as_map(axes: Axes, aspect: float) -> None:
+def as_map(axes: Axes, aspect: float) -> None:
     def latitude(value: float, _: object) -> str:
         return degrees_text(value, "NS") if abs(value) <= 90 else ""
 
@@ -224,7 +224,7 @@ def _as_map(axes: Axes, aspect: float) -> None:
     axes.set_axisbelow(True)
 
 
-def _plain(axes: Axes, title: str, across: str, up: str) -> Axes:
+def plain(axes: Axes, title: str, across: str, up: str) -> Axes:
     axes.set_title(title, loc="left", color=INK)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(RULE)
@@ -235,7 +235,7 @@ def _plain(axes: Axes, title: str, across: str, up: str) -> Axes:
     return axes
 
 
-def _drawable(names: Sequence[str], longest: int) -> list[str]:
+def drawable(names: Sequence[str], longest: int, what: str = "column") -> list[str]:
     """Columns' names, shortened, but for those that the font would draw as empty boxes."""
     fonts = [
         get_font(findfont(FontProperties(family=[family])))
@@ -245,6 +245,6 @@ def _drawable(names: Sequence[str], longest: int) -> list[str]:
     texts = [text if len(text) <= longest else text[: longest - 3] + "..." for text in texts]
     known = {c for c in set("".join(texts)) if any(font.get_char_index(ord(c)) for font in fonts)}
     return [
-        text if known.issuperset(text) else f"column {index + 1}"
+        text if known.issuperset(text) else f"{what} {index + 1}"
         for index, text in enumerate(texts)
     ]

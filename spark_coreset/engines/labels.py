@@ -21,6 +21,7 @@ from spark_coreset.tables.roles import Batches, ColumnRoles
 
 #: What labelling adds to a row.
 LABELS = pa.schema({"prediction": pa.int32(), "distance": pa.float64()})
+NAME = pa.field("name", pa.string())
 
 
 def labelled_rows(table: InputTable, solution: Solution) -> Iterator[tuple[Place, pa.RecordBatch]]:
@@ -37,6 +38,15 @@ def labelled_rows(table: InputTable, solution: Solution) -> Iterator[tuple[Place
             yield pa.RecordBatch.from_arrays([*whole.columns, *added], schema=schema)
 
     return table.scan(label)
+
+
+def named_rows(labelled: pa.RecordBatch, solution: Solution) -> pa.RecordBatch:
+    """Rows that end in their `LABELS`, and then their `NAME`, which is null for an outlier."""
+    labels = labelled.columns[-len(LABELS)].fill_null(-1).to_numpy()
+    names = pa.array(solution.names, NAME.type).take(pa.array(labels, mask=labels < 0))
+    return pa.RecordBatch.from_arrays(
+        [*labelled.columns, names], schema=labelled.schema.append(NAME)
+    )
 
 
 def exemplars(table: InputTable, solution: Solution, n: int) -> pa.Table:

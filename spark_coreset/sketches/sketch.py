@@ -6,9 +6,8 @@ import io
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import zip_longest
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -25,6 +24,10 @@ from spark_coreset.support.interrupts import deferred_interrupts
 from spark_coreset.tables.counts import check_net_count, exact_sum
 from spark_coreset.tables.read import HeldTable
 from spark_coreset.tables.reading import Features, Reading
+
+if TYPE_CHECKING:
+    from spark_coreset.clustering.change.comparison import Comparison
+    from spark_coreset.clustering.solution import Solution
 
 
 class Sketch:
@@ -138,6 +141,34 @@ class Sketch:
         self._settled()
         coreset = coreset_of(self.spec, self._contents.summary(), strict=strict)
         return coreset if size is None else coreset.reduce(size)
+
+    def compare(self, before: Sketch, solution: Solution) -> Comparison:
+        """Says how the table has changed, from two sketches alone.
+
+        Args:
+            before: An earlier sketch of the table, of the same spec.
+            solution: The clusters by which to tell it, as a rule those solved from `before`.
+
+        Returns:
+            Each cluster's change, what the solution now pays over a fresh one, and new groups.
+
+        Raises:
+            CoresetError: If the specs differ or use one of the paper's methods, or the solution is
+                for other columns or distances.
+        """
+        from spark_coreset.clustering.change.comparing import compared
+
+        if not isinstance(before, Sketch):
+            raise CoresetError(f"before is {before!r:.60}. Pass an earlier Sketch of the table.")
+        if self.spec.method != "stratified":
+            raise CoresetError(
+                f"The {self.spec.method!r} method has no variance estimate, so its sketches cannot "
+                "be compared. Build them with method='stratified'."
+            )
+        rows, counts, chances, is_whole = listing_of(self - before)
+        changed = rows, counts.astype(float) * self.spec.weight_unit, chances
+        is_exact = is_whole and self.spec.dtype.startswith("float")
+        return compared(before.coreset(), self.coreset(), changed, solution, is_exact=is_exact)
 
     def copy(self) -> Sketch:
         """An equal sketch that shares no state with this one."""
@@ -300,11 +331,7 @@ def coreset_of(spec: SketchSpec, summary: Summary, *, strict: bool = False) -> C
     if strays := summary.strays:
         strays._replace(estimate=strays.estimate * unit).report(strict=strict)
     if isinstance(noise, SamplingNoise):
-        noise = replace(
-            noise,
-            variances=noise.variances * unit**2,
-            group_variances=noise.group_variances * unit**2,
-        )
+        noise = noise.scaled(unit)
     return Coreset(
         summary.points,
         summary.weights * unit,

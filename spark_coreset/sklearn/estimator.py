@@ -23,7 +23,7 @@ from spark_coreset.sketches.proposal import SPEC_FIELDS, Proposal
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec, space_of
 from spark_coreset.sketches.units import in_finer_unit
-from spark_coreset.sklearn.fitted import Fitted, measured
+from spark_coreset.sklearn.fitted import Fitted, measured, off_rows
 from spark_coreset.spaces.metrics import Ruler
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats, Ints
@@ -316,6 +316,8 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         is_weighted = sign < 0 or (weights is not None and bool((weights != 1).any()))
         is_weighted &= old is None or old.is_weighted
         earlier = old and old.latest_centers
+        if sign < 0 and request.slack and earlier is not None:
+            earlier = off_rows(earlier, rows, sketch)
         return Fitted(sketch, request, (rows, weights), earlier, settings, is_weighted, sign < 0)
 
     def _settings(self) -> dict[str, Any]:

@@ -6,12 +6,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solution import Solution, labelled_blocks, rules_for
 from spark_coreset.sketches.sketch import Sketch
+from spark_coreset.sketches.spec import rules_of, space_of
 from spark_coreset.support.arrays import Floats, Ints
 from spark_coreset.tables.read import HeldTable
+
+#: A centre lies on a row if it is this many times as far from it as from any row that stays.
+_ON_A_ROW = 0.01
 
 
 @dataclass
@@ -29,7 +35,8 @@ class Fitted:
 
     @cached_property
     def solution(self) -> Solution:
-        return renumbered(self.sketch.coreset()._solved(self.request), self.earlier)[0]
+        solution = self.sketch.coreset()._solved(self.request.after(self.earlier))
+        return renumbered(solution, self.earlier)[0]
 
     @property
     def latest_centers(self) -> Floats | None:
@@ -56,6 +63,24 @@ class Fitted:
         vars(self).update(state)
         if isinstance(state["request"], dict):  # as an earlier release kept it
             self.request = Request(**state["request"])
+
+
+def off_rows(centers: Floats, forgotten: Any, sketch: Sketch) -> Floats:
+    """Slack may leave a centre where it is, so one on a forgotten row moves to a row that stays."""
+    space, gaps = space_of(sketch.spec), np.full(len(centers), np.inf)
+    for block in HeldTable(
+        forgotten,
+        rules_of(
+            sketch.spec,
+        ),
+    ):
+        if len(block.rows):
+            gaps = np.minimum(gaps, space.nearest(centers, block.rows)[0])
+    if not sketch.count:
+        return centers
+    points = sketch.coreset().points
+    distances, nearest = space.nearest(centers, points)
+    return np.where((gaps < _ON_A_ROW * distances)[:, None], points[nearest], centers)
 
 
 def measured(solution: Solution, rows: Any, weights: Floats | None) -> tuple[Ints, float]:

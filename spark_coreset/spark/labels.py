@@ -29,8 +29,9 @@ def with_labels(
     solution: Solution,
     prediction: str | None = "prediction",
     distance: str | None = None,
+    name: str | None = None,
 ) -> DataFrame:
-    """`df` with whichever of the two columns has a name. A skipped row gets nulls."""
+    """`df` with whichever of the three columns is asked for. A skipped row gets nulls."""
     schema = df.schema
     features = [_plain_feature(name, schema[name].dataType) for name in roles.features]
     columns, kinds = zip(*features, strict=True)
@@ -45,6 +46,11 @@ def with_labels(
         outputs.append((found["label"] if distance else found).alias(prediction, metadata=metadata))
     if distance:
         outputs.append(found["distance"].alias(distance))
+    if name:
+        number = found["label"] if distance else found
+        outputs.append(
+            F.when(number >= 0, F.array(*map(F.lit, solution.names))[number]).alias(name)
+        )
     return df.select("*", *outputs)
 
 

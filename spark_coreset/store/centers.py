@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_coreset.clustering.change.following import present_means
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.solution import (
@@ -57,13 +58,13 @@ def inherited(log: VersionLog, manifest: Manifest) -> Solved | None:
 
 
 def latest(log: VersionLog, manifest: Manifest) -> Solved | None:
-    return _saved(log, manifest) or inherited(log, manifest)
+    return saved(log, manifest) or inherited(log, manifest)
 
 
 def carry_centers(log: VersionLog, manifest: Manifest, draft: Draft) -> Blob | None:
     """What a successor of `manifest` inherits."""
-    saved, contents = _saved(log, manifest), manifest.contents
-    return put_centers(draft, saved, contents.spec) if saved else contents.earlier_centers
+    own, contents = saved(log, manifest), manifest.contents
+    return put_centers(draft, own, contents.spec) if own else contents.earlier_centers
 
 
 def put_centers(draft: Draft, solved: Solved, spec: SketchSpec) -> Blob:
@@ -91,11 +92,13 @@ def solved_afresh(solved: Solved, coreset: Coreset) -> Solution:
     old = solved.solution or measured(solved.centers, coreset)
     if old.sites is not None and old._request is None:  # given sites, whose rivals are unknown
         return old
-    new = coreset._solved(request_of(old))
+    request = request_of(old)
+    new = coreset._solved(request.after(present_means(coreset, old) if request.slack else None))
     return renumbered(replace(new, columns=old.columns), old.centers)[0]
 
 
-def _saved(log: VersionLog, manifest: Manifest) -> Solved | None:
+def saved(log: VersionLog, manifest: Manifest, *, quietly: bool = False) -> Solved | None:
+    """What was solved for this very version. Damage is no matter to one who will replace it."""
     name = f"data/{manifest.centers_name}"
     try:
         # Asked first, because it is written last.
@@ -107,7 +110,8 @@ def _saved(log: VersionLog, manifest: Manifest) -> Solved | None:
                 raise DamageError(f"{name} is missing") from None
             return None
     except DamageError as damage:
-        _warn_of(damage, log, "cluster numbers follow the centres before those")
+        if not quietly:
+            _warn_of(damage, log, "cluster numbers follow the centres before those")
         return None
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from spark_coreset.clustering.change.events import ClusterEvent
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.sketches.sketch import Sketch
@@ -91,6 +93,9 @@ class Clustering:
         coreset: That sketch's coreset.
         solution: The centres, with the numbers that their clusters had before.
         moved: How far each centre went, in the distance of the spec's space, or NaN if it is new.
+        relabelled: The share of the weight whose number differs from the one that the last centres
+            give it. It is estimated on the coreset, and is 0 at the first solve.
+        events: The clusters that appeared, vanished, split or merged.
     """
 
     version: int
@@ -98,6 +103,15 @@ class Clustering:
     coreset: Coreset
     solution: Solution
     moved: Floats
+    relabelled: float = 0.0
+    events: Sequence[ClusterEvent] = ()
+
+    def __str__(self) -> str:
+        found = (
+            f"Version {self.version} has {len(self.solution.centers)} cluster(s), and "
+            f"{self.relabelled:.1%} of the table was relabelled"
+        )
+        return "; ".join([found, *map(str, self.events)]) + "."
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,17 +8,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from spark_coreset.clustering.change.following import warn_if_restless
+from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.request import COMMON_OPTIONS, Request
 from spark_coreset.clustering.solution import Solution, refined_on
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store import centers, following, ledger, verifying
 from spark_coreset.store.batch import Batch, opened
+from spark_coreset.store.centers import Solved
 from spark_coreset.store.folders import open_folder
 from spark_coreset.store.log import Draft, VersionLog
 from spark_coreset.store.manifest import Event, Holdings, Manifest
+from spark_coreset.store.naming import Naming
 from spark_coreset.store.results import Clustering, Update, Verification, Version
 from spark_coreset.store.streaming import StreamSink
 from spark_coreset.store.writer import Writer
@@ -27,7 +31,10 @@ from spark_coreset.support.keywords import with_keywords
 from spark_coreset.tables.reading import Reading
 
 if TYPE_CHECKING:
+    import pandas as pd
     from pyspark.sql import DataFrame, SparkSession
+
+    from spark_coreset.clustering.change.comparison import Comparison
 
 T = TypeVar("T")
 
@@ -292,26 +299,37 @@ class SketchStore:
             max_k: The most clusters that "auto" tries. By default it is the spec's k.
 
         Returns:
-            The solution, how far each centre moved, and what it was solved from.
+            The solution with its names, what changed, and what it was solved from.
 
         Raises:
             CoresetError: If the store is empty or damaged, or `Coreset.solve` refuses.
+
+        Warns:
+            CoresetWarning: If a number passes to an unrelated cluster, or if many rows are
+                relabelled for little gain and there is no `slack`.
         """
         request = Request(k, metric, max_k, **options)
-        head, sketch, inherited = self._read(
+        head, sketch, inherited, last = self._read(
             None,
             lambda head: (
                 head,
                 self._writer.load(head.contents),
                 centers.inherited(self._log, head),
+                centers.saved(self._log, head, quietly=True),
             ),
         )
         earlier = inherited.centers if inherited else None
         coreset = sketch.coreset(strict=self._writer.strict)
         solution = coreset._solved(replace(request, initial_centers=earlier))
         solution, moved = renumbered(centers.named(solution, head.contents), earlier)
+        named = Naming(self._writer, head).record(solution, coreset, inherited, last)
+        solution = named.solution
         centers.save_solution(self._log, head, solution)
-        return Clustering(head.number, sketch, coreset, solution, moved)
+        named.warn_of_numbers()
+        if earlier is not None:
+            warn_if_restless(coreset, earlier, solution, request, named.relabelled)
+        changes = named.relabelled, list(named.events)
+        return Clustering(head.number, sketch, coreset, solution, moved, *changes)
 
     def refine(self, table: Any, steps: int = 1, *, handle_invalid: str = "error") -> Solution:
         """Moves the last centres by exact passes over the whole table, and saves them.
@@ -331,7 +349,8 @@ class SketchStore:
         head = self._read(None, lambda head: head)
         reading, contents = Reading.of(handle_invalid=handle_invalid), head.contents
         rows = opened(table, reading, contents.spec, contents.reading)
-        solution = refined_on(self.solution(head.number), rows, steps)
+        old = self.solution(head.number)
+        solution = refined_on(old, rows, steps)
         rows.tally.report()
         size, held = rows.tally.added - rows.tally.removed, Version.of(head).rows
         if not math.isclose(size, held, rel_tol=_MOST_CHANGE):
@@ -339,11 +358,18 @@ class SketchStore:
                 f"The table has {size:,.15g} rows, counted by weight, and the store {held:,.15g}. "
                 "Refine on the whole table, and not on a batch of its changes."
             )
+        solved = self._read(head.number, lambda found: centers.latest(self._log, found))
+        Naming(self._writer, head).record_refined(solved or Solved(old.centers, old), solution)
         centers.save_solution(self._log, head, solution)
+        if steps and old._request and old._request.slack:
+            warn(
+                "Refining has moved the centres that slack held, so more rows are relabelled than "
+                "the solve said. For exact sizes with steady clusters, refine by 0 steps."
+            )
         return solution
 
     def solution(self, version: int | None = None) -> Solution:
-        """The solution that `recluster` last gave, with its metric and its outlier radius.
+        """The solution that `recluster` last gave, with its clusters' present names.
 
         It writes nothing. If the store was never solved, it solves with the defaults.
 
@@ -357,12 +383,63 @@ class SketchStore:
             CoresetError: If there is no such version, or it is damaged, or empty and unsolved.
         """
         found, solved = self._read(version, lambda found: (found, centers.latest(self._log, found)))
-        if solved and solved.solution:
-            return centers.named(solved.solution, found.contents)
-        coreset = self.sketch(version).coreset(strict=self._writer.strict)
+        solution = solved.solution if solved else None
+        if solution is None:
+            coreset = self.sketch(version).coreset(strict=self._writer.strict)
+            solution = centers.measured(solved.centers, coreset) if solved else coreset.solve()
         if solved:
-            return centers.named(centers.measured(solved.centers, coreset), found.contents)
-        return centers.named(coreset.solve(), found.contents)
+            solution = replace(solution, names=Naming(self._writer, found).names(solved))
+        elif version is not None:  # a later version may have been solved
+            solution = self._lend_names(solution, coreset)
+        return centers.named(solution, found.contents)
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        """Gives clusters new names, in every version, past and to come.
+
+        Args:
+            names: The new name for each present one, such as `{"c2": "Families"}`. A cluster also
+                answers to its first name for good, so a call can be repeated.
+
+        Raises:
+            CoresetError: If the store was never solved, no cluster has an old name, or another has
+                or had a new one. No name then changes.
+        """
+        head, solved = self._read(None, lambda head: (head, centers.latest(self._log, head)))
+        Naming(self._writer, head).rename(names, solved)
+
+    def trend(self) -> pd.DataFrame:
+        """The clusters' sizes at every solve, however long ago and whether or not rolled back.
+
+        Returns:
+            One row for each cluster of each solve, oldest first: the solve's `time` in UTC, the
+            `version` that it solved, and the cluster's present `name` and its `size` then.
+        """
+        return self._trend().reset_index(drop=True)
+
+    def compare(self, since: int | None = None) -> Comparison:
+        """Says how the table has changed since a retained version. It reads no table.
+
+        Args:
+            since: A number from `history`. By default it is the version before the newest.
+
+        Returns:
+            What `Sketch.compare` finds for the solution as it stood at that version, and the
+            events since.
+
+        Raises:
+            CoresetError: If there is no such version, or as `Sketch.compare` does.
+        """
+        head = self._read(None, lambda head: head)
+        if since is None and head.oldest == head.number:
+            raise CoresetError(
+                f"The store at {self._log.folder.location} retains only version {head.number}, so "
+                "there is nothing to compare it with. Apply a batch, with `keep` of at least 2."
+            )
+        since = head.number - 1 if since is None else since
+        before, after = self.sketch(since), self.sketch(head.number)
+        found = after.compare(before, self.solution(since if before.count else head.number))
+        events = Naming(self._writer, head).events_after(since)
+        return replace(found, versions=(int(since), head.number), events=events)
 
     def renumber(self, solution: Solution, version: int | None = None) -> Solution:
         """Numbers any solution's clusters as `recluster` numbered them. It writes nothing.
@@ -372,7 +449,7 @@ class SketchStore:
             version: The version whose numbers to take, by default the newest.
 
         Returns:
-            The same centres, in the store's order.
+            The same centres, in the store's order. Clusters that the store knows have its names.
 
         Raises:
             CoresetError: If the centres have another width, or there is no such version.
@@ -384,7 +461,10 @@ class SketchStore:
                 f"These centres have {solution.centers.shape[1]} columns and the store has "
                 f"{known.shape[1]}. Give a solution of this store's coreset."
             )
-        return renumbered(solution, known)[0]
+        solution = renumbered(solution, known)[0]
+        if solved is None or not (sketch := self.sketch(version)).count:
+            return solution
+        return self._lend_names(solution, sketch.coreset(), version)
 
     def rollback(self, version: int) -> Update:
         """Commits a copy of a retained version. Later batches can then be applied again.
@@ -420,8 +500,10 @@ class SketchStore:
             sketch = self._writer.load(head.contents)
             solved, fresh = centers.latest(self._log, head), None
             if solved and sketch.count:
-                solution = centers.solved_afresh(solved, sketch.coreset())
-                solved = centers.Solved(solution.centers, solution)
+                coreset = sketch.coreset()
+                solution = centers.solved_afresh(solved, coreset)
+                Naming(self._writer, head).record(solution, coreset, solved, None)
+                solved = Solved(solution.centers, solution)
                 fresh = centers.put_centers(draft, solved, sketch.spec)
             return Event("purge"), replace(head.contents, earlier_centers=fresh)
 
@@ -431,6 +513,15 @@ class SketchStore:
     @property
     def _reading(self) -> Reading:
         return self._read(None, lambda head: head.contents.reading)
+
+    def _trend(self, most: int | None = None) -> pd.DataFrame:
+        return Naming(self._writer, self._read(None, lambda head: head)).trend(most)
+
+    def _lend_names(
+        self, solution: Solution, coreset: Coreset, version: int | None = None
+    ) -> Solution:
+        found, known = self._read(version, lambda found: (found, centers.latest(self._log, found)))
+        return Naming(self._writer, found).lend(solution, coreset, known)
 
     def _last_solution(self) -> Solution | None:
         """Unlike `solution`, it never solves."""

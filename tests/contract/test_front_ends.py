@@ -37,6 +37,7 @@ CASES = {
     "medoids": {"medoids": True},
     "candidates": {"candidates": SITES},
     "outliers": {"outliers": 0.1},
+    "slack": {"slack": 0.05},
     "start": {"initial_centers": SITES[:3]},
     "descent": {"max_iter": 3, "tol": 0.01},
 }
@@ -50,8 +51,9 @@ LACKS = {
     ends.scikit_learn: GRID,
     **dict.fromkeys([ends.store, ends.fit_command, ends.update_command, ends.groups], STEERING),
 }
-#: 3. A store starts from its last centres. The others solve afresh.
+#: 3. A store starts from its last centres. The estimators do so only if they have slack.
 WARM = {ends.store, ends.update_command}
+UPDATED = {ends.scikit_learn, ends.on_spark}
 #: 4. `fit` takes no later batch, so it measures the scale on all the rows that it is given.
 MEASURES_AGAIN = {ends.fit_command}
 #: 5. scikit-learn's default seed is random, as KMeans's is, so `front_ends` gives it the others' 0.
@@ -86,7 +88,7 @@ CLASHES = [("haversine", "given scale"), ("medoids", "candidates")]
 
 
 def assert_same(answers, names, front_end):
-    wanted = expected(names, front_end in WARM)
+    wanted = expected(names, front_end in WARM or ("slack" in names and front_end in UPDATED))
     if wanted is None:
         with pytest.raises(CoresetError, match=r"no scale|only one|sampled for"):
             list(answers)
@@ -123,7 +125,7 @@ def test_options_mean_the_same(front_end, names, tmp_path):
 
 #: A job takes seconds, so these few runs share out all the cases.
 TOGETHER = [
-    ("measured scale", "fractions", "outliers"),
+    ("measured scale", "fractions", "slack", "outliers"),
     ("haversine", "weights", "candidates", "sizing"),
     ("auto", "manhattan", "given scale", "medoids", "float32", "weight unit"),
     ("cosine", "start", "descent"),

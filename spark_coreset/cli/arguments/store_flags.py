@@ -15,6 +15,8 @@ from spark_coreset.cli.console import say
 
 #: The store differs from its table.
 DRIFT = 4
+#: The old centres pay more over fresh ones than --max-excess allows.
+EXCESS = 5
 #: EX_TEMPFAIL in sysexits.h: the same command may succeed later.
 TRY_AGAIN = 75
 

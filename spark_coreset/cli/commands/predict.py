@@ -39,13 +39,17 @@ def predict(
         ),
     ],
     flags: TableFlags,
+    with_names: Annotated[
+        bool,
+        typer.Option("--names", rich_help_panel="The result", help="Add each cluster's name."),
+    ] = False,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Write a table again, with each row's cluster and its distance to the centre."""
     from spark_coreset.cli.output.rows import is_parquet, write_rows
     from spark_coreset.clustering.solution import reading_of, space_for
-    from spark_coreset.engines.labels import LABELS, labelled_rows
+    from spark_coreset.engines.labels import LABELS, NAME, labelled_rows, named_rows
 
     is_parquet(output)
     check_outside(output, inputs)
@@ -66,9 +70,12 @@ def predict(
                 f"{solution.centers.shape[1]}. Name the same features with --columns."
             )
         pieces = _counted(labelled_rows(table, solution), seen, inputs)
-        names = write_rows(pieces, LABELS, output, overwrite=overwrite)
+        added = LABELS.append(NAME) if with_names else LABELS
+        if with_names:
+            pieces = ((place, named_rows(batch, solution)) for place, batch in pieces)
+        names = write_rows(pieces, added, output, overwrite=overwrite)
 
-    for usual, name in zip(LABELS.names, names, strict=True):
+    for usual, name in zip(added.names, names, strict=True):
         if name != usual:
             note(f"The input has a column {usual!r} of its own, so the new one is {name!r}.")
     if as_json:

@@ -17,6 +17,7 @@ from spark_coreset.cli.arguments.store_flags import (
     StoreLocation,
     unless_unavailable,
 )
+from spark_coreset.cli.commands.change import event_facts
 from spark_coreset.cli.commands.verify import facts_of, print_findings
 from spark_coreset.cli.console import note, print_json, print_line, progress_bar, say
 from spark_coreset.cli.inputs.earlier import note_dropped_flags
@@ -30,7 +31,11 @@ from spark_coreset.cli.output.results import (
 from spark_coreset.errors import warn
 
 if TYPE_CHECKING:
+    from spark_coreset.display.page import Section
     from spark_coreset.store.results import Clustering, Verification
+    from spark_coreset.store.store import SketchStore
+
+_SOLVES_DRAWN = 120  # each is a file to read
 
 
 def update(
@@ -83,14 +88,17 @@ def update(
     if clustering is None:
         warn("The store holds no rows, so there are no centres, and no outputs were written.")
     else:
+        more = _over_time(run.store, clustering) if result.report else ()
         write_results(
-            clustering.coreset, clustering.solution, summary, result, store, question.sites
+            clustering.coreset, clustering.solution, summary, result, store, question.sites, more
         )
     if result.as_json:
         print_json(summary)
         return
     print_line(_headline(summary))
     if clustering is not None:
+        for event in clustering.events:
+            print_line(f"Event: {event}")
         print_results(summary, result)
 
 
@@ -120,9 +128,24 @@ def _without_finished_outputs(result: ResultFlags) -> ResultFlags:
     return replace(result, **finished)
 
 
+def _over_time(store: SketchStore, clustering: Clustering) -> list[Section]:
+    """What a store adds to the report."""
+    from spark_coreset.display.change_page import events_section, trend_section
+
+    with unless_unavailable():
+        trend = store._trend(_SOLVES_DRAWN)
+    sections = [events_section(list(map(str, clustering.events)))] if clustering.events else []
+    if trend["version"].nunique() > 1:
+        sections.append(trend_section(trend, clustering.solution.names))
+    return sections
+
+
 def _describe(clustering: Clustering | None) -> dict[str, Any]:
     if clustering is None:
-        return {"cost": 0.0, "centers": [], "sizes": [], "moved": [], "max_moved": None}
+        lists: dict[str, Any] = {
+            key: [] for key in ("centers", "sizes", "names", "moved", "events")
+        }
+        return {"cost": 0.0, **lists, "max_moved": None, "relabelled": 0.0}
     sketch = clustering.sketch
     moved = [None if math.isnan(distance) else distance for distance in clustering.moved.tolist()]
     return {
@@ -131,6 +154,8 @@ def _describe(clustering: Clustering | None) -> dict[str, Any]:
         "version": clustering.version,
         "moved": moved,
         "max_moved": max((distance for distance in moved if distance is not None), default=None),
+        "relabelled": clustering.relabelled,
+        "events": list(map(event_facts, clustering.events)),
     }
 
 
@@ -144,4 +169,6 @@ def _headline(summary: dict[str, Any]) -> str:
         f"{summary['removed']:,} removed"
     )
     moved = summary["max_moved"]
-    return line if moved is None else f"{line}; centres moved by at most {moved:.4g}"
+    if moved is None:
+        return line
+    return f"{line}; centres moved by at most {moved:.4g}; {summary['relabelled']:.1%} relabelled"

@@ -18,12 +18,14 @@ from spark_coreset.cli.output.folder import (
     outdated_files,
 )
 from spark_coreset.cli.output.paths import check_writable
+from spark_coreset.clustering.names import default_names
 from spark_coreset.errors import CoresetError
 from spark_coreset.support.atomic import atomic_write
 
 if TYPE_CHECKING:
     from spark_coreset.clustering.coreset import Coreset
     from spark_coreset.clustering.solution import Solution
+    from spark_coreset.display.page import Section
     from spark_coreset.sketches.spec import SketchSpec
 
 _COLUMNS_SHOWN, _COLUMNS_DESCRIBED = 8, 20
@@ -71,6 +73,7 @@ def summarise(
         "cost": float(solution.cost),
         "centers": solution.centers.tolist(),
         "sizes": solution.sizes.tolist(),
+        "names": list(solution.names),
         "coreset_size": len(coreset.points),
         "outlier_radius": solution.outlier_radius,
         "clusters": json_ready(described.reset_index().to_dict("records")),
@@ -87,10 +90,11 @@ def write_results(
     flags: ResultFlags,
     title: str,
     sites: Sequence[Any] | None = None,
+    more: Sequence[Section] = (),
 ) -> None:
     """Writes --output and --report. No file takes its name until all of them are written.
 
-    `sites` are the candidates' whole rows.
+    `sites` are the candidates' whole rows, and `more` goes into the report.
     """
     writers: dict[Path, FileWriter] = {}
     outdated = outdated_files(flags.output, summary) if flags.output else []
@@ -102,7 +106,9 @@ def write_results(
         from spark_coreset.clustering.report import render_report
 
         skipped, names = summary.get("skipped", 0), _site_names(summary)
-        page = render_report(coreset, solution, title=title, skipped=skipped, names=names)
+        page = render_report(
+            coreset, solution, title=title, skipped=skipped, names=names, more=more
+        )
         writers[flags.report] = lambda file: file.write(page.encode(errors="replace"))
     with ExitStack() as drafts:
         for path, write in writers.items():
@@ -125,10 +131,17 @@ def print_results(summary: Mapping[str, Any], flags: ResultFlags) -> None:
     print_line()
     names = column_names(summary["columns"], len(summary["centers"][0]))
     clusters = enumerate(zip(summary["sizes"], summary["centers"], strict=True))
+    # A store's clusters are renamed by their names. Others have none, but for their numbers.
+    is_named = "events" in summary or summary["names"] != list(default_names(summary["k"]))
+    leading = [[str(number), name][: 1 + is_named] for number, name in enumerate(summary["names"])]
     print_table(
-        ["cluster", "size", *names[:_COLUMNS_SHOWN]],
+        [*["cluster", "name"][: 1 + is_named], "size", *names[:_COLUMNS_SHOWN]],
         (
-            [str(number), _amount(size), *(f"{value:.7g}" for value in center[:_COLUMNS_SHOWN])]
+            [
+                *leading[number],
+                _amount(size),
+                *(f"{value:.7g}" for value in center[:_COLUMNS_SHOWN]),
+            ]
             for number, (size, center) in clusters
         ),
         remarks=_site_names(summary) or [cluster["differs"] for cluster in summary["clusters"]],

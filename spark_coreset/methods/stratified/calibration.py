@@ -10,6 +10,7 @@ the weights sum to the table's.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -133,4 +134,6 @@ def _noise(tiers: list[_Tier]) -> SamplingNoise:
         groups[inside] = sum(map(len, left)) + tier.of_row[inside]
         left.append(tier.variance)
     used, groups = np.unique(groups, return_inverse=True)
-    return SamplingNoise(rows.variance, groups, np.concatenate(left)[used])
+    counted = [rows, *(tier for tier in tiers if tier.heavy.any())]
+    levels = tuple((up.of_row[down.first_row], up.variance) for down, up in pairwise(counted))
+    return SamplingNoise(rows.variance, groups, np.concatenate(left)[used], levels)

@@ -48,6 +48,7 @@ class KMedian(Estimator[KMedianModel], Persistent):
         weightCol: str | None = None,
         predictionCol: str = "prediction",
         distanceCol: str | None = None,
+        nameCol: str | None = None,
         metric: str | float = "euclidean",
         handleInvalid: str = "error",
         strict: bool = False,

@@ -232,7 +232,8 @@ class KMedianModel(Model, Persistent):
             weightCol: Likewise.
 
         Returns:
-            A model with the centres of a fresh fit, numbered to match this one's.
+            A model with the centres of a fresh fit, numbered to match this one's. With `slack`,
+            they are this model's, moved no more than that takes.
 
         Raises:
             CoresetError: If the model kept no sketch, a row is invalid, or no row would remain.
@@ -295,7 +296,7 @@ class KMedianModel(Model, Persistent):
         roles = self._table(
             dataset, labelling(self._reading(), self._solution), counted=False
         ).roles
-        taken, outputs = list(dataset.columns), ("predictionCol", "distanceCol")
+        taken, outputs = list(dataset.columns), ("predictionCol", "distanceCol", "nameCol")
         for param in outputs:
             if (name := self.getOrDefault(param)) and name in Names(taken):
                 raise CoresetError(
@@ -321,7 +322,8 @@ class KMedianModel(Model, Persistent):
                 "one valid row."
             )
         coreset = sketch.coreset(strict=params.getStrict())
-        solution = coreset._solved(request_of_params(params, coreset.columns))
+        request = request_of_params(params, coreset.columns)
+        solution = coreset._solved(request.after(earlier.centers if earlier and renumber else None))
         if earlier is not None:
             solution = replace(solution, _reading=earlier._reading)
             solution, _ = renumbered(solution, earlier.centers if renumber else None)

@@ -124,6 +124,11 @@ class KMedianParams(
         TypeConverters.toString,
         "an optional output column, for each row's distance to its centre.",
     )
+    nameCol = param(
+        "nameCol",
+        TypeConverters.toString,
+        "an optional output column, for the name of each row's cluster. An outlier's is null.",
+    )
     handleInvalid = param(
         "handleInvalid",
         TypeConverters.toString,
@@ -252,5 +257,7 @@ for _option in OPTIONS:
     setattr(KMedianParams, _name, param(_name, _CONVERTERS[_option.kind], _option.help))
 PARAM_NAMES = [name for name, it in getmembers(KMedianParams) if isinstance(it, Param)]
 add_accessors(KMedianParams, getter, PARAM_NAMES)
-add_accessors(KMedianParams, setter, ("opCol", "weightCol", "predictionCol", "distanceCol"))
+add_accessors(
+    KMedianParams, setter, ("opCol", "weightCol", "predictionCol", "distanceCol", "nameCol")
+)
 add_accessors(KMedianParams, setter, ("handleInvalid", "strict", "keepSketch"))
