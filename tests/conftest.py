@@ -79,8 +79,15 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker(pytest.mark.skip(reason="needs classic Spark"))
 
 
-def pytest_collection_finish():
-    gc.freeze()  # or each full collection walks every library and test
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Libraries and tests live to the end, so the garbage collector need never walk them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _move_connect_to_a_free_port():
