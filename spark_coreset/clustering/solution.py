@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from operator import add
@@ -89,6 +89,7 @@ class Solution:
         Args:
             points: An array, or any table that Python holds. Columns are matched by name.
             handle_invalid: "skip" labels a row with a null or NaN −1, where "error" refuses it.
+                A solution that a command made with --missing always skips, as that command did.
 
         Returns:
             The number of each row's nearest centre, or −1 beyond `outlier_radius`.
@@ -130,7 +131,7 @@ class Solution:
             CoresetError: If a column is missing, a row is invalid, or the table marks deletes.
         """
         names = column_names(self.columns, self.centers.shape[1])
-        reading = Reading.of(handle_invalid=handle_invalid).or_else(self._reading)
+        reading = Reading.of(weight="", handle_invalid=handle_invalid).or_else(self._reading)
 
         def label(part: Any) -> Labels:
             return labelled_blocks(self, self._held(part, reading, counted=True))
@@ -280,12 +281,12 @@ def labelling(reading: Reading, solution: Solution) -> Reading:
     return replace(reading, op="", weight="").or_else(solution._reading)
 
 
-def request_of(solution: Solution) -> Request:
+def request_of(solution: Solution, given: Collection[str] = ()) -> Request:
     """What was asked. For an earlier release's solution, it is only what the answer proves."""
     if solution._request is not None:
         return solution._request
     lost = {"outliers": solution.outlier_radius, "candidates": solution.sites}
-    for name in (name for name in lost if lost[name] is not None):
+    for name in (name for name in lost if lost[name] is not None and name not in given):
         warn(
             f"The last solution was made with {name}, by a release that did not save that option, "
             f"so it is not repeated. Solve again, and give {name}."

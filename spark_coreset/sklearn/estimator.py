@@ -318,7 +318,9 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         earlier = old and old.latest_centers
         if sign < 0 and request.slack and earlier is not None:
             earlier = off_rows(earlier, rows, sketch)
-        return Fitted(sketch, request, (rows, weights), earlier, settings, is_weighted, sign < 0)
+        has_forgotten = sign < 0 or bool(old and old.has_forgotten and earlier is old.earlier)
+        batch = rows, weights
+        return Fitted(sketch, request, batch, earlier, settings, is_weighted, has_forgotten)
 
     def _settings(self) -> dict[str, Any]:
         """The parameters that shape a sketch, by the spec's names for them."""

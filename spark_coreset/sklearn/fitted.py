@@ -30,7 +30,7 @@ class Fitted:
     earlier: Floats | None = None  # the centres whose numbers are to be kept
     settings: dict[str, Any] | None = None  # the parameters that shaped the sketch
     is_weighted: bool = False  # whether every batch that was added had weights
-    has_forgotten: bool = False  # whether the last batch was taken out
+    has_forgotten: bool = False  # whether rows were taken out since `earlier` was solved
     _measured: tuple[Ints, float] | None = field(default=None, init=False)
 
     @cached_property
@@ -70,9 +70,7 @@ def off_rows(centers: Floats, forgotten: Any, sketch: Sketch) -> Floats:
     space, gaps = space_of(sketch.spec), np.full(len(centers), np.inf)
     for block in HeldTable(
         forgotten,
-        rules_of(
-            sketch.spec,
-        ),
+        rules_of(sketch.spec),
     ):
         if len(block.rows):
             gaps = np.minimum(gaps, space.nearest(centers, block.rows)[0])

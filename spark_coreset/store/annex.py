@@ -38,7 +38,7 @@ class Annex:
     weight: str | None = None
     missing: tuple[float, ...] | None = None
     skipped: Skipped | None = None
-    #: Whether the weight column has held more than signs.
+    #: Whether the table itself has weights. A later batch's column may only count its changes.
     is_weighted: bool = False
 
     @property
@@ -46,9 +46,13 @@ class Annex:
         return Reading(op=self.op, weight=self.weight, missing=self.missing)
 
     def after(self, reading: Reading | None, skipped: Skipped, *, is_weighted: bool) -> Annex:
-        """Once a batch has been read this way. One that came as a sketch has no reading."""
+        """Once a batch has been read this way. One that came as a sketch has no reading.
+
+        `is_weighted` counts only for the first batch whose reading is known.
+        """
         new = reading.remembered(self.reading) if reading else self.reading
-        is_weighted |= self.is_weighted
+        if self.weight is not None:
+            is_weighted = self.is_weighted
         return replace(
             self,
             op=new.op,

@@ -67,6 +67,10 @@ class Batch:
         return Batch(Built(sketch, max(net, 0), max(-net, 0), 0), None)
 
 
+class Columns:
+    """What a sink that an earlier release pickled holds in place of a `Reading`."""
+
+
 def opened(changes: Any, reading: Reading, spec: SketchSpec, saved: Reading) -> Table:
     """A table for the store, read as earlier batches were but for what `reading` says."""
     if saved.columns and reading.columns is not None:
@@ -83,12 +87,12 @@ def batch_of(table: Any, spec: SketchSpec) -> Batch:
     else:
         built = table.sketch(spec)
     features = None if table.names is None else table.roles.features
-    return Batch(built, features, table.reading, _unread_op(table))
+    return Batch(built, features, table.reading, None if built.removed else _unread_op(table))
 
 
 def _unread_op(table: Table) -> str | None:
     names, roles = table.names, table.roles
-    if names is None or roles.op or roles.weight or table.reading.op == "":
+    if names is None or roles.op or table.reading.op == "":
         return None
     used = Names(roles.features)
     return next((name for name in OP_NAMES if name in names and name not in used), None)

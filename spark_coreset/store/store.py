@@ -29,6 +29,7 @@ from spark_coreset.store.writer import Writer
 from spark_coreset.support.arguments import as_count, is_whole
 from spark_coreset.support.keywords import with_keywords
 from spark_coreset.tables.reading import Reading
+from spark_coreset.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -352,12 +353,7 @@ class SketchStore:
         old = self.solution(head.number)
         solution = refined_on(old, rows, steps)
         rows.tally.report()
-        size, held = rows.tally.added - rows.tally.removed, Version.of(head).rows
-        if not math.isclose(size, held, rel_tol=_MOST_CHANGE):
-            raise CoresetError(
-                f"The table has {size:,.15g} rows, counted by weight, and the store {held:,.15g}. "
-                "Refine on the whole table, and not on a batch of its changes."
-            )
+        self._require_whole(rows, head.number)
         solved = self._read(head.number, lambda found: centers.latest(self._log, found))
         Naming(self._writer, head).record_refined(solved or Solved(old.centers, old), solution)
         centers.save_solution(self._log, head, solution)
@@ -522,6 +518,15 @@ class SketchStore:
     ) -> Solution:
         found, known = self._read(version, lambda found: (found, centers.latest(self._log, found)))
         return Naming(self._writer, found).lend(solution, coreset, known)
+
+    def _require_whole(self, table: Table, version: int | None = None) -> None:
+        """After a pass over what should be all of the store's table."""
+        size, held = table.tally.added - table.tally.removed, self._read(version, Version.of).rows
+        if not math.isclose(size, held, rel_tol=_MOST_CHANGE):
+            raise CoresetError(
+                f"The table has {size:,.15g} rows, counted by weight, and the store {held:,.15g}. "
+                "Give the whole table, with any weight column, and not a batch of its changes."
+            )
 
     def _last_solution(self) -> Solution | None:
         """Unlike `solution`, it never solves."""

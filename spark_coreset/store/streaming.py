@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.store.batch import Batch
@@ -29,6 +29,11 @@ class StreamSink:
     reading: Reading
     checkpoint: str
     name: str
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "columns" in state:
+            state["reading"] = Reading.of(**vars(state.pop("columns")))
+        vars(self).update(state)
 
     def __call__(self, df: DataFrame, batch_id: int) -> None:
         from spark_coreset.spark.checkpoints import query_id_of

@@ -115,7 +115,9 @@ class Writer:
         if batch.reading:  # no row of another weight column remains
             annex = replace(annex, weight=None, is_weighted=False)
         annex = annex.after(
-            batch.reading, self._skipped_after(None, batch), is_weighted=batch.built.is_weighted
+            batch.reading,
+            self._skipped_after(None, batch),
+            is_weighted=bool(batch.reading and batch.reading.weight),
         )
         sketch = batch.built.sketch
         self._require_rows(sketch, self.window, batch)

@@ -16,6 +16,8 @@ _MOVED = {
         "sketch": "sketches.sketch",
         "methods.parameters": "methods.paper.parameters",
         "pipeline": "store",
+        "pipeline.batch": "store.batch",
+        "pipeline.streaming": "store.streaming",
         "pipeline.folders": "store.folders",
         "pipeline.log": "store.log",
         "pipeline.results": "store.results",

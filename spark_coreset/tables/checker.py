@@ -104,6 +104,8 @@ class RowChecker:
         if not (weighed.all() and _within_limit(rows, rules.dtype)):
             owners = np.repeat(np.arange(len(names)), 1 if self.roles.packed else widths)
             faults = self._faults(rows, owners, counted & weighed, rules)
+            if self.roles.missing:
+                faults = {f"{fault}, or marked missing,": it for fault, it in faults.items()}
             faults[_null_in(self.roles.weight)] = ~weighed
         if rules.directionless and (zero := rules.directionless(rows)) is not None and zero.any():
             faults["Every feature is zero, which gives no direction,"] = zero
@@ -156,8 +158,13 @@ class RowChecker:
         if roles.op is None:
             return counts, weighed
         column = columns[len(roles.feature_columns)]
+        if "op" in roles.remembered and (operation_signs(column, roles.op, unknown=2) == 2).all():
+            return counts, weighed  # the table has a column of its own by that name
         if not roles.unnamed_op:
-            return counts * operation_signs(column, roles.op, seen=self.tally.operations), weighed
+            signs = operation_signs(column, roles.op, seen=self.tally.operations)
+            if roles.remembered:  # a column that was not asked for must not undo the other's delete
+                signs[(signs < 0) & (counts < 0)] = 1
+            return counts * signs, weighed
         if (counts[weighed & (operation_signs(column, roles.op, unknown=1) < 0)] > 0).any():
             raise CoresetError(
                 f"The table has a column {roles.op!r} that marks deletes, but it was not named, so "

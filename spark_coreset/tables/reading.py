@@ -46,8 +46,7 @@ class Reading:
     def or_else(self: Self, saved: Reading | None) -> Self:
         """This reading, with what it leaves unsaid taken from `saved`."""
         saved = saved or Reading()
-        # Another weight column may hold signed counts, whose deletes the old op would undo.
-        usual = {"op": None if self._reweighs(saved) else saved.op, "weight": saved.weight}
+        usual = {"op": saved.op, "weight": saved.weight}
         taken = {role: name for role, name in usual.items() if name and getattr(self, role) is None}
         return replace(
             self,
@@ -61,7 +60,9 @@ class Reading:
         """Less the remembered columns that a table of these `names` lacks."""
         absent = [role for role in self.optional if not names or getattr(self, role) not in names]
         op, weight = (None if role in absent else getattr(self, role) for role in ("op", "weight"))
-        return replace(self, op=op, weight=weight, optional=())
+        return replace(
+            self, op=op, weight=weight, optional=tuple(r for r in self.optional if r not in absent)
+        )
 
     def remembered(self, saved: Reading | None = None) -> Reading:
         """What to save, once a table has been read this way. A weight of "" records none."""
@@ -82,7 +83,7 @@ class Reading:
                 'column, so each row counts as 1. Add the column, or pass "" as the weight column '
                 "to confirm that."
             )
-        if saved.weight is not None and self._reweighs(saved):
+        if self.weight and saved.weight is not None and fold(self.weight) != fold(saved.weight):
             earlier = f"by {saved.weight!r}" if saved.weight else "by no column"
             return (
                 f"This table is weighted by {self.weight!r}, and earlier rows were weighted "
@@ -91,8 +92,7 @@ class Reading:
         if None not in (self.missing, saved.missing) and {*self.marks} != {*saved.marks}:
             return (
                 f"This table is read with {self.missing_flags}, and earlier rows were read with "
-                f"{saved.missing_flags}. A row that only one of those skips will not cancel, so "
-                "verify and repair a store."
+                f"{saved.missing_flags}. A row that only one of those skips will not cancel."
             )
         return None
 
@@ -108,9 +108,6 @@ class Reading:
     def missing_flags(self) -> str:
         values = [repr(value).removesuffix(".0") for value in self.marks] or ["none"]
         return " ".join(f"--missing {value}" for value in values)
-
-    def _reweighs(self, saved: Reading) -> bool:
-        return bool(self.weight) and fold(str(self.weight)) != fold(saved.weight or "")
 
 
 def skips(handle_invalid: str, name: str = "handle_invalid") -> bool:

@@ -31,6 +31,7 @@ class ColumnRoles:
     packed: bool = False  # whether batches hold the features, each a number, as one array column
     unnamed_op: bool = False  # whether `op` is a feed's own, and is read only to refuse its deletes
     missing: tuple[float, ...] = ()  # numbers that stand for a missing feature
+    remembered: tuple[str, ...] = ()  # those of "op" and "weight" that this call did not name
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -87,7 +88,7 @@ def choose_roles(
     if is_places:
         warn_if_swapped(features)
     roles = ColumnRoles(features, op, weight, reading.skips_rows, missing=reading.marks)
-    return replace(roles, unnamed_op=bool(unnamed)), positions
+    return replace(roles, unnamed_op=bool(unnamed), remembered=reading.optional), positions
 
 
 def _wanted(names: Names, features: Sequence[str] | None, known: Sequence[str]) -> Sequence[str]:

@@ -82,6 +82,24 @@ class TestAStoresWeights:
         assert store.apply(TABLE[10:20].assign(n=-1), 3).rows == 70
         assert store.apply(TABLE[:20], 4).rows == 90
 
+    def test_a_column_that_counts_changes_is_not_asked_of_the_table(self):
+        store = SketchStore("store", SPEC)
+        store.apply(pd.concat([TABLE, TABLE[:5]]), 1)
+        with pytest.warns(CoresetWarning, match="weighted by no column"):
+            store.apply(TABLE[:5].assign(n=-2), 2, weight="n")
+        assert store.verify(TABLE[5:], repair=True).equal
+
+    @pytest.mark.parametrize("named", [{"op": "op"}, {"weight": "n"}, {}])
+    def test_a_remembered_column_never_undoes_a_delete(self, named):
+        store = SketchStore("store", SPEC)
+        store.apply(TABLE.assign(op="insert", n=1), 1, op="op", weight="n")
+        assert store.apply(TABLE[:10].assign(op="delete", n=-1), 2, **named).rows == 80
+        assert store.verify(TABLE[10:].assign(op="a shop", n=1)).equal
+
+    def test_weights_do_not_hide_an_op_column_that_was_never_named(self, store):
+        with pytest.warns(CoresetWarning, match="has a column 'op'"):
+            store.apply(TABLE.assign(op="delete"), 2)
+
     def test_a_rollback_restores_them_and_a_lost_record_is_warned_of(self, store):
         with pytest.warns(CoresetWarning):
             store.apply(TABLE.assign(v=2), 2, weight="v")
@@ -140,6 +158,21 @@ class TestWhatWasAsked:
         store.apply(TABLE, 1)
         assert sorted(store.recluster("auto", candidates=CENTERS[:2]).solution.sites) == [0, 1]
 
+    def test_too_few_candidates_for_the_stores_k_are_refused_before_the_commit(self):
+        command("update store table.csv --k 3 --columns x,y --batch-id 1")
+        TABLE[:2].to_csv("sites.csv", index=False)
+        assert (
+            "only 2" in command("update store table.csv --batch-id 2 --candidates sites.csv").error
+        )
+        assert not SketchStore("store").has_batch(2)
+
+    def test_solve_keeps_the_numbers_of_a_stores_folder(self):
+        command("update store table.csv --k 3 --columns x,y --batch-id 1")
+        last = SketchStore("store").solution().predict(TABLE) == 2
+        TABLE[last].to_csv("more.csv", index=False)
+        sizes = command("update store more.csv --batch-id 2 -o out --json").json["sizes"]
+        assert command("solve out --json").json["sizes"] == sizes == [30, 30, 60]
+
     def test_solve_on_a_folder_repeats_it_but_for_the_flags_given(self):
         pd.DataFrame(CENTERS, columns=["x", "y"]).assign(name=[*"abc"]).to_csv("sites.csv")
         command("fit table.csv --k 3 --columns x,y --candidates sites.csv --outliers 0.1 -o out")
@@ -193,7 +226,7 @@ class TestRefiningAStore:
         assert refined.cost == pytest.approx(
             100 * refined.distances(TABLE)[refined.predict(TABLE) >= 0].sum()
         )
-        with pytest.raises(CoresetError, match="Refine on the whole table"):
+        with pytest.raises(CoresetError, match="Give the whole table"):
             store.refine(TABLE[:30])
         assert refined == store.solution()
 
@@ -207,6 +240,10 @@ class TestRefiningAStore:
         TABLE[30:].to_csv("now.csv", index=False)
         line = f"update store changes.csv --op-col op --batch-id 2 {passes}"
         assert "--table" in command(line).error and not SketchStore("store").has_batch(2)
+        assert "does not exist" in command(f"{line} --table absent.csv").error
+        assert not SketchStore("store").has_batch(2)
+        wrong = "update store changes.csv --op-col op --batch-id 2 --exemplars 1 --table table.csv"
+        assert "Give the whole table" in command(wrong).error
         second = command(f"{line} --table now.csv").json
         assert second["sizes"] == [2000] * 3
         assert SketchStore("store").solution().centers.tolist() == second["centers"]
@@ -240,6 +277,12 @@ class TestScikitLearn:
         data = pickle.dumps(model)
         assert [value.tobytes() in data for value in table[kept:, 0]] == [False] * (90 - kept)
         assert pickle.loads(data).partial_fit(table).sketch_.count == 90 + kept
+
+    def test_nor_after_a_further_batch(self):
+        model = estimator(medoids=True).fit(rows(0, 90))
+        gone = model.cluster_centers_
+        data = pickle.dumps(model.forget(gone).partial_fit(rows(1)))
+        assert [value.tobytes() in data for value in gone[:, 0]] == [False] * 3
 
     @pytest.mark.parametrize(
         "change", [{"scale": "robust"}, {"scale": None}, {"epsilon": 0.1}, {"random_state": 1}]

@@ -84,7 +84,7 @@ class StoreFlags:
 
     def check(self, inputs: list[str], table: TableFlags, passes: PassFlags) -> None:
         if self.whole_table and (self.follow or not passes):
-            raise typer.BadParameter("--table needs --batch-id, and --refine or --exemplars.")
+            raise typer.BadParameter("--table is for --refine and --exemplars, without --follow.")
         if self.follow == (self.batch_id is not None):
             raise typer.BadParameter("Give either --batch-id ID, or --follow for a Delta table.")
         if (self.rebuild or self.verify_every) and not self.follow:

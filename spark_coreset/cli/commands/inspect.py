@@ -21,6 +21,9 @@ def inspect(source: SketchLocation, as_json: Json = False) -> None:
     data = sketch.to_bytes()
     facts = {**describe(sketch), "bytes": len(data), "sha256": digest(data)}
     if store is not None:
+        reading = store._reading
+        read_as = {"op_column": reading.op, "weight_column": reading.weight or None}
+        facts["reading"] = read_as | {"missing_values": list(reading.marks) or None}
         facts["history"] = [dataclasses.asdict(version) for version in store.history()]
     if as_json:
         print_json(facts)
@@ -28,6 +31,7 @@ def inspect(source: SketchLocation, as_json: Json = False) -> None:
 
     lines = {"rows": f"{sketch.count:,}", **facts["spec"]}
     lines["columns"] = sketch.spec.columns and listed(collapse_labels(sketch.spec.columns))
+    lines |= {name.partition("_")[0]: it for name, it in facts.get("reading", {}).items() if it}
     lines |= {"bytes": f"{len(data):,}", "sha256": facts["sha256"]}
     for name, value in lines.items():
         print_line(f"{name:<12}{'-' if value is None else value}")

@@ -41,13 +41,17 @@ def solve(
     """Cluster a saved sketch or coreset, without reading its table again."""
     check_result_flags(result, [source])
     if is_results(source):
+        from spark_coreset.clustering.matching import renumbered
         from spark_coreset.clustering.solution import request_of
 
         folder = ResultsFolder(source)
         spec, rows, coreset, last = folder.spec, folder.rows, folder.coreset(), folder.solution()
-        question = Question(result, k, spec, request_of(last), given_flags(context))
+        given = given_flags(context)
+        question = Question(result, k, spec, request_of(last, given), given)
         question.sites = question.sites or folder.sites()
         solution = replace(question.solve(coreset), _reading=last._reading)
+        if "version" in folder.summary:  # a store's clusters are not numbered by their sizes
+            solution = renumbered(solution, last.centers)[0]
         facts = {key: it for key, it in folder.summary.items() if key == "skipped"}
     else:
         sketch, store = open_sketch(source)
@@ -55,7 +59,10 @@ def solve(
         question, facts = Question(result, k, spec), {}
         solution = question.solve(coreset)
         if store is not None:
-            solution = replace(store.renumber(solution), _reading=store._reading)
+            solution = replace(
+                store.renumber(solution),
+                _reading=store._read(None, lambda head: head.contents.table_reading),
+            )
     summary = summarise(spec, rows, coreset, solution) | question.facts(solution) | facts
     write_results(coreset, solution, summary, result, title=source, sites=question.sites)
     print_results(summary, result)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.cli.arguments.flags import Clusters, Engine, ResultFlags, TableFlags, flag_of
@@ -53,7 +54,9 @@ class Question:
             self.request = Request(**asked)
         else:
             self.request = earlier.overridden(**{n: asked[n] for n in asked if n in given})
-        self.request.check(space_of(spec), spec.dtype, spec.method)
+        replace(self.request, k=self.request.k or spec.k).check(
+            space_of(spec), spec.dtype, spec.method
+        )
 
     def solve(self, coreset: Coreset) -> Solution:
         with progress_bar("Solving"):

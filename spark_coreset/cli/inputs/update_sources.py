@@ -26,10 +26,10 @@ from spark_coreset.cli.inputs.passes import read_again
 from spark_coreset.cli.inputs.session import reads_delta_locally, spark_session, why_no_spark
 from spark_coreset.cli.inputs.solving import Question
 from spark_coreset.cli.inputs.specs import make_spec, spec_for
-from spark_coreset.clustering.solution import Solution
+from spark_coreset.clustering.solution import Solution, cost_on
 from spark_coreset.engines.table import InputTable
 from spark_coreset.errors import CoresetError
-from spark_coreset.readers.discovery import is_table_name, may_be_delta
+from spark_coreset.readers.discovery import find_files, is_table_name, may_be_delta, needs_spark
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.spec import SketchSpec
@@ -98,9 +98,12 @@ class Run:
     def require_whole(self, passes: PassFlags) -> None:
         """Without --table, --refine and --exemplars read INPUT, so that must be the whole table."""
         flags = self._flags
+        if flags.whole_table and not needs_spark([flags.whole_table]):
+            find_files([flags.whole_table])  # a wrong path is refused before the commit
         if not passes or flags.whole_table or flags.batch_id is None:
             return
-        if self._stored and [each.batch_id for each in self.store.history()] != [flags.batch_id]:
+        last = self.store.history()[-1] if self._stored else None
+        if last and (last.number, last.batch_id) != (1, flags.batch_id):
             raise CoresetError(
                 "--refine and --exemplars read the whole table, and INPUT is only a batch of its "
                 "changes. Name the table with --table."
@@ -111,10 +114,15 @@ class Run:
         self, inputs: Sequence[str], solution: Solution, passes: PassFlags
     ) -> tuple[Solution, dict[str, Any]]:
         flags = self._table
-        if self._flags.whole_table:  # which need not have the batch's op column
-            inputs, flags = [self._flags.whole_table], replace(flags, op_col=None)
+        if self._flags.whole_table:  # the flags that describe INPUT's layout are the batch's own
+            shared = ("config", "engine", "threads", "handle_invalid")
+            inputs = [self._flags.whole_table]
+            flags = TableFlags(**{name: getattr(flags, name) for name in shared})
         options = replace(_options(self.store, flags, SpecFlags()), keeps_text=True)
         with open_table(inputs, flags, options) as table:
+            if passes.refine is None:  # which checks this by itself
+                cost_on(solution, table)
+                self.store._require_whole(table)
             return read_again(table, solution, passes, self.store.refine)
 
     def _first_spec(self, name: str, spark: SparkSession | None) -> SketchSpec:

@@ -84,6 +84,7 @@ class KMedianModel(Model, Persistent):
             metric=solution.metric,
             scale=solution.scale,
             inputCols=columns and list(collapse_labels(columns)),
+            weightCol=reading.weight or None,
             keepSketch=False,
         )
 
@@ -196,9 +197,9 @@ class KMedianModel(Model, Persistent):
             CoresetError: As `evaluate` does, or if the table is empty or changes between passes.
         """
         table = self._table(dataset)
-        solution = replace(
-            refined_on(self.solution, table, steps), _reading=self._solution._reading
-        )
+        # A weight column that only an update named belongs to its changes, and not to the table.
+        own = replace(self._solution, _reading=Reading(weight=self.getWeightCol()))
+        solution = replace(refined_on(own, table, steps), _reading=self._solution._reading)
         table.tally.report(loudly=True)
         sizes = cluster_sizes(solution, self._summary.numRows, exact=True)
         summary = replace(self._summary, trainingCost=solution.cost, clusterSizes=sizes)
@@ -245,8 +246,6 @@ class KMedianModel(Model, Persistent):
             own.weight if weightCol is None else weightCol,
         )
         table = self._table(changes, replace(own, op=op, weight=weight))
-        if weightCol is None:
-            table.reading.warn_if_unlike(self._saved_reading())
 
         def sketched(unit: float) -> Built:
             return table.sketch(replace(kept.spec, weight_unit=unit))
@@ -256,9 +255,7 @@ class KMedianModel(Model, Persistent):
         built = with_weight_unit(sketched, unit if is_settled else None)
         sketch, finer = built.sketch, built.sketch.spec.weight_unit
         sketch += kept if finer == unit else in_finer_unit(kept, finer)
-        learnt = Reading(op=opCol, weight=weightCol if built.is_weighted else None).remembered(
-            self._solution._reading
-        )
+        learnt = Reading(op=opCol, weight=weightCol).remembered(self._solution._reading)
         earlier = replace(self._solution, _reading=learnt if learnt.op or learnt.weight else None)
         return self._solved(self, sketch, self._summary.skippedRows + built.skipped, earlier)
 
