@@ -33,12 +33,12 @@ class Change(NamedTuple):
 class Table:
     """20 Gaussian clusters of uneven size, with σ = 1."""
 
-    def __init__(self, rows: int, dim: int, seed: int) -> None:
+    def __init__(self, rows: int, dim: int, seed: int, k: int = _K) -> None:
         self._rng = rng = np.random.default_rng([seed, dim])
         self._centers = rng.normal(0, 30 / np.sqrt(dim) + 10, (_K, dim))
         self._shares = rng.dirichlet(np.full(_K, 4))
         self._rows = self._drawn(rows)
-        self.sketch = Sketch(SketchSpec(dim=dim, k=_K, seed=seed))
+        self.sketch = Sketch(SketchSpec(dim=dim, k=k, seed=seed))
         self.sketch.insert(self._rows)
         self.solution = self.sketch.coreset().solve()
 
@@ -99,7 +99,7 @@ def accuracy(rows: int, dim: int, seeds: int) -> Iterator[list[str]]:
             f"{len(sizes)}" + (f" ({sizes.min():.0f} to {sizes.max():.0f})" if len(sizes) else ""),
             f"{of['false'].sum()} and {of['shifts'].sum()}",
             *(
-                "{:.0f} ({:.0f} to {:.0f})".format(*np.quantile(of[key], [0.5, 0, 1]))
+                f"{np.mean(of[key] ** 2) ** 0.5:.0f} ({of[key].min():.0f} to {of[key].max():.0f})"
                 for key in ("ours", "theirs")
             ),
             f"{np.sum(of['ours'] <= of['theirs'])}",
@@ -139,12 +139,12 @@ def _only_in(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 def times(dim: int) -> None:
     jobs = {}
-    for rows in (2_000, 200_000, 2_000_000, 8_000_000):
-        table = Table(rows, dim, 0)
-        jobs[f"query and solve, {rows:,} rows"] = lambda t=table: t.sketch.coreset().solve()
+    for rows, k in ((2_000, _K), (200_000, _K), (2_000_000, _K), (8_000_000, _K), (2_000_000, 3)):
+        table, name = Table(rows, dim, 0, k), f"{rows:,} rows, k = {k}"
+        jobs[f"query and solve, {name}"] = lambda sketch=table.sketch: sketch.coreset().solve()
         for share in (0.01, 0.1):
             given = table.changed(share).after, table.sketch, table.solution
-            jobs[f"compare, {share:.0%} of {rows:,} rows"] = lambda g=given: Sketch.compare(*g)
+            jobs[f"compare, {share:.0%} of {name}"] = lambda g=given: Sketch.compare(*g)
     names = np.reshape(list(jobs), (-1, 3))
     pairs = [(ours, theirs) for theirs, *both in names for ours in both]
     print_ratios(in_turns(jobs, 3), pairs, "Seconds")

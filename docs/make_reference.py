@@ -50,7 +50,14 @@ PRIMITIVES = {
     "paper.SparseCells": ("update", "query"),
 }
 #: Classes that only other calls make, so their constructors are not shown.
-NOT_CONSTRUCTED = {"CoresetError", "CoresetWarning", "KMedianModel", "Solution"}
+NOT_CONSTRUCTED = {
+    "ClusterEvent",
+    "Comparison",
+    "CoresetError",
+    "CoresetWarning",
+    "KMedianModel",
+    "Solution",
+}
 
 _SECTION = re.compile(
     r"^(Args|Attributes|Returns|Raises|Warns|Example):\n((?:\n* {4}.*\n?)+)", re.M

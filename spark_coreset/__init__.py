@@ -10,6 +10,8 @@ from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.support.moved import MovedModules
 
 if TYPE_CHECKING:
+    from spark_coreset.clustering.change.comparison import Comparison
+    from spark_coreset.clustering.change.events import ClusterEvent
     from spark_coreset.clustering.coreset import Coreset
     from spark_coreset.clustering.solution import Solution
     from spark_coreset.propose import propose_grid, propose_scale, propose_spec
@@ -29,6 +31,8 @@ sys.meta_path.append(MovedModules())
 
 # Loaded on first use, so that `--help` is instant and the core works without pyspark.
 _HOMES = {
+    "ClusterEvent": "clustering.change.events",
+    "Comparison": "clustering.change.comparison",
     "Coreset": "clustering.coreset",
     "KMedian": "spark.ml.estimator",
     "KMedianModel": "spark.ml.model",
@@ -48,6 +52,8 @@ _HOMES = {
 }
 
 __all__ = [
+    "ClusterEvent",
+    "Comparison",
     "Coreset",
     "CoresetError",
     "CoresetWarning",

@@ -20,7 +20,9 @@ from spark_coreset.support.arrays import Flags, Floats, Ints
 
 _LANDMARKS, _LANDMARK_ROWS, _LANDMARK_STEPS = 32, 4_000, 3
 _WITHIN_REACH = 0.98
-_MOST_SEEDS, _MOST_PROPOSALS, _STEPS = 256, 40, 12
+_MOST_SEEDS, _MOST_PROPOSALS, _STEPS = 256, 60, 12
+#: The likeliest places are tried first, so the search ends after this many that hold no group.
+_PATIENCE = 10
 _FEWEST_ROWS = 5
 #: A group is this many of its own standard deviations from a landmark, along the line to it.
 _GAP = 4
@@ -43,8 +45,9 @@ def new_groups(before: Sample, inserted: Sample, centers: Floats, seed: int) -> 
     if not (len(inserted.rows) and len(before.rows)):
         return []
     search = _Search(before, inserted, _landmarks(before, centers, seed))
-    for _ in range(_MOST_PROPOSALS):
-        search.propose()
+    for tried in range(_MOST_PROPOSALS):
+        if tried - len(search.groups) < _PATIENCE:
+            search.propose()
     return sorted(search.groups, key=lambda group: -group.size)
 
 

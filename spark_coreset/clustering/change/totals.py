@@ -18,6 +18,8 @@ from spark_coreset.support.arrays import Floats, Ints, Rows
 _UNSEEN = 0.25
 #: Measured too: counters are less sure on real tables than they seem, by this factor of variance.
 _DOUBT = 1.4
+#: Yet most of their errors are smaller than they seem, so the blend takes this share of it.
+_USUAL = 0.7
 #: And a changed row that a coreset read is likely to be read from the difference as well.
 _CORRELATION = 0.3
 
@@ -38,12 +40,13 @@ class Estimate(NamedTuple):
     values: Floats
     variances: Floats
 
-    def blended(self, other: Estimate) -> Estimate:
-        """Each weighed by the inverse of its variance. If both are exact, this one stands."""
-        trust = _ratio(self.variances, self.variances + other.variances)
-        values = self.values + trust * (other.values - self.values)
-        in_common = 2 * _CORRELATION * np.sqrt(trust * (1 - trust))
-        return Estimate(values, self.variances * (1 - trust) * (1 + in_common))
+    def blended(self, other: Estimate, trust: Floats | None = None) -> Estimate:
+        """By default each counts by the inverse of its variance. Of two exact ones, this stands."""
+        if trust is None:
+            trust = _ratio(self.variances, self.variances + other.variances)
+        own, others = (1 - trust) * np.sqrt(self.variances), trust * np.sqrt(other.variances)
+        variances = own**2 + others**2 + 2 * _CORRELATION * own * others
+        return Estimate(self.values + trust * (other.values - self.values), variances)
 
     def summing_to(self, total: float) -> Estimate:
         """Independent estimates, given their exact sum. The least sure take most of the gap."""
@@ -78,15 +81,24 @@ class Pair:
         self.unshared[1][new] = 0
         np.maximum(self.unshared[0], 0, out=self.unshared[0])
 
-    def net(self, before: Estimate, after: Estimate) -> Estimate:
-        """The change in size. Errors cancel as much in the cells' counts as in the rows."""
+    def net(self, before: Estimate, after: Estimate, direct: Estimate) -> Estimate:
+        """The change in size, given the difference's `direct` estimate of it."""
         labels, count = np.append(self.before.labels, self.after.labels), len(before.values)
         unshared = np.bincount(labels, np.concatenate(self.unshared), count)
         every = np.bincount(labels, np.append(self.before.variances, self.after.variances), count)
+        # Errors cancel as much in the cells' counts as in the rows.
         variances = (before.variances + after.variances) * _ratio(unshared, every)
         unseen = _UNSEEN * unshared.sum() / max(len(self.before.rows), 1)
         is_held = (before.values > 0) | (after.values > 0)
-        return Estimate(after.values - before.values, _DOUBT * variances + unseen * is_held)
+        subtracted = Estimate(after.values - before.values, _DOUBT * variances + unseen * is_held)
+
+        total, usual = float(subtracted.values.sum()), _USUAL * variances
+        direct = direct.summing_to(total)
+        trust = _ratio(direct.variances, direct.variances + usual)
+        both = direct.blended(subtracted, trust)
+        return Estimate(
+            Estimate(both.values, usual * trust).summing_to(total).values, both.variances
+        )
 
 
 def sizes_of(sample: Sample, noise: SamplingNoise | None, count: int) -> Estimate:
@@ -99,12 +111,11 @@ def sizes_of(sample: Sample, noise: SamplingNoise | None, count: int) -> Estimat
 
 
 def changed_sizes(pair: Pair, before: Estimate, after: Estimate, changes: Sample) -> Sizes:
-    count, total = len(before.values), after.values.sum() - before.values.sum()
+    count = len(before.values)
     added, removed = (_moved(changes, sign, count) for sign in (1, -1))
     net = Estimate(added.values - removed.values, added.variances + removed.variances)
     if net.variances.any():
-        both = net.summing_to(total).blended(pair.net(before, after))
-        net = Estimate(both.summing_to(total).values, both.variances)
+        net = pair.net(before, after, net)
     gone = removed.blended(Estimate(added.values - net.values, added.variances)).values
     gone = np.maximum(gone, np.maximum(-net.values, 0))
     start = before.blended(Estimate(after.values - net.values, after.variances))
