@@ -17,10 +17,13 @@ _FEW_DISTANCES = 20_000
 
 
 class Partition:
-    """Distinct points of positive weight, each assigned to its nearest centre."""
+    """Distinct points of positive weight, each assigned to its nearest centre.
 
-    def __init__(self, ruler: Ruler, weights: Floats, centers: Floats) -> None:
-        self.ruler, self.weights, self.centers = ruler, weights, centers.copy()
+    The first `fixed` centres are neither moved nor dropped.
+    """
+
+    def __init__(self, ruler: Ruler, weights: Floats, centers: Floats, fixed: int = 0) -> None:
+        self.ruler, self.weights, self.centers, self.fixed = ruler, weights, centers.copy(), fixed
         self.distances, self.owners = ruler.nearest(centers)
         self._settled_costs = np.full(len(centers), np.inf)
 
@@ -65,6 +68,7 @@ class Partition:
         if count <= 0:
             return
         spared = np.arange(self.k) >= (self.k - count if spare_newest else self.k)
+        spared[: self.fixed] = True
         fallbacks, seconds = self.ruler.nearest(self.centers, barred=self.owners)
         for remaining in reversed(range(count)):
             losses = np.bincount(self.owners, self.weights * (fallbacks - self.distances), self.k)
@@ -96,6 +100,7 @@ class Partition:
             cost = costs.sum()
             gain, previous = previous - cost, cost
             restless = np.abs(costs - self._settled_costs) > tolerance * costs
+            restless[: self.fixed] = False
             if gain <= tolerance * cost or cost - gain * steps_left > rival or not restless.any():
                 return steps - steps_left
             self._settled_costs[restless] = costs[restless]

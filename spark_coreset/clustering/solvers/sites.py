@@ -40,13 +40,17 @@ def chosen_sites(
     seed: int,
     free: Floats,
     earlier: Floats | None = None,
+    fixed: Floats | None = None,
 ) -> Ints:
     """The numbers of as many of the distinct `sites` as there are `free` centres.
 
-    If `earlier` are as many sites, or fewer, the choice costs no more than they do.
+    If `earlier` are as many sites, or fewer, the choice costs no more than they do. Any `fixed`
+    centres serve points too.
     """
     rng, ruler = np.random.default_rng(seed), Ruler(points, metric)
-    best = _Choice(ruler, weights, sites, _stand_ins(points, weights, sites, metric, free))
+    if fixed is not None and len(fixed):
+        ruler = _Beside(points, metric, fixed)
+    best = _Choice(ruler, weights, sites, stand_ins(points, weights, sites, metric, free, fixed))
     if earlier is not None and len(earlier) <= len(free):
         wanted = np.concatenate([nearest(earlier, sites, metric)[1], best.chosen])
         firsts = np.sort(np.unique(wanted, return_index=True)[1])
@@ -68,11 +72,17 @@ def chosen_sites(
     return best.chosen
 
 
-def _stand_ins(
-    points: Floats, weights: Floats, sites: Floats, metric: Metric, free: Floats
+def stand_ins(
+    points: Floats,
+    weights: Floats,
+    sites: Floats,
+    metric: Metric,
+    free: Floats,
+    fixed: Floats | None,
 ) -> Ints:
     """A different site for each free centre: of those near it, the best for its cluster."""
-    clusters = members(nearest(points, free, metric)[1], len(free))
+    centers = free if fixed is None else np.concatenate([free, fixed])
+    clusters = members(nearest(points, centers, metric)[1], len(centers))
     around, taken = Ruler(sites, metric), np.zeros(len(sites), bool)
     chosen = np.empty(len(free), np.int64)
     for cluster, distances in enumerate(_lines(around, free)):
@@ -102,6 +112,25 @@ def _search_in_parts(choice: _Choice, room: int, rng: np.random.Generator) -> No
         unimproved = unimproved + 1 if choice.cost >= before * (1 - _NOTICEABLE) else 0
         if unimproved >= min(len(parts), _PATIENCE):
             return
+
+
+class _Beside(Ruler):
+    """No point pays more than its way to a fixed centre, so the search need not know of those."""
+
+    def __init__(self, points: Floats, metric: Metric, fixed: Floats) -> None:
+        super().__init__(points, metric)
+        self._ceilings = super().nearest(fixed)[0]
+
+    def table(self, centers: Floats) -> Floats:
+        return np.minimum(super().table(centers), self._ceilings)
+
+    def nearest(
+        self, centers: Floats, rows: Ints | None = None, barred: Ints | None = None
+    ) -> tuple[Floats, Ints]:
+        distances, owners = super().nearest(centers, rows, barred)
+        return np.minimum(
+            distances, self._ceilings if rows is None else self._ceilings[rows]
+        ), owners
 
 
 class _Offers:

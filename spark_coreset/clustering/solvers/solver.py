@@ -107,9 +107,38 @@ def solve(
     )
     if searching:
         best = _swapped(best, _patience(best), rng, stopping, progress)
-    steps = stopping.capped(min(15 + 4 * _affordable(best), 200))
-    stopping.taken = best.polish(steps, tolerance=1e-10, shift=stopping.shift)
-    return best.centers
+    return _polished(best, stopping)
+
+
+def solve_around(
+    points: Floats,
+    weights: Floats,
+    k: int,
+    metric: Metric,
+    seed: int,
+    fixed: Floats,
+    start: Floats | None,
+    stopping: Stopping,
+) -> Floats:
+    """`solve` for distinct points, with `fixed` as the first centres. `start` has none of those."""
+    unserved = points[nearest(points, fixed)[0] > 0]
+    if k == len(fixed) or len(fixed) + len(unserved) <= k:
+        return np.concatenate([fixed, unserved])[:k]
+    searching, rng = (
+        stopping.allows_search(has_start=start is not None),
+        np.random.default_rng(seed),
+    )
+    bulky = _is_bulky(points, k, metric)
+    if bulky and start is None:  # the bulk solver moves every centre, so it only gives a start
+        start = solve(points, weights, k, metric, seed, stopping=stopping)
+    centers = fixed if start is None else np.concatenate([fixed, start])
+    best = Partition(Ruler(points, metric), weights, centers, len(fixed))
+    best.shrink(best.k - k)
+    best.grow(k - best.k, rng)
+    if searching and not bulky:
+        best.settle(stopping.capped(_SEARCH_STEPS), _WORTHWHILE)
+        best = _swapped(best, _patience(best), rng, stopping, SolveLog(len(points), k))
+    return _polished(best, stopping)
 
 
 def costs_by_k(points: Rows, weights: Floats, max_k: int, metric: Metric, seed: int) -> Floats:
@@ -148,6 +177,12 @@ def roughly_nearest(points: Rows, centers: Floats, metric: Metric) -> tuple[Floa
         return nearest(points, centers, metric)
     clusters = Clusters(points, np.ones(len(points)), metric, centers)
     return clusters.distances, clusters.owners
+
+
+def _polished(best: Partition, stopping: Stopping) -> Floats:
+    steps = stopping.capped(min(15 + 4 * _affordable(best), 200))
+    stopping.taken = best.polish(steps, tolerance=1e-10, shift=stopping.shift)
+    return best.centers
 
 
 def _is_bulky(points: Rows, k: int, metric: Metric) -> bool:
@@ -201,7 +236,8 @@ def _swapped(
         # Left to choose, shrinking often just undoes the growth. So most swaps are forced.
         forced = attempt % 3 != 1
         if forced:
-            trial.grow(min(int(rng.integers(1, 4)), k), rng, draws=int(rng.integers(1, 4)))
+            count = min(int(rng.integers(1, 4)), k - best.fixed)
+            trial.grow(count, rng, draws=int(rng.integers(1, 4)))
         else:
             trial.grow(int(rng.integers(1 + k // 10, 3 + k // 5)), rng)
         trial.settle(stopping.capped(2), _WORTHWHILE)

@@ -1,0 +1,1 @@
+"""Solves with centres that stay, and with limits on the clusters' loads."""
