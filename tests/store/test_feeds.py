@@ -98,6 +98,12 @@ def test_a_schema_reads_arrays_and_single_precision(spark):
         ("debezium", ("d", {"id": 1}, None), "REPLICA IDENTITY FULL"),
         ("debezium", ("t", None, None), "use DELETE in place of TRUNCATE"),
         ("debezium", ("c", None, {**A, "x": "BNI="}), "decimal.handling.mode"),
+        pytest.param(
+            "hudi",
+            ("i", None, {**A, "x": [0, 4, -46]}),
+            "Hudi may log a decimal",
+            marks=pytest.mark.slow,
+        ),
         ("debezium", ("x", None, A), "its op is x"),
         ("hudi", ("d", None, None), "data_before_after"),
     ],

@@ -20,6 +20,7 @@ class Image(NamedTuple):
     key: Column  # as text
     is_garbled: Column  # a value is there, and is not a number
     lacks_field: list[Column]  # for each feature: it is not even named
+    types: dict[str, DataType]  # of the features, where they are declared
 
 
 class _Field(NamedTuple):
@@ -66,6 +67,7 @@ def _image(
         F.to_json(F.array(*parts)) if parts else F.lit(""),
         any_of(garbled),
         [fields[name].is_absent for name in names],
+        types,
     )
 
 

@@ -4,16 +4,18 @@ An event can come again in three ways. Kafka resends the very record, with the s
 time at which Debezium made it. A restarted connector reads the log again, which gives the same log
 position and a later stamp. A second snapshot sends every live row as if it were new.
 
-Equal rows need not be repeats: those of one snapshot, or of one COPY, share a log position.
+Equal rows need not be repeats: those of one snapshot, or of one COPY, share a log position. So do
+the changes of a transaction that MySQL has compressed, which may come back to a row's old values.
 """
 
 from __future__ import annotations
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
-from pyspark.sql.types import StructType
+from pyspark.sql.types import MapType, StructType
 
 from spark_coreset.errors import CoresetError
+from spark_coreset.spark.feeds.mysql import without_failovers
 from spark_coreset.spark.feeds.refusals import refusal
 
 #: The envelope's stamps, finest first, and the nanoseconds in a unit of each.
@@ -24,7 +26,8 @@ _TABLE = ("name", "db", "schema", "table")
 _LOG_POSITION = ("lsn", "pos", "change_lsn", "commit_lsn", "scn")
 #: Those that tell apart the events at one position.
 _LOG_DETAIL = ("file", "row", "event_serial_no", "rs_id", "ssn", "row_id")
-_SOURCE = (*_TABLE, *_LOG_POSITION, *_LOG_DETAIL, "sequence", "snapshot", "txId")
+_OTHER_FIELDS = ("connector", "gtid", "sequence", "snapshot", "txId")
+_SOURCE = (*_TABLE, *_LOG_POSITION, *_LOG_DETAIL, *_OTHER_FIELDS)
 #: The rows of one log record are made within milliseconds, and a restart takes seconds.
 _RESTART_NANOSECONDS = 10**9
 #: More copies than this of a lone row, with no stamps to tell them apart, suggest a COPY.
@@ -34,6 +37,11 @@ _AMBIGUOUS = (
     "The Debezium feed has equal rows at one log position, and they could be repeated events or "
     "the rows of one COPY. If the table has a key, keep its columns in the events and pass them as "
     "key=. If not, keep the events' ts_ns, or give the table a key and start from a new snapshot."
+)
+_REVISITED = (
+    "The Debezium feed changes one row several times at one log position, and has equal changes "
+    "there that may or may not be repeats. In MySQL set binlog_transaction_compression=OFF. Then "
+    "run verify --repair against the table, or build a new store from a snapshot."
 )
 _INCREMENTAL = (
     "The Debezium feed has an incremental snapshot, which sends rows that the store may already "
@@ -66,46 +74,64 @@ def with_origins(events: DataFrame, *, drop_incremental: bool) -> DataFrame:
     return events.where(~_is_incremental()) if drop_incremental else events
 
 
-def without_repeats(events: DataFrame, *, has_key: bool) -> DataFrame:
+def without_repeats(events: DataFrame, key: Column | None) -> DataFrame:
     """Each event once. `fault` marks the copies that may or may not be repeats."""
-    is_read, position = F.col("op") == "r", _position()
-    rows = F.sha2(F.to_json(F.array("op", _text(events, "before"), _text(events, "after"))), 256)
-    place = F.to_json(F.array(position, *_source(*_TABLE, *_LOG_DETAIL)))
-    # A whole snapshot has one position, and must not go to one task.
-    place = F.when(is_read | position.isNull(), F.concat(place, rows)).otherwise(place)
-    events = events.withColumns({"place": place, "image": rows})
-    at_place = Window.partitionBy("place")
+    is_read, position, has_key = F.col("op") == "r", _position(), F.lit(key is not None)
+    events = _placed(events, key)
+    at_place = Window.partitionBy("scope", "place")
     events = events.withColumn(
         "is_shared", F.min("image").over(at_place) != F.max("image").over(at_place)
     )
 
-    copies = Window.partitionBy("place", "image").orderBy("stamp", "is_new")
+    same = Window.partitionBy("scope", "place", "detail", "image")
+    copies = same.orderBy("stamp", "is_new")
     gap = F.col("stamp") - F.lag("stamp").over(copies)
     is_resequenced = ~F.col("source.sequence").eqNullSafe(F.lag("source.sequence").over(copies))
+    is_late = is_resequenced | (gap > _RESTART_NANOSECONDS)
     kind = (
         F.when(F.row_number().over(copies) == 1, "first")
         .when(F.col("has_fine_stamp") & (gap == 0), "resent")
         .when(position.isNull(), "twin")
-        .when(F.lit(has_key), "resent")
+        # A key can make the same change twice only if another change comes between.
+        .when(has_key & ~F.col("is_shared"), "resent")
         .when(is_read, "twin")
-        .when(is_resequenced | (gap > _RESTART_NANOSECONDS), "replayed")
+        .when(is_late, F.when(has_key, "unknown").otherwise("replayed"))
         .when(F.col("has_fine_stamp"), "twin")
         .when(F.col("is_shared") | (F.row_number().over(copies) > _MOST_DELIVERIES), "unknown")
         .otherwise("resent")
     )
     events = events.withColumn("kind", kind)
-    kinds = F.collect_set("kind").over(Window.partitionBy("place", "image"))
+    kinds = F.collect_set("kind").over(same)
     # A pause among twins looks just like a replay of them.
     is_ambiguous = (F.col("kind") == "unknown") | (
         F.array_contains(kinds, "twin") & F.array_contains(kinds, "replayed")
     )
-    fault = refusal((_is_incremental(), _INCREMENTAL), (is_ambiguous, _AMBIGUOUS))
+    doubt = _AMBIGUOUS if key is None else _REVISITED
+    fault = refusal((_is_incremental(), _INCREMENTAL), (is_ambiguous, doubt))
     events = events.withColumn("fault", fault)
-    return events.where(F.col("kind").isin("first", "twin") | F.col("fault").isNotNull())
+    events = events.where(F.col("kind").isin("first", "twin") | F.col("fault").isNotNull())
+    return without_failovers(events, ["scope", "image"])
 
 
-def second_snapshots(events: DataFrame) -> DataFrame:
-    """One `fault` for each table that a snapshot sends after any of its rows have come."""
+def _placed(events: DataFrame, key: Column | None) -> DataFrame:
+    """Adds `image`, a hash of the rows, and where they stand in the log: from coarse to fine,
+    `scope`, `place` and `detail`. Copies of an event share a scope, so one shuffle serves."""
+    position, table = _position(), _source(*_TABLE)
+    image = F.sha2(F.to_json(F.array("op", _text(events, "before"), _text(events, "after"))), 256)
+    detail = F.to_json(F.array(*_source(*_LOG_DETAIL)))
+    owner = [] if key is None else [key]
+    place = F.to_json(F.array(position, *table, F.col("source.file"), *(owner or [detail])))
+    # A whole snapshot has one position, and must not go to one task.
+    is_alone = (F.col("op") == "r") | position.isNull()
+    place = F.when(is_alone, F.concat(place, image)).otherwise(place)
+    transaction = F.concat("source.gtid", F.to_json(F.array(*table, *owner)))
+    scope = F.coalesce(F.when(~is_alone, transaction), place)
+    return events.withColumns({"scope": scope, "place": place, "detail": detail, "image": image})
+
+
+def table_faults(events: DataFrame, other: tuple[Column, str]) -> DataFrame:
+    """One `fault` for each table that a snapshot sends after any of its rows have come, or that
+    has the `other` fault: an aggregate of its events, and the reason."""
     is_read = (F.col("op") == "r") & ~_is_incremental()
     snapshot = F.when(is_read, F.to_json(F.array(_position(), *_source("file", "txId"))))
     start = F.when(F.col("source.snapshot").startswith("first"), F.col("stamp"))
@@ -119,7 +145,7 @@ def second_snapshots(events: DataFrame) -> DataFrame:
         | (first_change < last_read)
     )
     tables = events.groupBy(*_source(*_TABLE)).agg(
-        refusal((is_second, _SECOND_SNAPSHOT)).alias("fault")
+        refusal((is_second, _SECOND_SNAPSHOT), other).alias("fault")
     )
     return tables.select("fault").dropna()
 
@@ -137,5 +163,5 @@ def _source(*names: str) -> list[Column]:
 
 
 def _text(events: DataFrame, part: str) -> Column:
-    is_struct = isinstance(events.schema[part].dataType, StructType)
-    return F.to_json(part) if is_struct else F.col(part).cast("string")
+    is_parsed = isinstance(events.schema[part].dataType, StructType | MapType)
+    return F.to_json(part) if is_parsed else F.col(part).cast("string")
