@@ -20,6 +20,7 @@ from spark_coreset.readers.typed import (
     typed_column,
     typed_columns,
 )
+from spark_coreset.support.memory import block_size
 from spark_coreset.tables.roles import Batches
 
 _BATCH_VALUES, _MOST_BATCH_ROWS = 2**19, 2**16
@@ -69,14 +70,16 @@ class ColumnarSource(Source):
 
     def read(self, part: Part) -> Iterator[list[pa.Array]]:
         width = sum(field.width or 1 for field in self.fields)
-        rows, row = min(_BATCH_VALUES // width, _MOST_BATCH_ROWS), part.line
+        values = block_size(_BATCH_VALUES, len(self.fields))
+        rows, row = min(values // width, _MOST_BATCH_ROWS), part.line
         for arrays in self._arrays(part, [field.position for field in self.fields], rows):
             yield typed_columns(arrays, self.fields, self._options, f"{self.file.name}, row", row)
             row += len(arrays[0])
 
     def read_whole(self, part: Part) -> Iterator[WholeRows]:
         width = len(self.names) + sum(field.width or 0 for field in self.fields)
-        rows, row = min(_BATCH_VALUES // width + 1, _MOST_WHOLE_ROWS), part.line
+        values = block_size(_BATCH_VALUES, len(self.names))
+        rows, row = min(values // width + 1, _MOST_WHOLE_ROWS), part.line
         where, wanted = f"{self.file.name}, row", [field.position for field in self.fields]
         for batch in filter(len, self._batches(part, None, rows)):
             arrays = self._leaves(batch, wanted)

@@ -11,6 +11,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.readers.encoding import LEGACY, keeps_ascii
 from spark_coreset.readers.source import InputFile, Part
 from spark_coreset.readers.streams import compression, open_bytes
+from spark_coreset.support.memory import block_size
 
 MAX_LINE_BYTES = 8 * 2**20
 BLOCK_BYTES = 2**21
@@ -88,16 +89,16 @@ class TextFile:
                 break
         return None
 
-    def parts(self, line: int, cut: Cut = whole_lines) -> Iterator[Part]:
+    def parts(self, line: int, cut: Cut = whole_lines, columns: int = 1) -> Iterator[Part]:
         if not self._is_seekable:
             yield Part(self.file.path.stat().st_size, line=line)
             return
-        for data, first_line, offset, _ in self.blocks(line, cut):
+        for data, first_line, offset, _ in self.blocks(line, cut, block_size(BLOCK_BYTES, columns)):
             yield Part(len(data), offset, offset + len(data), first_line)
 
-    def read(self, part: Part, cut: Cut = whole_lines) -> Iterator[Block]:
+    def read(self, part: Part, cut: Cut = whole_lines, columns: int = 1) -> Iterator[Block]:
         if part.stop is None:
-            yield from self.blocks(part.line, cut)
+            yield from self.blocks(part.line, cut, block_size(BLOCK_BYTES, columns))
         else:
             is_last = part.stop >= self.file.path.stat().st_size
             yield Block(self._range(part.start, part.stop), part.line, part.start, is_last)

@@ -48,8 +48,11 @@ class Quartiles:
     def absorb(self, other: Quartiles) -> None:
         shift = max(self.shift, other.shift)
         bins = _summed(*(_coarser(part.bins, shift - part.shift) for part in (self, other)))
-        while len(bins.keys) > self.capacity:
-            shift, bins = shift + 1, _coarser(bins, 1)
+        if len(bins.keys) > self.capacity:
+            # Neighbours share a bin once every bit in which they differ is dropped.
+            differences = np.sort(bins.keys[1:] ^ bins.keys[:-1])
+            bits = int(differences[-self.capacity]).bit_length()
+            shift, bins = shift + bits, _coarser(bins, bits)
         self.shift, self.bins = shift, bins
         self.sample = self._least_hashed(_summed(self.sample, self._least_hashed(other.sample)))
 
@@ -107,7 +110,12 @@ def _values(keys: Words) -> Floats:
 def _summed(*parts: Counted) -> Counted:
     keys = np.concatenate([part.keys for part in parts])
     width = max(part.counts.shape[1] for part in parts)
-    counts = np.concatenate([np.pad(c, [(0, 0), (0, width - c.shape[1])]) for _, c in parts])
+    counts = np.concatenate(
+        [
+            c if c.shape[1] == width else np.pad(c, [(0, 0), (0, width - c.shape[1])])
+            for _, c in parts
+        ]
+    )
     order = np.argsort(keys)
     return _coarser(Counted(keys[order], counts[order]), 0)
 

@@ -115,7 +115,7 @@ class DelimitedSource(Source):
         self._sample = []
 
     def parts(self) -> Iterator[Part]:
-        return self._text.parts(self._line, self._cut)
+        return self._text.parts(self._line, self._cut, len(self.names))
 
     def read(self, part: Part) -> Iterator[list[pa.Array]]:
         for block in self._blocks(part):
@@ -137,7 +137,7 @@ class DelimitedSource(Source):
             yield columns, pa.RecordBatch.from_arrays(cells, schema=schema)
 
     def _blocks(self, part: Part) -> Iterator[Block]:
-        for block in self._text.read(part, self._cut):
+        for block in self._text.read(part, self._cut, len(self.names)):
             yield block._replace(data=self._without_footer(block.data)) if block.is_last else block
 
     def _find_header(self, records: list[Record], *, starts_quoted: bool) -> Header:
