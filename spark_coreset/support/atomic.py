@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import errno
+import hashlib
 import os
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,6 +16,8 @@ from spark_coreset.errors import CoresetError
 
 #: What a mounted volume answers when it lacks an operation.
 NOT_SUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EXDEV)
+#: A draft is locked this soon after it is made, at the latest.
+_SECONDS_TO_LOCK = 1
 
 
 def as_path(path: str | os.PathLike[str]) -> Path:
@@ -40,13 +44,42 @@ def atomic_write(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[B
     if not overwrite:
         refuse_existing(target)
     try:
-        with drafted(target, f".{uuid.uuid4().hex}.tmp", overwrite=overwrite) as file:
+        name = f"{_draft_prefix(target)}{uuid.uuid4().hex}.tmp"
+        with ExitStack() as held, drafted(target, name, overwrite=overwrite) as file:
+            # A copy of the descriptor keeps the lock until after the rename.
+            if _try_lock(file.fileno()):
+                held.callback(os.close, os.dup(file.fileno()))
             yield file
     except OSError as error:
         raise CoresetError(
             f"Cannot write {target}: {error.strerror or error}. Check the path, its permissions "
             "and the free space."
         ) from error
+
+
+def remove_abandoned(target: Path) -> None:
+    """Removes the drafts of `target` that killed writers left. A live writer has locked its own."""
+    for draft in target.parent.glob(f"{_draft_prefix(target)}*.tmp"):
+        with suppress(OSError), draft.open("r+b") as file:
+            status = os.fstat(file.fileno())
+            is_new = not status.st_size and time.time() - status.st_mtime < _SECONDS_TO_LOCK
+            if not is_new and _try_lock(file.fileno()):
+                draft.unlink()
+
+
+def _draft_prefix(target: Path) -> str:
+    return f".{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}."
+
+
+def _try_lock(descriptor: int) -> bool:
+    """False also where there are no locks, so that no draft is taken for abandoned there."""
+    try:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (ImportError, OSError):
+        return False
+    return True
 
 
 @contextmanager

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.support.atomic import refuse_existing
+from spark_coreset.support.atomic import refuse_existing, remove_abandoned
 
 
 def check_writable(path: Path, *, overwrite: bool, inputs: Sequence[str] = ()) -> None:
-    """Refuses now what writing `path` would refuse after all the work."""
+    """Refuses now what writing `path` would refuse after all the work, and clears its litter."""
     if os.path.realpath(path) in map(os.path.realpath, inputs):
         raise CoresetError(f"{path} is also INPUT, and would be lost. Choose another output.")
     if len(path.parts) > 1 and path.parts[0].endswith(":") and not path.drive:
@@ -27,6 +27,7 @@ def check_writable(path: Path, *, overwrite: bool, inputs: Sequence[str] = ()) -
         raise CoresetError(f"Cannot write {path}: {folder} already exists and is not a folder.")
     if not os.access(folder, os.W_OK | os.X_OK):
         raise CoresetError(f"Cannot write {path}: no permission to write in {folder}.")
+    remove_abandoned(path)
 
 
 def check_outside(path: Path, inputs: Sequence[str]) -> None:
