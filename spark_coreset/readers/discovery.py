@@ -57,6 +57,13 @@ def log_format(folder: Path) -> str | None:
     return next((kind for log, kind in _LOGS.items() if any(folder.glob(log))), None)
 
 
+def inside_table(kind: str, folder: Path | str) -> str:
+    return (
+        f"These files belong to the {kind.title()} table {folder}, and may hold rows that it has "
+        "since changed or deleted."
+    )
+
+
 def is_delta(text: str) -> bool:
     """Whether `text` is the folder of a Delta table on this machine."""
     path = local_path(text)
@@ -109,10 +116,7 @@ def find_files(inputs: Sequence[str]) -> list[InputFile]:
                 warn(f"{file.name} is named more than once. Its rows count once.")
     for folder in {parent for path in found for parent in path.parents}:
         if kind := log_format(folder):
-            warn(
-                f"These files belong to the {kind.title()} table {folder}, and may hold rows that "
-                "it has since changed or deleted. To read the table, give its folder as INPUT."
-            )
+            warn(f"{inside_table(kind, folder)} To read the table, give its folder as INPUT.")
     return list(found.values())
 
 

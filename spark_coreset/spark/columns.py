@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -28,6 +29,21 @@ def quoted(name: str) -> Column:
 def backticked(name: str) -> str:
     """The name as SQL, which takes it as nothing but a name."""
     return "`" + name.replace("`", "``") + "`"
+
+
+def leaves_of(df: DataFrame) -> list[tuple[types.StructField, Column]]:
+    """Its columns, where a struct stands for its members, named `outer.inner`."""
+
+    def leaves(name: str, kind: types.DataType, column: Column) -> Iterator[Any]:
+        if not isinstance(kind, types.StructType):
+            yield types.StructField(name, kind), column
+            return
+        for member in kind:
+            yield from leaves(
+                f"{name}.{member.name}", member.dataType, column.getField(member.name)
+            )
+
+    return [leaf for f in df.schema for leaf in leaves(f.name, f.dataType, quoted(f.name))]
 
 
 def names_of(df: DataFrame) -> Names:

@@ -3,6 +3,7 @@
 import logging
 import re
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from spark_coreset import (
     sketch_files,
 )
 from spark_coreset.spark.files import sketch_files as module
+from spark_coreset.spark.files.tables import spark_path
 from tests.docs.pages import run_python
 
 
@@ -203,6 +205,31 @@ def test_a_streaming_log_says_which_files_count(spark, tmp_path):
     writer.trigger(availableNow=True).start(str(sink)).awaitTermination()
     write(sink / "unfinished.parquet", 1)
     assert sketch_files(spark, sink, spec()) == of_rows(rows)
+
+
+@pytest.mark.slow
+def test_a_json_sink_is_read_by_its_log(spark, tmp_path):
+    rows, sink = write(tmp_path / "in" / "a.parquet"), tmp_path / "sink"
+    stream = spark.readStream.schema("x double, y double").parquet(str(tmp_path / "in"))
+    writer = stream.writeStream.option("checkpointLocation", str(tmp_path / "checkpoint"))
+    writer.format("json").trigger(availableNow=True).start(str(sink)).awaitTermination()
+    (sink / "unfinished.json").write_text('{"x": 1, "y": 2}')
+    assert sketch_files(spark, sink, spec()) == of_rows(rows)
+
+
+@pytest.mark.slow
+def test_a_remote_folder_inside_a_table_is_refused(spark, tmp_path):
+    write(tmp_path / "my table" / "day=1" / "a.parquet")
+    (tmp_path / "my table" / "_delta_log").mkdir()
+    (tmp_path / "my table" / "_delta_log" / "0.json").write_text("{}")
+    spark.conf.set("fs.viewfs.mounttable.inside.link./data", tmp_path.as_uri())
+    with pytest.raises(CoresetError, match="Delta table viewfs://inside/data/my table, and may"):
+        sketch_files(spark, "viewfs://inside/data/my table/day=1", spec())
+
+
+def test_a_databricks_volume_is_not_called_a_local_file():
+    assert spark_path(Path("/Volumes/main/rides")) == "/Volumes/main/rides"
+    assert spark_path(Path("/data/Volumes")) == "file:///data/Volumes"
 
 
 @pytest.mark.parametrize("log", ["_delta_log/0.json", ".hoodie/a", "metadata/v1.metadata.json"])

@@ -26,7 +26,7 @@ from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.columns import names_of, quoted, spec_roles
 from spark_coreset.spark.files.parquet import NeedsSpark, SparkColumn, open_reader, read_share
 from spark_coreset.spark.files.shares import Share, sketch_shares
-from spark_coreset.spark.files.tables import load_table, table_format
+from spark_coreset.spark.files.tables import load_table, table_around, table_format
 from spark_coreset.tables.roles import FEED_OPS, ColumnRoles
 
 Location = str | os.PathLike[str]
@@ -163,23 +163,25 @@ def _shares(df: DataFrame, paths: list[str], roles: ColumnRoles, dim: int) -> li
 
 def _local_files(df: DataFrame) -> list[InputFile]:
     """The files that Spark found. It lists a folder's summary files too, and does not read them."""
-    paths = [discovery.local_path(url) for url in sorted(df.inputFiles())]
+    urls = sorted(df.inputFiles())
+    paths = list(map(discovery.local_path, urls))
     local = [path for path in paths if path and (path.name[0] != "_" or "=" in path.name)]
-    _refuse_logged({path.parent for path in local})
+    remote = [url for url, path in zip(urls, paths, strict=True) if path is None]
+    _refuse_logged(df.sparkSession, {path.parent for path in local}, remote)
     if not local or None in paths:
         raise NeedsSpark("the files are not all at a plain local or mounted path.")
     return [InputFile(path, str(path), discovery.partition_of(path.as_posix())) for path in local]
 
 
-def _refuse_logged(folders: set[Path]) -> None:
+def _refuse_logged(spark: SparkSession, folders: set[Path], remote: list[str]) -> None:
     resolved = {folder.resolve() for folder in folders}
-    for folder in sorted(resolved.union(*(folder.parents for folder in resolved))):
-        if kind := discovery.log_format(folder):
-            raise CoresetError(
-                f"These files belong to the {kind.title()} table {folder}, and may hold rows that "
-                "it has since changed or deleted. Pass the table's own folder, or filter its "
-                "DataFrame and use sketch_dataframe."
-            )
+    above = sorted(resolved.union(*(folder.parents for folder in resolved)))
+    local = ((kind, folder) for folder in above if (kind := discovery.log_format(folder)))
+    if around := next(local, None) or table_around(spark, remote):
+        raise CoresetError(
+            f"{discovery.inside_table(*around)} Pass the table's own folder, or filter its "
+            "DataFrame and use sketch_dataframe."
+        )
 
 
 def _may_overlap(paths: list[str]) -> bool:

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import glob
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 from pyspark.errors import PySparkException
@@ -14,12 +18,12 @@ from pyspark.sql import DataFrame, SparkSession, types
 
 from spark_coreset.engines.choice import Choice, choose_columns
 from spark_coreset.engines.table import WholeBatches
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.readers import discovery
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, sample_rows
 from spark_coreset.readers.typed import typed_columns
-from spark_coreset.spark.columns import column_roles, quoted
+from spark_coreset.spark.columns import column_roles, leaves_of, quoted
 from spark_coreset.spark.files.passes import SparkTable
 from spark_coreset.spark.files.remote import list_files, plan_remote_files
 from spark_coreset.spark.table import Tasks
@@ -27,6 +31,7 @@ from spark_coreset.tables.reading import Reading
 from spark_coreset.tables.roles import Batches
 
 _REMOTE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata/*.metadata.json": "iceberg"}
+_MOST_LOOKS = 32
 
 
 def plan_table(spark: SparkSession, inputs: Sequence[str], options: ReadOptions) -> SparkTable:
@@ -41,6 +46,8 @@ def plan_table(spark: SparkSession, inputs: Sequence[str], options: ReadOptions)
     if formats[0]:
         return _plan_frame(load_table(spark, name, formats[0]), options, name)
     files = list_files(spark, inputs)
+    if around := table_around(spark, files):
+        warn(f"{discovery.inside_table(*around)} To read the table, give its folder as INPUT.")
     if all(discovery.suffix(file) in discovery.PARQUET_SUFFIXES for file in files):
         return _plan_frame(spark.read.option("mergeSchema", True).parquet(*inputs), options, name)
     return plan_remote_files(spark, inputs, files, options)
@@ -72,9 +79,11 @@ def load_table(spark: SparkSession, name: str, kind: str) -> DataFrame:
             ) from None
         return frame
     path = discovery.local_path(name)
-    location = f"file://{path.absolute()}" if path and path.exists() else name
+    location = spark_path(path) if path and path.exists() else name
+    if kind == "streaming":
+        kind = _sink_format(spark, location)
     try:
-        frame = spark.read.format("parquet" if kind == "streaming" else kind).load(location)
+        frame = spark.read.format(kind).load(location)
         _ = frame.columns
     except Exception as error:  # a missing connector comes as a bare Java error
         package = "delta-spark" if kind == "delta" else f"Spark's {kind.title()} connector"
@@ -85,8 +94,44 @@ def load_table(spark: SparkSession, name: str, kind: str) -> DataFrame:
     return frame
 
 
+def spark_path(path: Path) -> str:
+    """A path of this machine, whatever file system Spark takes a bare one to be on."""
+    whole = path.absolute()
+    # Databricks governs its volumes itself, and may refuse them as local files.
+    return str(whole) if whole.parts[1:2] == ("Volumes",) else f"file://{whole}"
+
+
+def _sink_format(spark: SparkSession, location: str) -> str:
+    """What a stream wrote to a folder. Its log does not say, but its files' names do."""
+    files = spark.read.format("binaryFile").load(location).inputFiles()
+    kind = discovery.suffix(files[0]).lstrip(".") if files else "parquet"
+    if kind not in ("parquet", "json", "orc"):
+        raise CoresetError(
+            f"{location} holds {kind} files that a stream wrote, and its log does not say how. "
+            "Have the stream write Parquet or JSON, or pass Spark's DataFrame of the folder to "
+            "sketch_dataframe."
+        )
+    return kind
+
+
+def table_around(spark: SparkSession, urls: Iterable[str]) -> tuple[str, str] | None:
+    """The format and the folder of a table with a log that holds any of these remote files."""
+    folders = set()
+    for url in urls:
+        start = re.match(r"[^/]*(//[^/]*)?", url)
+        assert start
+        parents = PurePosixPath(unquote(url[start.end() :])).parents
+        folders |= {(len(up.parts), f"{start[0]}{up}") for up in parents if "=" not in up.name}
+    # Each look is a request, and the deepest folders may be thousands of partitions.
+    for _, folder in sorted(folders)[:_MOST_LOOKS]:
+        with suppress(Exception):  # a folder above may be closed to this user, in any client's way
+            if kind := table_format(spark, folder):
+                return kind, folder
+    return None
+
+
 def _plan_frame(frame: DataFrame, options: ReadOptions, name: str) -> SparkTable:
-    leaves = [leaf for field in frame.schema for leaf in _leaves(field, quoted(field.name))]
+    leaves = leaves_of(frame)
     choice = choose_columns(_sample(frame, leaves), options, name)
     fields = choice.fields([field.name for field, _ in leaves], name)
     _check_types(frame, choice, [leaves[field.position] for field in fields])
@@ -126,17 +171,6 @@ def _check_types(
     column_roles(
         frame.select(columns), Reading(columns=roles.features, op=roles.op, weight=roles.weight)
     )
-
-
-def _leaves(
-    field: types.StructField, column: SparkColumn
-) -> Iterator[tuple[types.StructField, SparkColumn]]:
-    if not isinstance(field.dataType, types.StructType):
-        yield field, column
-        return
-    for member in field.dataType:
-        renamed = types.StructField(f"{field.name}.{member.name}", member.dataType)
-        yield from _leaves(renamed, column.getField(member.name))
 
 
 def _sample(frame: DataFrame, leaves: list[tuple[types.StructField, SparkColumn]]) -> list[Column]:
