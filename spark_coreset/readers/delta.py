@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -17,7 +19,7 @@ from spark_coreset.readers.discovery import is_delta, is_url, local_path
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.source import InputFile, Part
 
-CHANGE_TYPE = "_change_type"
+CHANGE_TYPE, COMMIT_VERSION = "_change_type", "_commit_version"
 
 _UNSUPPORTED = re.compile(
     r"Unsupported table features.*|(Feature '|Column mapping ).* not supported"
@@ -34,7 +36,7 @@ class DeltaReader:
                 f"Reading the Delta table {self.name} without Spark needs the deltalake package. "
                 "Install spark-coreset with its `delta` extra (spark-coreset[delta])."
             )
-        path = local_path(self.name)
+        self._path = path = local_path(self.name)
         if not (is_delta(self.name) if path else is_url(self.name)):
             raise CoresetError(
                 f"{self.name} is not the folder of a Delta table: it has no _delta_log. Check the "
@@ -53,12 +55,27 @@ class DeltaReader:
     def history(self, limit: int) -> list[dict[str, Any]]:
         """What the newest commits say of themselves, newest first."""
         with self._plain_errors():
-            return list(self._table.history(limit))
+            if self._path is None:
+                return list(self._table.history(limit))
+            # deltalake finds no history in a folder with `#` or `?` in its path.
+            return list(_local_history(self._path, self.version, limit))
 
     def size(self) -> int:
         """The bytes of its data files."""
         with self._plain_errors():
             return sum(self._table.get_add_actions().column("size_bytes").to_pylist())
+
+    def row_count(self) -> int | None:
+        """By the log's statistics. None if a file has none."""
+        with self._plain_errors():
+            files = self._table.get_add_actions(flatten=True)
+            counts = files.column("num_records").to_pylist() if files.num_rows else []
+            if None in counts:
+                return None
+            if "deletion_vector.cardinality" not in files.column_names:
+                return sum(counts)
+            marked = files.column("deletion_vector.cardinality").to_pylist()
+            return sum(counts) - sum(filter(None, marked))
 
     def rows(self, columns: Sequence[str] | None = None) -> pa.RecordBatchReader:
         """Streams the rows, in no fixed order."""
@@ -67,8 +84,9 @@ class DeltaReader:
             return self._stream(self._table.scan(schema.names), schema)
 
     def changes(self, first: int, columns: Sequence[str] | None = None) -> pa.RecordBatchReader:
-        """Streams the change feed of versions `first` to this one, with `_change_type`."""
-        schema = self._selected(columns).append(pa.field(CHANGE_TYPE, pa.string()))
+        """Streams the change feed of versions `first` to this one, with two more columns."""
+        added = pa.schema({CHANGE_TYPE: pa.string(), COMMIT_VERSION: pa.int64()})
+        schema = pa.schema([*self._selected(columns), *added])
         quoted = ['"' + name.replace('"', '""') + '"' for name in schema.names]
         with self._plain_errors():
             return self._stream(self._table.load_cdf(first, self.version, columns=quoted), schema)
@@ -91,7 +109,7 @@ class DeltaReader:
 
         try:
             yield
-        except (DeltaError, pa.ArrowException, OSError) as error:
+        except (DeltaError, pa.ArrowException, OSError, json.JSONDecodeError) as error:
             cause = " ".join(str(error).split())
             if feature := _UNSUPPORTED.search(cause):
                 raise CoresetError(
@@ -102,6 +120,24 @@ class DeltaReader:
                 f"Cannot read the Delta table {self.name}: {cause:.500}. Check that its files are "
                 "all there, and can be read."
             ) from None
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported
+                raise
+            raise CoresetError(
+                f"deltalake cannot read {self.name} ({error}), as for a path with brackets in it. "
+                "Rename the folder, or use Spark: --engine spark, or a session in Python."
+            ) from None
+
+
+def _local_history(table: Path, newest: int, limit: int) -> Iterator[dict[str, Any]]:
+    for version in range(newest, max(newest - limit, -1), -1):
+        try:
+            with (table / "_delta_log" / f"{version:020d}.json").open("rb") as log:
+                actions = (json.loads(line) for line in log if b'"commitInfo"' in line)
+                info = next(filter(None, (action.get("commitInfo") for action in actions)), {})
+        except FileNotFoundError:  # it has expired
+            return
+        yield {**info, "version": version}
 
 
 class DeltaSource(ColumnarSource):

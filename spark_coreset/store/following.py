@@ -3,22 +3,33 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from spark_coreset.engines.delta.table import EXPIRED, REBUILD, DeltaRows, DeltaTable
-from spark_coreset.errors import CoresetError
+from spark_coreset.engines.delta.commits import Commit
+from spark_coreset.engines.delta.table import (
+    EXPIRED,
+    REBUILD,
+    DeltaRows,
+    DeltaTable,
+    UnreadableFeed,
+)
+from spark_coreset.errors import CoresetError, CoresetWarning, warn
 from spark_coreset.readers.discovery import is_delta
 from spark_coreset.store.annex import WEIGHTED_BY
 from spark_coreset.store.batch import Batch
+from spark_coreset.store.feed_check import LOST_VALUES, fault_of
 from spark_coreset.store.log import ATTEMPTS, Draft
 from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.results import Update
 from spark_coreset.store.writer import Writer
 from spark_coreset.tables.names import Names
 from spark_coreset.tables.reading import Reading
+from spark_coreset.tables.tally import InvalidDeletes
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -78,11 +89,7 @@ def read_as_stored(
         _require_same_table(table, last, version)
         version = last.offset
     reading = _settled(reading, base) if last else reading
-    with table.explaining_faults(None, version):
-        rows = table.snapshot(version, _wanted(writer, base, reading))
-        if last:
-            _require_same_columns(table, rows, base, reading)
-        return writer.sketch(rows.table, reading, base), version
+    return _sketch_version(writer, base, table, version, reading), version
 
 
 def _commit(
@@ -129,19 +136,73 @@ def _read_changes(
     if commits[-1].version > first:
         raise table.gap(first, newest, EXPIRED)
 
-    wanted = _wanted(writer, head, reading)
-    used = Names(wanted or ())
+    wanted = _wanted(writer, head, reading) or ()
+    # A struct's member goes with the struct.
+    used = Names({name.rsplit(".", up)[0] for name in wanted for up in range(name.count(".") + 1)})
     for version, name in table.redefinitions(commits, last.offset):
         if name is None or name in used:
             what = "replaced them all" if name is None else f"dropped or renamed {name!r}"
             undone = ", and a restore has taken that back" if version < first else ""
             raise _changed(table, f"version {version} {what}{undone}")
+    return _read_feed(writer, head, table, [c for c in commits if c.version >= first], reading)
 
-    with table.explaining_faults(first, newest):
-        changes = table.changes(first, newest, wanted)
-        _require_same_columns(table, changes, head, reading)
-        batch = writer.sketch(changes.table, replace(reading, op="_change_type"))
-    return batch.event("changes", f"delta:{first}-{newest}"), batch, replace(last, offset=newest)
+
+def _read_feed(
+    writer: Writer, head: Manifest, table: DeltaTable, commits: list[Commit], reading: Reading
+) -> tuple[Event, Batch, Position]:
+    """The changes of `commits`, or the newest snapshot if their feed cannot be trusted."""
+    first, newest, last = commits[-1].version, commits[0].version, head.contents.table
+    assert last is not None
+    position, snapshot = replace(last, offset=newest), None
+    may_misread = reading.skips_rows and any(commit.may_change_layout for commit in commits)
+    try:
+        # The nulls of a misread feed are not the table's, and only the snapshot's are worth a word.
+        with table.explaining_faults(first, newest), _held_back(may_misread) as cautions:
+            changes = table.changes(first, newest, _wanted(writer, head, reading))
+            _require_same_columns(table, changes, head, reading)
+            feed = writer.sketch(changes.table, replace(reading, op="_change_type"), head)
+        fault = fault_of(feed.built, table, commits, head.contents, writer.skipped_in(head))
+    except InvalidDeletes:
+        fault = "it deletes rows that lack a value"
+    except UnreadableFeed:
+        fault = "it cannot span a change of the table's schema"
+
+    if not fault and may_misread and feed.built.skipped_deletes:
+        # Misread rows can pass for skipped ones, so only the snapshot can tell.
+        snapshot, cautions = _sketch_version(writer, head, table, newest, reading), []
+        stored = writer.log.read(lambda _: writer.load(head.contents))
+        if stored + feed.built.sketch != snapshot.built.sketch:
+            fault = LOST_VALUES
+    if not fault:
+        for caution in cautions:
+            warnings.warn(caution.message, stacklevel=2)
+        return feed.event("changes", f"delta:{first}-{newest}"), feed, position
+    snapshot = snapshot or _sketch_version(writer, head, table, newest, reading)
+    warn(
+        f"The change feed of {table.name} in versions {first} to {newest} cannot be trusted: "
+        f"{fault}. So the store takes the whole of version {newest} in its place."
+    )
+    return snapshot.event("snapshot", f"delta:{newest}"), snapshot, position
+
+
+@contextmanager
+def _held_back(is_held: bool) -> Iterator[list[warnings.WarningMessage]]:
+    if not is_held:
+        yield []
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CoresetWarning)
+        yield caught
+
+
+def _sketch_version(
+    writer: Writer, base: Manifest, table: DeltaTable, version: int, reading: Reading
+) -> Batch:
+    with table.explaining_faults(None, version):
+        rows = table.snapshot(version, _wanted(writer, base, reading))
+        if base.contents.table:
+            _require_same_columns(table, rows, base, reading)
+        return writer.sketch(rows.table, reading, base)
 
 
 def _wanted(writer: Writer, head: Manifest | None, reading: Reading) -> list[str] | None:
@@ -171,7 +232,8 @@ def _require_same_table(table: DeltaTable, last: Position, newest: int) -> None:
         raise CoresetError(
             f"{table.name} is not the table that this store follows, or it has been replaced: it "
             f"is {table.id} at version {newest}, and the store has read {last.identity} up to "
-            f"version {last.offset}. {REBUILD}"
+            f"version {last.offset}. A table also gets a new id when deltalake's "
+            f"merge(merge_schema=True) adds a column. {REBUILD}"
         )
 
 

@@ -32,7 +32,7 @@ def as_rows(batches):
 def test_versions_and_changes(table):
     assert as_rows(DeltaReader(table, 0).rows([ODD])) == [(1,), (2,), (3,)]
     assert as_rows(DeltaReader(table).rows()) == [(2, 7, "b"), (3, 8, "c")]
-    assert as_rows(DeltaReader(table).changes(1, ["day", ODD])) == [(7, 1, "delete")]
+    assert as_rows(DeltaReader(table).changes(1, ["day", ODD])) == [(7, 1, "delete", 1)]
 
 
 def test_a_plan_reads_the_version_that_it_found(table):

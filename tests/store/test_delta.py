@@ -13,6 +13,7 @@ from spark_coreset import CoresetError, SketchSpec, SketchStore, sketch_datafram
 from tests.cli.running import run
 from tests.conftest import SPARK_SETTINGS, WARM_WORKERS
 from tests.store.batches import files_in
+from tests.store.keyless import Keyless, follow_a_history
 from tests.store.writers import stall_before_commit
 
 pytestmark = [
@@ -257,6 +258,39 @@ def test_any_history_leaves_either_engines_store_equal_or_refused(
                 store.follow(engine, table.path, rebuild=True)
             assert store.sketch().to_bytes() == expected
     assert outcomes["spark"] >= 2 and (outcomes["local"] >= 2 or setting == MAP_COLUMNS)
+
+
+@pytest.mark.parametrize("seed", [8, 13])
+def test_spark_follows_any_history_of_a_table_with_no_key(spark, store, tmp_path, seed):
+    """`deltalake` writes it, so Spark reads the same wrong feed."""
+    pytest.importorskip("deltalake")
+    table = Keyless(tmp_path / "keyless", random.Random(seed), gaps=seed % 2)
+    outcomes = follow_a_history(table, store, spark, [1, 2, 1, 1])
+    assert outcomes["feed"] and outcomes["snapshot"] and not outcomes["refused"]
+
+
+def test_a_feature_that_stops_being_a_partition_in_an_odd_folder(spark, folder, tmp_path):
+    path, store = tmp_path / "shop#1", SketchStore(folder, SketchSpec(dim=2, k=1))
+
+    def write(first, **options):
+        rows = spark.sql(
+            f"SELECT id AS x, named_struct('y', id) AS pos FROM range({first}, 3, 1, 1)"
+        )
+        writer = rows.write.format("delta").option("delta.enableChangeDataFeed", True)
+        writer.save(str(path), mode="overwrite", overwriteSchema=True, **options)
+
+    write(0, partitionBy="x")
+    store.follow(spark, path, features=["x", "pos.y"])
+    write(2, partitionBy=[])
+    store.follow(spark, path, handle_invalid="skip")
+    assert store.sketch().coreset().points.tolist() == [[2, 2]]
+
+
+def test_row_tracking_alone_gives_no_feed_outside_databricks(spark, store, tmp_path):
+    table, tracked = Table(spark, tmp_path / "tracked"), "(delta.enableRowTracking = true)"
+    table.sql(f"CREATE TABLE @ USING delta TBLPROPERTIES {tracked} AS {generated(0, 5)}")
+    with pytest.raises(CoresetError, match=r"is off\. Turn it on"):
+        store.follow(spark, table.path)
 
 
 def test_an_overlapping_run_does_not_count_twice(spark, table, store, monkeypatch):

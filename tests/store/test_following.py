@@ -11,7 +11,8 @@ import pyarrow as pa
 import pytest
 
 from spark_coreset import CoresetError, Sketch, SketchSpec, SketchStore
-from spark_coreset.engines.delta.table import Commit, DeltaTable
+from spark_coreset.engines.delta.commits import Commit
+from spark_coreset.engines.delta.table import DeltaTable
 from tests.cli.running import run
 from tests.store.batches import files_in, rows
 
@@ -92,10 +93,11 @@ class Table:
             path.unlink()
 
     def change_rows_behind_the_feed(self):
-        """As a writer that mislabels its commit would."""
+        """As a writer would that mislabels its commit, and keeps no counts to check it by."""
         self.append()
         last = max(self.path.glob("_delta_log/*.json"))
-        last.write_text(last.read_text().replace('"dataChange":true', '"dataChange":false'))
+        text = last.read_text().replace('"dataChange":true', '"dataChange":false')
+        last.write_text(text.replace('"operationMetrics"', '"a"').replace('"stats"', '"b"'))
 
 
 @pytest.fixture
@@ -168,7 +170,7 @@ def test_types_are_recorded_as_spark_spells_them(tmp_path):
 
 
 class History(DeltaTable):
-    snapshot = changes = None
+    size = snapshot = changes = None
 
     def __init__(self, *steps):
         super().__init__("table", "id", {"delta.columnMapping.mode": "name"})

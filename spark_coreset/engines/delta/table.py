@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from spark_coreset.engines.delta.commits import Commit
 from spark_coreset.errors import CoresetError
 
 REBUILD = (
@@ -16,6 +17,7 @@ REBUILD = (
     "Cluster numbers are kept."
 )
 EXPIRED = "that part of its history has expired"
+_RESHAPED = "its schema changed in a way that the feed cannot span"
 
 #: What Spark's and deltalake's errors mean for a reader of old versions. First match wins.
 _FAULTS = {
@@ -23,7 +25,7 @@ _FAULTS = {
         "its change data feed was off for some of those versions"
     ),
     "DELTA_CHANGE_DATA_FEED_INCOMPATIBLE|PARQUET_COLUMN_DATA_TYPE_MISMATCH|Cannot cast"
-    "|Parquet column cannot be converted": "its schema changed in a way that the feed cannot span",
+    "|Parquet column cannot be converted|column types must match schema types": _RESHAPED,
     "FILE_NOT_EXIST|FileNotFoundException|Object at location .* not found": (
         "VACUUM has removed files that are needed"
     ),
@@ -33,10 +35,8 @@ _FAULTS = {
 }
 
 
-class Commit(NamedTuple):
-    version: int
-    operation: str
-    parameters: Mapping[str, Any]
+class UnreadableFeed(CoresetError):
+    """The feed cannot span a change of schema, though a snapshot may still suit the store."""
 
 
 class DeltaRows(NamedTuple):
@@ -47,12 +47,16 @@ class DeltaRows(NamedTuple):
 
 
 class DeltaTable(ABC):
-    """`wanted` names the columns that will be used, if known. More may come."""
+    """`wanted` names the columns that will be used, if known. More may come.
+
+    A struct stands for its members, named `outer.inner`.
+    """
 
     def __init__(self, name: str, identity: str, properties: Mapping[str, str]) -> None:
         self.name, self.id = name, identity
         settings = {key.lower(): value.lower() for key, value in properties.items()}
         self.has_feed = settings.get("delta.enablechangedatafeed") == "true"
+        self.tracks_rows = settings.get("delta.enablerowtracking") == "true"
         self._maps_columns = settings.get("delta.columnmapping.mode", "none") != "none"
 
     @abstractmethod
@@ -60,11 +64,15 @@ class DeltaTable(ABC):
         """Newest first."""
 
     @abstractmethod
+    def size(self, version: int) -> int | None:
+        """Its rows, as the log counts them. None if it does not."""
+
+    @abstractmethod
     def snapshot(self, version: int, wanted: Sequence[str] | None) -> DeltaRows: ...
 
     @abstractmethod
     def changes(self, first: int, last: int, wanted: Sequence[str] | None) -> DeltaRows:
-        """Both bounds are inclusive."""
+        """Both bounds are inclusive. Each `_change_type` ends in `IN_VERSION` and its version."""
 
     def history(self, since: int) -> list[Commit]:
         """Commits, newest first: the newest, and all after version `since` that still exist."""
@@ -82,7 +90,7 @@ class DeltaTable(ABC):
         while (target := _earliest_restored(commits, newest, reach)) < reach:
             # A restore takes back every change of schema since its target.
             reach, commits = target, self.history(target)
-        for version, operation, parameters in commits:
+        for version, operation, parameters, _ in commits:
             if not reach < version <= newest:
                 continue
             if self._maps_columns and re.search("REPLACE TABLE|CLONE", operation):
@@ -108,9 +116,20 @@ class DeltaTable(ABC):
                 f"Cannot read version {last} of {self.name}: {cause}. Follow the table up to its "
                 f"newest version first. {REBUILD}"
             )
-        return CoresetError(
+        return (UnreadableFeed if cause is _RESHAPED else CoresetError)(
             f"Cannot read the changes to {self.name} in versions {first} to {last}: {cause}. "
             + REBUILD
+        )
+
+
+def refuse_other_format(name: str, kind: str | None) -> None:
+    if kind not in (None, "delta"):
+        way = "the changes between two snapshots, from changes_between"
+        if kind in ("iceberg", "hudi"):
+            way = f'its own feed, read by changes_from_feed(feed="{kind}"), or {way}'
+        raise CoresetError(
+            f"{name} is a table in the {kind} format, and only Delta tables can be followed. Apply "
+            f"batches instead: {way}. The guide to change feeds has the steps."
         )
 
 
@@ -122,7 +141,7 @@ def _earliest_restored(commits: list[Commit], newest: int, since: int) -> int:
     """A restore to a time records no version, so it may have reached any."""
     targets = [
         int(parameters.get("version") or 0)
-        for version, operation, parameters in commits
+        for version, operation, parameters, _ in commits
         if operation == "RESTORE" and since < version <= newest
     ]
     return min([since, *targets])
