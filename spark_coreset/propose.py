@@ -12,6 +12,7 @@ from spark_coreset.opening import open_table
 from spark_coreset.sketches.proposal import SPEC_FIELDS, Proposal
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.arguments import checked_scale
+from spark_coreset.spaces.prepared.sample import SAMPLING
 from spark_coreset.spaces.scale import ScaleSurvey
 from spark_coreset.spaces.survey import GridSurvey
 from spark_coreset.tables.checker import RowRules
@@ -35,12 +36,15 @@ def propose_spec(
     weight: str | None = None,
     handle_invalid: str = "error",
     medoids: bool = False,
+    prepare: Any = None,
+    column_weights: Any = None,
     **fields: Any,
 ) -> SketchSpec:
     """Makes the spec that the estimators and the commands would make for a table.
 
-    It makes one pass, and one more for a scale. The result does not depend on the order of the rows
-    or on their partitioning. Sketches add only if their specs are equal, so keep the result.
+    It makes one pass, and one more for a scale, or for the weights of raw columns. The result does
+    not depend on the order of the rows or on their partitioning. Sketches add only if their specs
+    are equal, so keep the result.
 
     Args:
         table: A Spark DataFrame, or any table that `Sketch.update` takes and can read again.
@@ -52,6 +56,11 @@ def propose_spec(
         weight: A column of weights. If they have fractions, a `weight_unit` is chosen for them.
         handle_invalid: "skip" leaves out rows with a null, NaN or infinite value.
         medoids: Keeps rows exactly, as medoids need. Otherwise wide cosine rows are kept as codes.
+        prepare: "auto" takes raw columns. It gives each a kind, leaves out ids and free text, and
+            logs what it chose. A mapping gives some columns their kinds: "number", "log", "time",
+            "category", or "skip" to leave one out.
+        column_weights: By name, what to multiply a prepared column's differences by. A column of
+            weight 0 only describes the clusters. It implies `prepare="auto"`.
         fields: Any of the spec's `seed`, `epsilon`, `method`, `bounds`, `resolution`, `dtype`,
             `weight_unit` and `min_rows`.
 
@@ -67,8 +76,15 @@ def propose_spec(
     """
     if unknown := fields.keys() - {*SPEC_FIELDS}:
         raise TypeError(f"propose_spec() got an unexpected keyword argument {min(unknown)!r}")
+    fields |= {"prepare": prepare, "column_weights": column_weights}
     proposal = Proposal(k, metric=metric, medoids=medoids, scale=scale, **fields)
-    opened = open_table(table, RowRules(), Reading.of(columns, op, weight, handle_invalid))
+    opened = open_table(table, proposal.rules, Reading.of(columns, op, weight, handle_invalid))
+    if opened.roles.is_raw:
+        trial = proposal.spec(1)  # refuses what does not go together before any pass
+        if opened.roles.weight:
+            unit, _ = with_weight_unit(partial(_widths, opened), proposal.weight_unit)
+            proposal = replace(proposal, weight_unit=unit)
+        return proposal.measured(opened, trial).spec(1)
     unit, widths = with_weight_unit(partial(_widths, opened), proposal.weight_unit)
     opened.tally.report()
     if not widths:
@@ -120,7 +136,7 @@ def propose_scale(
     opened = open_table(table, _WEIGHED_ROWS, Reading.of(features, op, weight, handle_invalid))
     survey = surveyed(opened, partial(ScaleSurvey, kind), _WEIGHED_ROWS)
     opened.tally.report()
-    return survey.proposal()
+    return survey.proposal(opened.roles.features)
 
 
 def propose_grid(
@@ -160,4 +176,7 @@ def _widths(table: Table, unit: float) -> tuple[float, Sequence[int]]:
     def work(blocks: Blocks) -> Sequence[int]:
         return max((block.widths for block in blocks if len(block.rows)), key=len, default=())
 
-    return unit, table.fold(RowRules(weight_unit=unit), work, lambda a, b: a or b, is_small=True)
+    rules = SAMPLING if table.roles.is_raw else RowRules()
+    return unit, table.fold(
+        rules._replace(weight_unit=unit), work, lambda a, b: a or b, is_small=True
+    )

@@ -108,7 +108,10 @@ class _Messages(logging.Handler):
         self._by_origin: defaultdict[object, set[str]] = defaultdict(set)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._say_once("Note", record.getMessage(), (record.pathname, record.lineno))
+        heading, *table = getattr(record, "lines", None) or [record.getMessage()]
+        self._say_once("Note", heading, (record.pathname, record.lineno))
+        for line in table:
+            _write(sys.stderr, plain(line))
 
     def show_warning(self, message: Warning | str, *details: Any, **more: Any) -> None:
         self._say_once("Warning", str(message), getattr(message, "_origin", None))

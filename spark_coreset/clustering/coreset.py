@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from spark_coreset.clustering.answers.description import described
 from spark_coreset.clustering.answers.negatives import without_negatives
+from spark_coreset.clustering.answers.raw_description import described_raw
 from spark_coreset.clustering.answers.reduction import reduced
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
 from spark_coreset.clustering.problem import Problem
@@ -25,13 +27,16 @@ from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spaces.arguments import checked_space
 from spark_coreset.spaces.blur import Blur
+from spark_coreset.spaces.preparation import Preparation
+from spark_coreset.spaces.prepared.space import Prepared
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats, Rows
+from spark_coreset.support.atomic import atomic_write
 from spark_coreset.support.keywords import with_keywords
 from spark_coreset.support.limits import AUTO_MAX_K
 from spark_coreset.tables.checker import RowRules
-from spark_coreset.tables.frames import pandas_frame, spark_frame
+from spark_coreset.tables.frames import spark_frame
 from spark_coreset.tables.places import warn_if_swapped
 from spark_coreset.tables.read import all_rows
 
@@ -57,6 +62,8 @@ class Coreset:
         seed: The source of the solver's randomness.
         space: "euclidean", "cosine", or "haversine" for latitude and longitude.
         scale: What to divide each column by before distances are taken.
+        prepare: A spec's own, for raw columns. `points` then has a column for each level of a
+            category, and `to_pandas` shows the rows in the table's terms.
         noise: Set by the sketch that sampled the points. None says that they are exact.
 
     Raises:
@@ -73,17 +80,21 @@ class Coreset:
         seed: int = 0,
         space: str = "euclidean",
         scale: Sequence[float] | None = None,
+        prepare: Preparation | None = None,
         noise: SamplingNoise | UnknownNoise | None = None,
         _blur: Blur | None = None,  # from a sketch that stored its rows as int8 or int4 codes
     ) -> None:
         names = [columns] if isinstance(columns, str) else columns
         self.columns = None if names is None else tuple(map(str, names))
         rules, what = RowRules(None, self.columns), "The table of points"
+        if prepare := Preparation.of(prepare):
+            self.columns = self.columns or prepare.names
+            rules = rules_in(Prepared(prepare=prepare), None, None)
         # Decoded rows are sound already, and a float64 copy of them would be large.
         self.points: Floats = (
             np.asarray(points) if _blur else all_rows(points, rules, what, by_position=True)
         )
-        dim = self.points.shape[1]
+        dim = rules.dim or self.points.shape[1]
         if self.columns is not None and not len(set(self.columns)) == len(self.columns) == dim:
             raise CoresetError(f"The columns are {list(self.columns)}. Pass {dim} different names.")
         self.weights = all_rows(weights, RowRules(1), "The list of weights")[:, 0]
@@ -98,7 +109,7 @@ class Coreset:
         if not isinstance(seed, Integral):
             raise CoresetError(f"seed is {seed!r}. Pass a whole number.")
         self._seed: int = int(seed) % 2**64
-        self._space: Space = checked_space(space, scale, dim, self.columns)
+        self._space: Space = checked_space(space, scale, dim, self.columns, prepare)
         self._space.check(self.points)
         if self._space.is_places:
             warn_if_swapped(self.columns)
@@ -112,6 +123,11 @@ class Coreset:
         """Version 0.1 had only the Euclidean space, and no codes."""
         plain = {"_space": Space(), "space": "euclidean", "scale": None, "_blur": None}
         vars(self).update(plain | state)
+
+    @property
+    def prepare(self) -> Preparation | None:
+        """How raw columns count in distances, if they were prepared."""
+        return self._space.prepare
 
     def cost(self, centers: ArrayLike, metric: str | float | None = None) -> float:
         """Estimates what the table would pay for some centres.
@@ -224,7 +240,8 @@ class Coreset:
             One row a cluster: its `size`, its `share` of the table, the `radius` that holds 90% of
             it, how it `differs` from the others in words, and `NAME_q1`, `NAME_median` and
             `NAME_q3` for each column. Longitudes run on past ±180, so that quartiles stay in
-            order. Under cosine, rows are taken at length 1.
+            order. Under cosine, rows are taken at length 1. A prepared category has `NAME_mode` and
+            that level's `NAME_share`, and a column with gaps has the share `NAME_missing`.
 
         Raises:
             CoresetError: If the table is empty, or the solution is for other columns or distances.
@@ -234,6 +251,8 @@ class Coreset:
         problem = self._problem(solution.metric, "describe")
         distances, labels = problem.nearest(centers, solution.outlier_radius)
         clusters = problem.rows, problem.weights, labels, distances, centers
+        if isinstance(self._space, Prepared):
+            return described_raw(*clusters, self._space, max_columns)
         return described(*clusters, self._space, problem.names, max_columns)
 
     def elbow(self, max_k: int | None = None, metric: str | float | None = None) -> pd.DataFrame:
@@ -282,7 +301,7 @@ class Coreset:
 
     def to_pandas(self) -> pd.DataFrame:
         """The points' columns, then `weight` (or `weight_`, if a column has that name)."""
-        return pandas_frame(self.points, self.columns, weight=self.weights)
+        return self._space.frame(self.points, self.columns, weight=self.weights)
 
     def to_spark(self, spark: Any) -> Any:
         """Hands the points to Spark.
@@ -341,6 +360,31 @@ class Coreset:
 
         return elbow_figure(self.elbow(max_k, metric))
 
+    def report(
+        self,
+        solution: Solution,
+        path: str | os.PathLike[str],
+        *,
+        title: str = "Clusters",
+        overwrite: bool = False,
+    ) -> None:
+        """Writes one HTML page about a solution, which needs no scripts and no other file.
+
+        Args:
+            solution: The clusters to show.
+            path: A local or mounted file. It is written whole or not at all.
+            title: The page's heading.
+            overwrite: Whether to replace a file that is there.
+
+        Raises:
+            CoresetError: As `describe` does, or if the file cannot be written.
+        """
+        from spark_coreset.clustering.report import render_report
+
+        page = render_report(self, solution, title=title)
+        with atomic_write(path, overwrite=overwrite) as file:
+            file.write(page.encode(errors="replace"))
+
     def __len__(self) -> int:
         return len(self.points)
 
@@ -350,12 +394,12 @@ class Coreset:
         return (
             (self.k, self.columns, self._seed) == (other.k, other.columns, other._seed)
             and self._space == other._space
-            and np.array_equal(self.points, other.points)
+            and np.array_equal(self.points, other.points, equal_nan=True)
             and np.array_equal(self.weights, other.weights)
         )
 
     def __repr__(self) -> str:
-        count, dim = self.points.shape
+        count, dim = len(self), len(self.columns or self.points.T)
         space = "" if self._space.is_flat else f", space={self.space!r}"
         weight = f"{self.weights.sum():.12g}"
         return f"Coreset(points={count}, dim={dim}, weight={weight}, k={self.k}{space})"
@@ -406,7 +450,7 @@ class Coreset:
                 "The solution's space or scale differs from this coreset's, so its clusters would "
                 "not be the same here. Use a coreset of the spec that it was solved for."
             )
-        by_name = solution.columns and self.columns
+        by_name = solution.columns and self.columns and not self.prepare
         return self._centers(solution.to_pandas() if by_name else solution.centers)
 
     def _total(self, distances: Floats) -> float:

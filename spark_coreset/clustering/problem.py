@@ -82,6 +82,8 @@ class Problem:
         paying = trimmed(distances, self.weights, self.outliers)
         radius = outlier_radius(distances, paying) if self.outliers else None
         inside = self.weights if radius is None else self.weights * (distances <= radius)
+        if chosen is None:
+            centers = self.space.completed(centers, self.rows, inside, labels)
         if self.space == PLAIN:
             warn_if_one_column_decides(self.rows, inside, centers, labels, self.names)
         solution = Solution(
@@ -92,6 +94,7 @@ class Problem:
             self.columns,
             space=self.space.name,
             scale=self.space.scale,
+            prepare=self.space.prepare,
             outlier_radius=radius,
             sites=None if sites is None else chosen,
             medoids=bool(medoids),

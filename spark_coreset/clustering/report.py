@@ -2,30 +2,50 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spark_coreset.clustering.coreset import Coreset
+from spark_coreset.clustering.answers.raw_description import profile
 from spark_coreset.clustering.names import default_names
-from spark_coreset.clustering.solution import Solution, labelled, space_for
+from spark_coreset.clustering.solution import (
+    Solution,
+    labelled,
+    reading_of,
+    shown_centers,
+    space_for,
+)
 from spark_coreset.clustering.weighted import thinned
-from spark_coreset.display.html import centers_table, share_text, short_text, text_table
+from spark_coreset.display.html import (
+    centers_table,
+    plain_table,
+    share_text,
+    short_text,
+    text_table,
+    told_apart,
+)
 from spark_coreset.display.page import Section, image, page
-from spark_coreset.display.plots import MOST_NUMBERED, elbow_figure, quartiles_figure
+from spark_coreset.display.plots import COLORS, MOST_NUMBERED, elbow_figure, quartiles_figure
+from spark_coreset.display.profiles import profiles_table
 from spark_coreset.errors import CoresetWarning
 from spark_coreset.spaces.metrics import Ruler
-from spark_coreset.tables.names import collapse_labels
+from spark_coreset.spaces.preparation import PreparedColumn
+from spark_coreset.spaces.prepared.space import Prepared
+from spark_coreset.tables.names import collapse_labels, column_names
 
 if TYPE_CHECKING:
     import pandas as pd
 
+#: A coreset writes its own report, so this module cannot import that class.
+Coreset = Any
+
 #: Browsers lay out larger tables slowly.
 _MOST_CELLS = 20_000
-_MOST_PANELS = 8
-_WIDE = 64
+_MOST_PANELS, _MOST_PROFILED = 8, 30
+_WIDE, _LONGEST_CELL = 64, 300
 #: The elbow solves every k, so it is drawn up to this one, and from this many values.
 _LONGEST_ELBOW, _ELBOW_VALUES = 60, 2_000_000
 _METRICS = {
@@ -44,10 +64,12 @@ def render_report(
     title: str,
     skipped: int = 0,
     names: Sequence[str] | None = None,
+    exemplars: Sequence[Mapping[str, Any]] = (),
     more: Sequence[Section] = (),
 ) -> str:
     """The text of the page. `skipped` counts invalid rows, `names` are those of the chosen sites,
-    and `more` comes after the clusters."""
+    and `more` comes after the clusters. `exemplars` are whole rows, which end in their cluster
+    and their distance."""
     if more or solution.names != default_names(len(solution.centers)):
         pairs = zip(solution.names, names or (), strict=False)
         names = [f"{name} ({site})" for name, site in pairs] or solution.names
@@ -55,14 +77,22 @@ def render_report(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CoresetWarning)  # solving has already given them
         described = coreset.describe(solution, max_columns=_MOST_PANELS)
-        sections = [
+        picture, clusters = (
             _picture(coreset, solution),
             _clusters(described, solution, total, names),
-            *more,
-            _columns(described, solution),
-            _centers(solution, total),
-            _elbow(coreset, solution),
-        ]
+        )
+        sections = [picture, clusters, _columns(described, solution), _centers(solution, total)]
+        if isinstance(space := space_for(solution), Prepared):
+            is_chosen = solution.medoids or solution.sites is not None
+            sections = [
+                clusters,
+                _profiles(coreset, solution, space, names),
+                sections[-1] if is_chosen else None,
+                picture,
+                _preparation(space),
+            ]
+        sections[2:2] = [*more, _exemplars(exemplars)]
+        sections.append(_elbow(coreset, solution))
     return page(title, _facts(solution, total, skipped), filter(None, sections))
 
 
@@ -71,11 +101,15 @@ def _facts(solution: Solution, total: float, skipped: int) -> dict[str, object]:
     facts: dict[str, object] = {
         "Clusters": len(solution.centers),
         "Total weight": round(total, 3),
-        "Columns": solution.centers.shape[1],
+        "Columns": shown_centers(solution).shape[1],
         "Distance": _METRICS[metric] if isinstance(metric, str) else f"p = {metric:g}",
         "Cost": solution.cost,
         "Mean distance": _length(solution.cost / (solution.sizes.sum() or 1), solution),
     }
+    if solution.prepare:  # distances between prepared rows have no unit that a reader knows
+        is_weighted = reading_of(solution).weight or not math.isclose(total, round(total))
+        size = {"Total weight": round(total, 3)} if is_weighted else {"Rows": round(total)}
+        facts = {"Clusters": facts["Clusters"], **size, "Columns": facts["Columns"]}
     if solution.outlier_radius is not None:
         facts["Outliers"] = share_text(max(1 - solution.sizes.sum() / total, 0))
     if skipped:
@@ -93,7 +127,7 @@ def _picture(coreset: Coreset, solution: Solution) -> Section:
             f"A grey + is an outlier, beyond {_length(solution.outlier_radius, solution)}."
         )
     if solution.centers.shape[1] > 2:
-        scaled = "" if solution.scale is None else "scaled "
+        scaled = "" if solution.scale is None and not solution.prepare else "scaled "
         notes.append(
             f"The {scaled}columns are flattened to their two main directions, so clusters that "
             "overlap here may still be apart."
@@ -111,7 +145,9 @@ def _clusters(
     heading, texts = "where", list(described["differs"])
     if _is_embedding(solution):
         heading, texts = "most like", _neighbours(solution)
-        note += " These columns mean little one by one: read a cluster's exemplars to name it."
+        note += (
+            " These columns mean little one by one: name a cluster by its exemplars (--exemplars)."
+        )
     elif not space_for(solution).is_places:
         heading = "how it differs"
         note += " The figures in brackets are the cluster's median against that of all the others."
@@ -122,12 +158,83 @@ def _clusters(
         "radius": [_length(radius, solution) for radius in described["radius"]],
         heading: texts,
     }
+    if solution.prepare:
+        note = (
+            "Each cluster is set against all the others together. A number or a date is a median."
+        )
+        columns = {name: cells for name, cells in columns.items() if name != "radius"}
+        columns[heading] = [text.replace("; ", "\n") for text in texts]
     return Section("Clusters", note, text_table(columns, words=("name", heading)))
+
+
+def _profiles(
+    coreset: Coreset, solution: Solution, space: Prepared, names: Sequence[str] | None
+) -> Section:
+    k, dim = len(solution.centers), len(space.prepare.columns)
+    labels, shown = (
+        labelled(solution, coreset.points)[1],
+        min(_MOST_PROFILED, _MOST_CELLS // k // 4 + 1),
+    )
+    lines = profile(coreset.points, coreset.weights, labels, k, space, shown)
+    note = "Yellow is above the other clusters, and grey below. A percentage is of the cluster."
+    if shown < dim:
+        note += f" These are the {shown} of {dim:,} columns that best tell the clusters apart."
+    return Section(
+        "Profiles", note, profiles_table(lines, names or [f"cluster {n}" for n in range(k)], COLORS)
+    )
+
+
+def _preparation(space: Prepared) -> Section:
+    note = (
+        "Rows are grouped by how far apart they are. Each of these differences counts as a "
+        "distance of 1. A missing number counts as the column's median, and a missing level as "
+        "a level of its own."
+    )
+    columns = space.prepare.columns
+    table = {"column": [c.name for c in columns], "what counts as 1": list(map(_unit, columns))}
+    return Section("How the columns count", note, plain_table(table, list(table)))
+
+
+def _unit(column: PreparedColumn) -> str:
+    if not column.weight:
+        return "nothing: it only describes the clusters"
+    if column.is_category:
+        return (
+            "another level" if column.weight == 1 else f"another level counts as {column.weight:g}"
+        )
+    size = column.spread / column.weight
+    if column.kind == "log":
+        factor = _round(math.exp(min(size, 700)))
+        return f"a factor of {factor}, for values well above {_round(column.knee)}"
+    if column.kind == "time":
+        return f"{_round(size / 86400)} days" if size > 86400 else f"{_round(size)} seconds"
+    return f"a difference of {_round(size)}"
+
+
+def _round(number: float) -> str:
+    return told_apart(number, number)[0]
+
+
+def _exemplars(rows: Sequence[Mapping[str, Any]]) -> Section | None:
+    if not rows:
+        return None
+    *own, cluster, _ = rows[0]
+    flat = [name for name in own if not any(isinstance(row[name], list | dict) for row in rows)]
+    # Text comes first, since that is what names a row.
+    flat.sort(key=lambda name: not any(isinstance(row[name], str) for row in rows))
+    shown = rows[: _MOST_CELLS // _MOST_PANELS]
+    table = {
+        name: ["" if row[name] is None else short_text(row[name])[:_LONGEST_CELL] for row in shown]
+        for name in (cluster, *flat[:_MOST_PANELS])
+    }
+    return Section(
+        "Exemplars", "The rows that lie nearest each centre.", plain_table(table, list(table))
+    )
 
 
 def _is_embedding(solution: Solution) -> bool:
     """Whether the rows are wide, and their columns have no names of their own."""
-    is_wide = solution.centers.shape[1] >= _WIDE
+    is_wide = solution.centers.shape[1] >= _WIDE and not solution.prepare
     return is_wide and len(collapse_labels(solution.columns or ())) <= 1
 
 
@@ -146,7 +253,12 @@ def _neighbours(solution: Solution) -> list[str]:
 
 def _columns(described: pd.DataFrame, solution: Solution) -> Section | None:
     k, dim = solution.centers.shape
-    if k > MOST_NUMBERED or space_for(solution).is_places or _is_embedding(solution):
+    if (
+        k > MOST_NUMBERED
+        or solution.prepare
+        or space_for(solution).is_places
+        or _is_embedding(solution)
+    ):
         return None
     table = described.iloc[:, described.columns.get_loc("differs") + 1 :]
     names = [name.removesuffix("_median") for name in table.columns[1::3]]
@@ -158,10 +270,10 @@ def _columns(described: pd.DataFrame, solution: Solution) -> Section | None:
 
 
 def _centers(solution: Solution, total: float) -> Section:
-    frame, (k, dim) = solution.to_pandas(), solution.centers.shape
-    names = list(frame.columns[:dim])
+    k, dim = (cells := shown_centers(solution)).shape
+    names = column_names(solution.columns, dim)
     shown = _MOST_PANELS // 2 if _is_embedding(solution) else _MOST_CELLS // k
-    table = centers_table(solution.centers, solution.sizes, names, total=total, max_columns=shown)
+    table = centers_table(cells, solution.sizes, names, total=total, max_columns=shown)
     note = "A size is a cluster's weight."
     if solution.medoids or solution.sites is not None:
         note += f" Each centre is {'a row of the table' if solution.medoids else 'a given site'}."
@@ -185,7 +297,8 @@ def _elbow(coreset: Coreset, solution: Solution) -> Section | None:
         kept = kept[some]
     if not weights.sum() > 0:
         return None
-    sample = Coreset(coreset.points[kept], weights, space=coreset.space, scale=coreset.scale)
+    space = {name: getattr(coreset, name) for name in ("space", "scale", "prepare")}
+    sample = type(coreset)(coreset.points[kept], weights, **space)
     elbow = sample.elbow(min(coreset.k or k, _LONGEST_ELBOW), solution.metric)
     if solution.outlier_radius is not None:
         note += " The outliers are left out."

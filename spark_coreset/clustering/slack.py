@@ -100,7 +100,9 @@ class _Ways:
         """The solution with these centres, or with the sites nearest them."""
         request = replace(self._request, initial_centers=centers, max_iter=0)
         if self._sites is None:
-            return replace(self._problem.solved(self._k, request), centers=centers)
+            stage = self._problem.solved(self._k, request)
+            # Only the solver knows what a centre has in columns that vectors lack.
+            return replace(stage, centers=np.where(np.isnan(centers), stage.centers, centers))
         embed = self._problem.space.embed
         chosen = nearest(embed(centers), embed(self._sites))[1]
         if len(set(chosen.tolist())) < self._k:

@@ -19,12 +19,13 @@ from spark_coreset.clustering.passes.refinement import Sums, Trial, refined
 from spark_coreset.clustering.request import Request
 from spark_coreset.display.html import centers_table, facts_table
 from spark_coreset.errors import CoresetError, warn
+from spark_coreset.spaces.arguments import space_in
+from spark_coreset.spaces.preparation import Preparation
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats, Ints, Rows
 from spark_coreset.support.atomic import as_path, atomic_write
 from spark_coreset.tables.checker import Checked, RowRules
-from spark_coreset.tables.frames import pandas_frame
 from spark_coreset.tables.names import Names, column_names
 from spark_coreset.tables.read import HeldTable
 from spark_coreset.tables.reading import Reading
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 #: Up to this many values in the centres, every partition's sums go straight to the driver.
 _FEW_VALUES = 2**11
-_NOT_COMPARED = ("iterations", "names", "_request", "_reading")
+_NOT_COMPARED = ("centers", "iterations", "names", "_request", "_reading")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +58,8 @@ class Solution:
         iterations: How many steps the solver's last descent took.
         names: A string a cluster: "c0", "c1" and so on, unless a store or `rename` gave others.
             They play no part in `==`.
+        prepare: How raw columns count, if they were prepared. `centers` then has a column for each
+            level of a category, with its share, and `to_pandas` shows them in the table's terms.
     """
 
     centers: Floats
@@ -71,6 +74,7 @@ class Solution:
     medoids: bool = False
     iterations: int = 0
     names: tuple[str, ...] = ()
+    prepare: Preparation | None = None
     # The recipe behind it. A solution of an earlier release has neither part.
     _request: Request | None = None
     _reading: Reading | None = None
@@ -190,7 +194,7 @@ class Solution:
     def to_pandas(self) -> pd.DataFrame:
         """One row a cluster, in order: its centre's columns, `size`, and any chosen `site`."""
         sites = {} if self.sites is None else {"site": self.sites}
-        return pandas_frame(self.centers, self.columns, size=self.sizes, **sites)
+        return space_for(self).frame(self.centers, self.columns, size=self.sizes, **sites)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Writes the solution as JSON with a checksum, whole or not at all.
@@ -233,18 +237,20 @@ class Solution:
         if not isinstance(other, Solution):
             return NotImplemented
         names = [field.name for field in fields(self) if field.name not in _NOT_COMPARED]
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+        return np.array_equal(self.centers, other.centers, equal_nan=True) and all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in names
+        )
 
     def __repr__(self) -> str:
-        k, dim = self.centers.shape
+        k, dim = shown_centers(self).shape
         return f"Solution(k={k}, dim={dim}, cost={self.cost:.6g}, metric={self.metric!r})"
 
     def _repr_html_(self) -> str:
         facts = {"clusters": len(self.centers), "cost": self.cost, "metric": self.metric}
         if self.outlier_radius is not None:
             facts["outliers lie beyond"] = self.outlier_radius
-        names = column_names(self.columns, self.centers.shape[1])
-        centers = centers_table(self.centers, self.sizes, names, max_rows=20, max_columns=8)
+        names, cells = column_names(self.columns, self.centers.shape[1]), shown_centers(self)
+        centers = centers_table(cells, self.sizes, names, max_rows=20, max_columns=8)
         return facts_table("Solution", facts) + centers
 
     def _labelled(self, table: Any, handle_invalid: str, **options: bool) -> Labels:
@@ -295,7 +301,12 @@ def request_of(solution: Solution, given: Collection[str] = ()) -> Request:
 
 
 def space_for(solution: Solution) -> Space:
-    return Space(solution.space, solution.scale)
+    return space_in(solution)
+
+
+def shown_centers(solution: Solution) -> np.ndarray:
+    """For people to read: a column for each of the table's."""
+    return space_for(solution).cells(solution.centers, brief=True)
 
 
 def rules_for(solution: Solution, *, counted: bool = False) -> RowRules:
@@ -307,6 +318,11 @@ def rules_in(
     space: Space, dim: int | None, columns: tuple[str, ...] | None, counted: bool = True
 ) -> RowRules:
     """No sketch is built from such rows, so their weights need no unit."""
+    if space.prepare:
+        columns = space.prepare.names
+        return RowRules(
+            len(columns), columns, "float64", counted, None, None, None, decoder=space.decoder()
+        )
     return RowRules(
         dim, columns, "float64", counted, space.check, space.directionless, None, space.is_places
     )
@@ -354,7 +370,8 @@ def refined_on(solution: Solution, table: Table, steps: int) -> Solution:
     is_tied = solution.medoids or solution.sites is not None
     one_pass = partial(_summed, solution, table)
     centers, sizes, cost = refined(one_pass, _trial(solution), 0 if is_tied else steps)
-    return replace(solution, centers=centers.copy(), sizes=sizes, cost=cost)
+    centers = np.where(np.isnan(centers), solution.centers, centers)  # columns of weight 0 stay
+    return replace(solution, centers=centers, sizes=sizes, cost=cost)
 
 
 def cost_on(solution: Solution, table: Table) -> float:

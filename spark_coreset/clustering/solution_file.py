@@ -22,7 +22,7 @@ from spark_coreset.support.limits import MAX_MAGNITUDE
 from spark_coreset.support.sealed import damaged, refuse_newer, seal_line, unseal_line
 from spark_coreset.tables.reading import Reading
 
-FORMAT = 1
+FORMAT = 3  # for prepared columns. Any other solution is written in format 1; there is no 2.
 _CLASS = "spark_coreset.Solution"
 _FLOAT = "<f8"
 _READING = ("columns", "op", "weight", "missing")
@@ -42,9 +42,11 @@ def stored(fields: Mapping[str, Any]) -> dict[str, Any]:
         recipe["reading"] = {name: getattr(reading, name) for name in _READING}
     if fields["names"] != default_names(len(fields["sizes"])):
         recipe["names"] = list(fields["names"])
+    if prepare := fields.get("prepare"):
+        recipe["prepare"] = prepare.to_list()
     return {
         **recipe,
-        "formatVersion": FORMAT,
+        "formatVersion": FORMAT if prepare else 1,
         "centers": _packed(fields["centers"]),
         "cost": float(fields["cost"]),
         "sizes": np.asarray(fields["sizes"], np.float64).tolist(),
@@ -85,17 +87,21 @@ def unsealed(data: bytes, name: str) -> dict[str, Any]:
 def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
     sizes = np.array(values["sizes"], np.float64)
     centers = _unpacked(values["centers"]).reshape(len(sizes), -1)
-    _require(centers.size > 0 and np.abs(centers).max() <= MAX_MAGNITUDE, "centers")
+    prepare = values.get("prepare")
+    known = centers[~np.isnan(centers)] if prepare else centers
+    _require(centers.size > 0 and np.abs(known).max(initial=0) <= MAX_MAGNITUDE, "centers")
     _require(sizes.ndim == 1 and np.isfinite(sizes).all(), "sizes")
     _require(math.isfinite(values["cost"]), "cost")
-    k, dim = centers.shape
+    k, width = centers.shape
+    dim = len(prepare) if prepare else width
     columns, sites, radius = values["columns"], values["sites"], values["outlierRadius"]
     _require(columns is None or _is_list(columns, str, dim), "columns")
     _require(sites is None or (_is_list(sites, int, k) and min(sites) >= 0), "sites")
     _require(radius is None or 0 <= radius < math.inf, "outlierRadius")
     names = values.get("names", list(default_names(k)))
     _require(_is_list(names, str, k) and all(map(is_name, names)) and len({*names}) == k, "names")
-    space = checked_space(values["space"], values["scale"], dim)
+    space = checked_space(values["space"], values["scale"], dim, columns, prepare)
+    _require(space.row_columns(dim) == width, "centers")
     space.embed(centers)
     return {
         "centers": centers,
@@ -105,12 +111,13 @@ def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
         "columns": columns and tuple(columns),
         "space": space.name,
         "scale": space.scale,
+        "prepare": space.prepare,
         "outlier_radius": None if radius is None else float(radius),
         "sites": sites and np.array(sites, np.int64),
         "medoids": bool(values["medoids"]),
         "iterations": int(values["iterations"]),
         "names": tuple(names),
-        "_request": _request(values["request"], dim) if "request" in values else None,
+        "_request": _request(values["request"], width) if "request" in values else None,
         "_reading": _reading(values["reading"]) if "reading" in values else None,
     }
 

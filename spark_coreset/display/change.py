@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spark_coreset.display.html import told_apart
-from spark_coreset.spaces.space import Space
+from spark_coreset.spaces.prepared.space import Prepared
+from spark_coreset.spaces.space import PLAIN, Space
 from spark_coreset.support.arrays import Floats, Rows
 from spark_coreset.tables.names import unused_name
 
@@ -28,6 +29,14 @@ class Scene(NamedTuple):
     groups: Floats
     columns: Sequence[str]
     space: Space
+
+    def drawable(self) -> Scene:
+        """Prepared rows are drawn as their vectors."""
+        if not isinstance(space := self.space, Prepared):
+            return self
+        parts = ("old_rows", "changed_rows", "centers", "groups")
+        vectors: dict[str, Any] = {part: space.embed(getattr(self, part)) for part in parts}
+        return self._replace(**vectors, columns=space.vector_names(), space=PLAIN)
 
 
 def amount_text(weight: float, sign: str = "") -> str:

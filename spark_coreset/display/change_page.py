@@ -14,7 +14,7 @@ from spark_coreset.display.change import (
     shifts_table,
 )
 from spark_coreset.display.change_plots import balance_figure, scene_figure, trend_figure
-from spark_coreset.display.html import text_table
+from spark_coreset.display.html import plain_table, text_table
 from spark_coreset.display.page import Section, image, page
 
 if TYPE_CHECKING:
@@ -46,20 +46,20 @@ def change_page(
         note = "The old table is grey, a cross marks an old centre, and a ring a new group."
         if len(scene.columns) > 2:
             note += " What overlaps in these two main directions may still be apart."
-        figure = image(scene_figure(scene), "The rows that were removed and added")
+        figure = image(scene_figure(scene.drawable()), "The rows that were removed and added")
         sections.append(Section("Where", note, figure))
     if len(groups):
         note = "Inserted rows that lie together, and apart from all that the table had."
-        sections.append(Section("New groups", note, _plain(groups_table(groups))))
+        sections.append(Section("New groups", note, plain_table(groups_table(groups))))
         note = "The rows nearest each new group's centre."
-        sections.append(Section("Examples", note, _plain(examples_table(examples))))
+        sections.append(Section("Examples", note, plain_table(examples_table(examples))))
     else:
         sections.append(Section("New groups", "None was found among the inserted rows.", ""))
     if len(shifts):
         note = "A cluster's mean moved by more than the coming and going of like rows explains."
         if len(shifts) > _MOST_SHIFTS:
             note += f" These are the first {_MOST_SHIFTS} of {len(shifts):,}."
-        body = _plain(shifts_table(shifts[:_MOST_SHIFTS]), ("name", "column"))
+        body = plain_table(shifts_table(shifts[:_MOST_SHIFTS]), ("name", "column"))
         sections.append(Section("Columns that shifted", note, body))
     else:
         sections.append(Section("Columns that shifted", "None did, in any cluster.", ""))
@@ -76,8 +76,3 @@ def trend_section(trend: pd.DataFrame, names: tuple[str, ...]) -> Section:
     days = f"on {first}" if first == last else f"from {first} to {last}"
     note = f"The sizes at each version that was solved, {days}. A grey cluster is gone."
     return Section("Over time", note, image(trend_figure(trend, names), "Each cluster's sizes"))
-
-
-def _plain(columns: Mapping[str, Sequence[str]], words: Sequence[str] = ()) -> str:
-    """Its rows are not clusters, so they get no cluster's colour."""
-    return f'<div class="plain">{text_table(columns, words)}</div>'

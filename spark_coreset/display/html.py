@@ -7,9 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from itertools import repeat
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from spark_coreset.support.arrays import Floats
 
 _MOST_LISTED = 12
@@ -41,6 +43,13 @@ def share_text(share: float) -> str:
     return f"{share:.1%}" if share == 0 or share >= 0.001 else f"{100 * share:.1g}%"
 
 
+def percent_text(share: float) -> str:
+    """A whole percentage, which passes neither a few off as none nor most as all."""
+    if 0 < share < 0.005 or 0.995 <= share < 1 - 1e-9:
+        return "<1%" if share < 0.5 else ">99%"
+    return "" if math.isnan(share) else f"{share:.0%}"
+
+
 def told_apart(first: float, second: float) -> tuple[str, str]:
     """Two numbers, with three digits or as many more as show that they differ."""
 
@@ -70,6 +79,11 @@ def text_table(columns: Mapping[str, Sequence[str]], words: Sequence[str] = ()) 
     return f"{_TABLE}<thead>{_row('th', columns, kinds)}</thead><tbody>{body}</tbody></table>"
 
 
+def plain_table(columns: Mapping[str, Sequence[str]], words: Sequence[str] = ()) -> str:
+    """A `text_table` whose rows are not the clusters, and so have no colours."""
+    return f'<div class="plain">{text_table(columns, words)}</div>'
+
+
 def facts_table(title: str, facts: Mapping[str, object]) -> str:
     """A titled table of names and values."""
     left = ' style="text-align:left"'
@@ -81,7 +95,7 @@ def facts_table(title: str, facts: Mapping[str, object]) -> str:
 
 
 def centers_table(
-    centers: Floats,
+    centers: np.ndarray,
     sizes: Floats,
     names: Sequence[str],
     *,
@@ -109,8 +123,11 @@ def centers_table(
     return f"{_TABLE}{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
-def _coordinates(values: list[float]) -> list[str]:
+def _coordinates(values: list[Any]) -> list[str]:
     """A column of numbers, with enough digits to tell them apart on top of any offset."""
+    if (numbers := [value for value in values if isinstance(value, Real)]) != values:
+        texts = iter(_coordinates(numbers) if numbers else ())
+        return [next(texts) if isinstance(value, Real) else value or "" for value in values]
     largest = max(map(abs, values))
     spread = max(values) - min(values) or largest or 1
     decimals = max(3 - math.floor(math.log10(spread)), 0)

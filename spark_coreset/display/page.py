@@ -29,12 +29,18 @@ img {{ width: 100%; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
 th, td {{ padding: .2rem .7rem; text-align: right; vertical-align: top; white-space: nowrap;
          background: white; border-bottom: 1px solid {RULE}; }}
-.words {{ text-align: left; white-space: normal; min-width: 12rem; }}
+.words {{ text-align: left; white-space: pre-line; min-width: 12rem; }}
+.plain .words {{ min-width: 5rem; }}
 thead {{ position: sticky; top: 0; z-index: 1; }}
 tr > :first-child {{ position: sticky; left: 0; }}
 td:first-child::before {{ content: ""; float: left; width: .9em; height: .9em; margin-top: .3em;
          border-radius: 50%; background: var(--cluster); print-color-adjust: exact; }}
 .plain td:first-child::before {{ content: none; }}
+.profiles {{ min-width: 70%; }}
+.profiles td {{ print-color-adjust: exact; }}
+.profiles tbody th, .what {{ text-align: left; white-space: normal; overflow-wrap: anywhere;
+         min-width: 7rem; }}
+.what {{ color: {FAINT_INK}; }}
 @media print {{ .scroll {{ overflow: visible; max-height: none; }} }}
 """ + "".join(
     f"tbody tr:nth-child({len(COLORS)}n+{index + 1}) {{ --cluster: {color}; }}\n"

@@ -17,7 +17,8 @@ from spark_coreset.display.html import degrees_text, short_text
 from spark_coreset.display.views import view_of
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.metrics import nearest
-from spark_coreset.spaces.space import Space
+from spark_coreset.spaces.prepared.space import Prepared
+from spark_coreset.spaces.space import PLAIN, Space
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
 if TYPE_CHECKING:
@@ -62,6 +63,9 @@ def coreset_figure(
     if not weights.any():
         raise CoresetError("Cannot plot: the table is empty. Insert rows first.")
     title = f"{len(points):,} points, of total weight {short_text(round(weights.sum(), 3))}"
+    if isinstance(space, Prepared):
+        points, centers, names = space.embed(points), space.embed(centers), space.vector_names()
+        space = PLAIN
     if points.size > _MOST_VALUES:
         drawn = np.random.default_rng(0).permutation(len(points))[: _MOST_VALUES // len(names)]
         points, weights, labels = points[drawn], weights[drawn], labels[drawn]

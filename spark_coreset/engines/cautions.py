@@ -10,15 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from spark_coreset.errors import warn
-from spark_coreset.readers.numbers import is_number
 from spark_coreset.readers.profile import Column, Kind
 from spark_coreset.tables.checker import with_float32
-from spark_coreset.tables.names import brief, fold, listed
+from spark_coreset.tables.names import brief, fold, is_id_name, listed
+from spark_coreset.tables.numbers import is_number
 from spark_coreset.tables.operations import OP_NAMES, SIGNS
 
 #: A column drowns the rest when its spread is this many times all of theirs together.
 DROWNING_RATIO = 100
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|zip|zipcode|postcode|phone))$|[a-z](Id|ID)$|^id_")
 _WITH_UNIT = re.compile(r"[-+<>~]?\d[\d.,]*( ?[^\d\s:/.-][^\d]{0,7}|[^\x00-\x7f]\d{3}([.,]\d+)?)")
 FEWEST_TO_JUDGE = 10
 #: The share of a column from which one far value is suspect. A run of nines needs only a few rows.
@@ -32,7 +31,7 @@ def is_id(column: Column) -> bool:
     is_rising = all(before < after for before, after in pairwise(values))
     is_dense = len(set(values)) == len(values) == max(values) - min(values) + 1
     is_serial = len(values) >= FEWEST_TO_JUDGE and (is_rising or is_dense)
-    return is_serial or bool(_ID_NAME.search(column.name))
+    return is_serial or is_id_name(column.name)
 
 
 def are_whole(values: Sequence[float]) -> bool:
@@ -53,7 +52,7 @@ def warn_of_lost_numbers(column: Column) -> None:
             f"Column {brief(column.name)} is empty in the first rows, and was left out. If it "
             "holds numbers further down, name it in --columns."
         )
-    if column.kind is not Kind.TEXT or _ID_NAME.search(column.name):
+    if column.kind is not Kind.TEXT or is_id_name(column.name):
         return
     words = column.values[:200]
     numeric = [word for word in words if is_number(word) or _WITH_UNIT.fullmatch(word)]

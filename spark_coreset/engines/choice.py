@@ -36,7 +36,7 @@ from spark_coreset.tables.names import (
 )
 from spark_coreset.tables.places import place_columns
 from spark_coreset.tables.reading import Reading
-from spark_coreset.tables.roles import ColumnRoles, choose_roles
+from spark_coreset.tables.roles import FEED_OPS, FEED_RECORDS, ColumnRoles, choose_roles
 
 _BOOKKEEPING = re.compile(
     r"unnamed: \d+(\.\d+)?|__index_level_\d+__|_commit_version|_change_ordinal"
@@ -58,6 +58,12 @@ class Choice:
         """One name for each value of a row."""
         return value_labels(self.roles.features, self.widths)
 
+    def keeping(self, names: Sequence[str]) -> Choice:
+        """With only these of its raw features, for batches that still hold them all."""
+        left_out = tuple(at for at, name in enumerate(self.roles.features) if name not in names)
+        roles = replace(self.roles, features=tuple(names), left_out=left_out)
+        return replace(self, roles=roles, widths=(None,) * len(names))
+
     def guarding(self, names: Sequence[str]) -> Choice:
         """With no op named, for a file that may be a change feed though others are not."""
         roles, labels = self.roles, Names(names)
@@ -75,7 +81,7 @@ class Choice:
         roles = self.roles
         positions = list(map(Names(names, source).position, roles.names))
         fields = [
-            Field(name, position, width=width)
+            Field(name, position, width=width, is_raw=roles.is_raw)
             for name, position, width in zip(roles.features, positions, self.widths, strict=False)
         ]
         if roles.op is not None:
@@ -92,7 +98,9 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
     reserved = [names.position(name) for name in (options.op, options.weight) if name]
     if options.is_places:
         options = replace(options, columns=place_columns(names.labels, options.columns, source))
-    if options.columns is None:
+    if options.columns is None and options.is_raw:
+        wanted = _raw_by_default(columns, reserved, source)
+    elif options.columns is None:
         free = [column for at, column in enumerate(columns) if at not in reserved]
         numeric = [columns[at] for at in numeric_positions(columns) if at not in reserved]
         features = _by_default(free, numeric, source)
@@ -101,7 +109,9 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
         wanted = options.columns
         wanted = wanted if all(name in names for name in wanted) else collapse_labels(wanted)
     others = [column.name for column in columns if column.kind not in (Kind.TEXT, Kind.EMPTY)]
-    roles, positions = choose_roles(names, replace(options, columns=wanted), spare=others)
+    roles, positions = choose_roles(
+        names, replace(options, columns=wanted), spare=others, is_raw=options.is_raw
+    )
     position, uses = Counter(positions).most_common(1)[0]
     if uses > 1:
         raise CoresetError(
@@ -112,10 +122,10 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
     present = [_without(column, with_float32(options.marks)) for column in features]
     if options.check_placeholders:
         warn_of_placeholders(present)
-    if options.check_scale:
+    if options.check_scale and not options.is_raw:
         warn_of_scale(present)
     widths = tuple(
-        _width(column, name, options.columns or ())
+        None if options.is_raw else _width(column, name, options.columns or ())
         for column, name in zip(features, wanted, strict=True)
     )
     choice = Choice(replace(roles, features=wanted), replace(options, columns=wanted), widths)
@@ -125,6 +135,22 @@ def choose_columns(columns: Sequence[Column], options: ReadOptions, source: str)
     if choice.roles.op is None:
         warn_of_operations(columns, is_weighted=bool(options.weight))
     return choice
+
+
+def _raw_by_default(
+    columns: Sequence[Column], reserved: Sequence[int], source: str
+) -> tuple[str, ...]:
+    """All that have a name and hold values, but for a saved index, and a change feed's own."""
+    numeric, ops = numeric_positions(columns), {*map(fold, (*FEED_OPS, *FEED_RECORDS))}
+    chosen = tuple(
+        column.name
+        for at, column in enumerate(columns)
+        if column.name and at not in reserved and fold(column.name) not in ops
+        if column.kind not in (Kind.INDEX, Kind.VECTOR, Kind.NUMBER) or at in numeric
+    )
+    if not chosen:
+        raise CoresetError(f"{source} has no column to prepare, among {_names(columns)}.")
+    return chosen
 
 
 def _without(column: Column, missing: Sequence[float]) -> Column:
@@ -168,7 +194,8 @@ def _by_default(columns: Sequence[Column], numeric: list[Column], source: str) -
             raise CoresetError(f"{source} is empty: it has no rows of values. Check the input.")
         raise CoresetError(
             f"{source} has no numeric column, among {_names(columns)}. Name those to use with "
-            "--columns. If the file was split wrongly, pass --delimiter."
+            "--columns, or pass --prepare auto for text and dates. If the file was split wrongly, "
+            "pass --delimiter."
         )
     if any(not column.name for column in chosen):
         raise CoresetError(
@@ -178,6 +205,8 @@ def _by_default(columns: Sequence[Column], numeric: list[Column], source: str) -
     taken = set(map(id, chosen))
     left_out = [c for c in columns if id(c) not in taken and (c.name or c.kind is not Kind.EMPTY)]
     others = f" Left out: {_names(left_out)}." if left_out else ""
+    if any(column.kind in (Kind.TEXT, Kind.OTHER) for column in left_out) and not vectors:
+        others += " To use categories and dates too, pass --prepare auto."
     logging.getLogger(__name__).info("Using the numeric columns %s.%s", _names(chosen), others)
     if vectors and (rivals := [column for column in numeric if not is_id(column)]):
         warn(f"Using the lists in {_names(vectors)}, and not {_names(rivals)}. See --columns.")

@@ -77,7 +77,21 @@ def as_text(column: pa.Array) -> pa.Array:
     if "binary" not in str(column.type) and not pa.types.is_duration(column.type):
         with suppress(pa.ArrowNotImplementedError, pa.ArrowInvalid):
             return column.cast(pa.string())
-    return pa.array(map(_spelled, column.to_pylist()), pa.string())
+    try:
+        values = column.to_pylist()
+    except (OverflowError, ValueError):  # Python has no time past the year 9999, but Arrow has
+        values = column.cast(_with_times_as_text(column.type)).to_pylist()
+    return pa.array(map(_spelled, values), pa.string())
+
+
+def _with_times_as_text(kind: pa.DataType) -> pa.DataType:
+    if types.is_struct(kind):
+        return pa.struct([field.with_type(_with_times_as_text(field.type)) for field in kind])
+    if types.is_map(kind):
+        return pa.map_(_with_times_as_text(kind.key_type), _with_times_as_text(kind.item_type))
+    if types.is_nested(kind):
+        return pa.large_list(_with_times_as_text(kind.value_type))
+    return pa.string() if types.is_temporal(kind) else kind
 
 
 def _spelled(value: Any) -> str | None:

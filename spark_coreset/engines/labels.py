@@ -77,7 +77,7 @@ def labelled_batch(
 def whole_table(table: InputTable, rules: RowRules) -> tuple[pa.Table, Floats]:
     """A small local table, such as of sites: its whole rows, and their features."""
     checker = RowChecker(table.roles, rules)
-    features: list[Rows] = [np.empty((0, rules.dim or 0))]
+    features: list[Rows] = [np.empty((0, rules.width or 0))]
 
     def read(batches: WholeBatches) -> Batches:
         for chosen, whole in batches:

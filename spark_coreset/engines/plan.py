@@ -15,12 +15,12 @@ from spark_coreset.readers.arrow import from_strings
 from spark_coreset.readers.cells import Record
 from spark_coreset.readers.formats import open_source
 from spark_coreset.readers.marks import text_columns
-from spark_coreset.readers.numbers import is_missing
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.profile import Column, Kind, untyped_column
 from spark_coreset.readers.source import Field, InputFile, Part, Source, untyped_field
 from spark_coreset.readers.streams import plain_read_errors
 from spark_coreset.tables.names import brief, collapse_labels, fold, listed
+from spark_coreset.tables.numbers import is_missing
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from functools import reduce
 
 import pyarrow as pa
@@ -17,6 +18,7 @@ from spark_coreset.engines.spool import Place
 from spark_coreset.readers.source import Part
 from spark_coreset.sketches.builder import Built
 from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.tables.names import Names
 from spark_coreset.tables.roles import Batches, ColumnRoles
 from spark_coreset.tables.table import BatchedTable, T
 
@@ -31,7 +33,13 @@ class InputTable(BatchedTable):
 
     def __init__(self, choice: Choice) -> None:
         self.choice, self.roles, self.reading = choice, choice.roles, choice.reading
+        self.names = Names(choice.roles.names)
         self.progress: Progress = lambda share: None
+
+    def keep(self, names: Sequence[str]) -> None:
+        """From now on, only these are features. Preparing may leave some out."""
+        self.choice = self.choice.keeping(names)
+        self.roles = self.choice.roles
 
     @abstractmethod
     def sketch(self, spec: SketchSpec) -> Built: ...
@@ -53,7 +61,12 @@ class LocalTable(InputTable):
         self.plan, self.threads = plan, threads
 
     def sketch(self, spec: SketchSpec) -> Built:
-        return sketch_locally(self.plan, spec, threads=self.threads, progress=self.progress)
+        return sketch_locally(
+            replace(self.plan, choice=self.choice),
+            spec,
+            threads=self.threads,
+            progress=self.progress,
+        )
 
     def _fold_batches(
         self, work: Callable[[ColumnRoles, Batches], T], merge: Callable[[T, T], T], is_small: bool

@@ -28,7 +28,7 @@ class Storage:
             )
         self.columns = self.code.words if self.code else layout.dim
         self.dtype = np.dtype(np.uint64 if self.code else layout.dtype)
-        plain_axes = layout.space.vector_columns(layout.dim)
+        plain_axes = layout.space.place_columns(layout.dim)
         self.place_columns = min(self.code.width, _CODE_AXES) if self.code else plain_axes
 
     @staticmethod
@@ -44,7 +44,7 @@ class Storage:
 
     def rows(self, stored: Stored) -> Rows:
         """In the user's units: the very rows as float64, or what their codes decode to."""
-        return self.code.decode(stored) if self.code else stored.astype(np.float64)
+        return self.code.decode(stored) if self.code else self._layout.space.spread(stored)
 
     def places(self, stored: Stored) -> Rows:
         """Where the grid sees each stored row."""
@@ -73,9 +73,8 @@ class Storage:
         """Whether lines from a file could have been made by `stored`."""
         if self.code:
             return self.code.accepts(stored)
-        directionless = self._layout.space.directionless(stored)
         is_modest = float(np.abs(stored).max(initial=0)) <= limits.MAX_MAGNITUDE
-        return is_modest and (directionless is None or not directionless.any())
+        return is_modest and self._layout.space.accepts(stored)
 
 
 def _origin(layout: Layout) -> Floats:

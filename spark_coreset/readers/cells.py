@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,9 +11,9 @@ import pyarrow as pa
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.arrow import all_finite, from_lists, from_numpy, from_strings
-from spark_coreset.readers.numbers import bare, is_missing, is_number, parse_number, split_list
 from spark_coreset.readers.source import Field
 from spark_coreset.tables.names import brief
+from spark_coreset.tables.numbers import bare, is_missing, is_number, parse_number, split_list
 from spark_coreset.tables.operations import SIGNS, operation_signs
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -35,7 +36,7 @@ def is_clean(columns: Sequence[pa.Array], fields: Sequence[Field], *, gaps: bool
             words = () if field.is_guard else column.unique().to_pylist()
             if not all(str(word).strip().lower() in SIGNS for word in words):
                 return False
-        elif gaps:
+        elif gaps or field.is_raw:
             continue
         elif column.null_count or (column.type == pa.float64() and not all_finite(column)):
             return False
@@ -61,6 +62,8 @@ def to_columns(
             try:
                 if field.is_op:
                     values.append(_operation(cell, field))
+                elif field.is_raw:
+                    values.append(_raw(cell, mark))
                 elif field.width is None:
                     values.append(_number(cell, mark, lenient))
                 else:
@@ -73,7 +76,7 @@ def to_columns(
 
 
 def _array(field: Field, values: list[Any], rows: int) -> pa.Array:
-    if field.is_op:
+    if field.is_op or field.is_raw:
         return from_strings(values)
     return from_numpy(values) if field.width is None else from_lists(values, [field.width] * rows)
 
@@ -93,6 +96,15 @@ def _operation(cell: Any, field: Field) -> str:
     return word
 
 
+def _raw(cell: Any, mark: str) -> str:
+    """Only the reader knows a file's decimal mark, so it turns decimal commas into points."""
+    if not isinstance(cell, str):
+        return "" if cell is None else json.dumps(cell)
+    is_marked = mark == "," and ("," in cell or "." in cell)
+    number = parse_number(cell, mark) if is_marked else None
+    return cell if number is None else repr(number)
+
+
 def _number(cell: Any, mark: str, lenient: bool) -> float:
     if isinstance(cell, str):
         number = parse_number(cell, mark)
@@ -106,7 +118,7 @@ def _number(cell: Any, mark: str, lenient: bool) -> float:
     elif cell is None:
         number = math.nan
     else:
-        number = float(cell) if isinstance(cell, float | bool) else None
+        number = float(cell) if isinstance(cell, float | int) else None
     if number is not None and math.isfinite(number):
         return number
     if lenient:
@@ -114,8 +126,8 @@ def _number(cell: Any, mark: str, lenient: bool) -> float:
     shown = brief("" if cell is None else str(cell))
     if number is None:
         raise _BadCell(
-            f"holds {shown}, which is not a number. Correct it, choose other columns with "
-            f"--columns, {_SKIP}."
+            f"holds {shown}, which is not a number. For text and dates, pass --prepare auto. Or "
+            f"correct it, choose other columns with --columns, {_SKIP}."
         )
     raise _BadCell(f"is empty, null, NaN or infinite ({shown}). Fill it in, {_SKIP}.")
 

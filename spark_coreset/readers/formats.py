@@ -24,6 +24,7 @@ _FOREIGN = {
     rb"\x80[\x02-\x05]": f"is a pickle, which is never loaded. {_EXPORT}",
     rb"%PDF|\{\\rtf": f"is a document. {_EXPORT}",
     rb"(\xef\xbb\xbf)?\s*<(?i:\?xml|!doctype|html|table)": f"is HTML or XML. {_EXPORT}",
+    rb"(?i)(\xef\xbb\xbf)?(\s|%[^\r\n]*[\r\n])*@relation\s": f"is an ARFF file. {_EXPORT}",
     rb".{257}ustar": "is a tar archive. Unpack it, and give its folder.",
     rb"version https://git-lfs": "is a Git LFS pointer. Fetch the file itself: git lfs pull",
 }

@@ -80,11 +80,13 @@ class JsonSource(Source):
         return self._text.parts(1) if self._is_lines else iter([Part(self.size)])
 
     def read(self, part: Part) -> Iterator[list[pa.Array]]:
+        decoder = _EXACT_DECODER if self._options.is_raw else _DECODER
         if not self._is_lines:
-            yield self._convert(list(self._document()))
+            yield self._convert(list(self._document(decoder)))
             return
         for block in self._text.read(part):
-            yield self._parse_plain(block.data) or self._convert(list(self._lines(block)))
+            plain = None if self._options.is_raw else self._parse_plain(block.data)
+            yield plain or self._convert(list(self._lines(block, decoder)))
 
     def read_whole(self, part: Part) -> Iterator[WholeRows]:
         blocks: Iterable[Iterator[_Row]] = [self._document(_EXACT_DECODER)]

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.readers.cells import Record, to_columns
-from spark_coreset.readers.numbers import parse_number
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.source import Field
 from spark_coreset.tables.names import brief
+from spark_coreset.tables.numbers import parse_number
 
 _ENOUGH_VOTES = 9
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from spark_coreset.readers.numbers import parse_either
+from spark_coreset.tables.numbers import parse_either
 
 
 def missing_numbers(values: Sequence[str], decimal: str | None = None) -> tuple[float, ...]:

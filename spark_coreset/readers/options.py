@@ -21,6 +21,8 @@ class ReadOptions(Reading):
     guards_ops: bool = False
     #: Whether the features are latitude and longitude.
     is_places: bool = False
+    #: Whether they are to be prepared, and so may hold text, times and gaps.
+    is_raw: bool = False
     #: Whether the other columns' text will be written out again, and so must be read rightly too.
     keeps_text: bool = False
     #: How the sketch will store rows.

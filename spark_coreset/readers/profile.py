@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
-from spark_coreset.readers.numbers import is_missing, parse_either, split_list
+from spark_coreset.tables.numbers import is_missing, parse_either, split_list
 
 _SAMPLE_ROWS, _SAMPLE_VALUES = 2000, 40_000
 

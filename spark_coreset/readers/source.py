@@ -37,6 +37,8 @@ class Field(NamedTuple):
     width: int | None = None
     #: A feed's op column that nobody named. It may hold anything, and only its deletes matter.
     is_guard: bool = False
+    #: A feature that is to be prepared. Its cells stay text, or keep the type that they have.
+    is_raw: bool = False
 
 
 class Part(NamedTuple):

@@ -25,6 +25,8 @@ _SPARK_TYPES = {
     "int32": "int",
     "int64": "bigint",
     "large_string": "string",
+    "string_view": "string",
+    "date32[day]": "date",
 }
 
 
@@ -68,6 +70,8 @@ def spark_type(kind: pa.DataType) -> str:
         return spark_type(kind.value_type)
     if types.is_decimal(kind):
         return f"decimal({kind.precision},{kind.scale})"
+    if types.is_timestamp(kind):
+        return "timestamp" if kind.tz else "timestamp_ntz"
     if _is_list(kind):
         return f"array<{spark_type(kind.value_type)}>"
     # No other struct can be a feature.
@@ -94,7 +98,8 @@ def typed_columns(
     texts = [
         index
         for index, field in enumerate(fields)
-        if not field.is_op and kind_of(columns[index].type) is Kind.TEXT
+        if not (field.is_op or (field.is_raw and options.decimal != ","))
+        and kind_of(columns[index].type) is Kind.TEXT
     ]
     if texts:
         rows = zip(*(columns[index].to_pylist() for index in texts), strict=True)
@@ -106,6 +111,8 @@ def typed_columns(
 
 
 def check_type(field: Field, kind: pa.DataType, source: str) -> None:
+    if field.is_raw:  # preparing it checks it
+        return
     if field.is_op:
         is_usable, need = kind_of(kind) is Kind.TEXT, "an operation is text"
         is_usable |= field.is_guard and kind_of(kind) is Kind.NUMBER  # it marks no deletes
@@ -113,7 +120,7 @@ def check_type(field: Field, kind: pa.DataType, source: str) -> None:
     else:
         is_usable, need = kind_of(kind) is not Kind.OTHER, "that is not numeric"
         is_usable |= types.is_boolean(kind)
-        cure = "Cast it, or choose other columns with --columns"
+        cure = "Cast it, choose other columns with --columns, or for dates pass --prepare auto"
     if not is_usable and not types.is_null(kind):
         raise CoresetError(
             f"{source}: column {brief(field.name)} holds {kind}, but {need}. {cure}."

@@ -18,7 +18,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.methods.base import Listing, Method, Summary
 from spark_coreset.sketches.contents import Contents, PlainRows
 from spark_coreset.sketches.format import container
-from spark_coreset.sketches.spec import SketchSpec, checked_spec, rules_of, weight_of
+from spark_coreset.sketches.spec import SketchSpec, checked_spec, rules_of, space_of, weight_of
 from spark_coreset.support.atomic import as_path, atomic_write
 from spark_coreset.support.interrupts import deferred_interrupts
 from spark_coreset.tables.counts import check_net_count, exact_sum
@@ -332,6 +332,7 @@ def coreset_of(spec: SketchSpec, summary: Summary, *, strict: bool = False) -> C
         strays._replace(estimate=strays.estimate * unit).report(strict=strict)
     if isinstance(noise, SamplingNoise):
         noise = noise.scaled(unit)
+    space_of(spec).warn_of_drift(summary.points, summary.weights)
     return Coreset(
         summary.points,
         summary.weights * unit,
@@ -340,6 +341,7 @@ def coreset_of(spec: SketchSpec, summary: Summary, *, strict: bool = False) -> C
         seed=spec.seed,
         space=spec.space,
         scale=spec.scale,
+        prepare=spec.prepare,
         noise=noise,
         _blur=summary.blur,
     )

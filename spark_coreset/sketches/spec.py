@@ -14,20 +14,22 @@ from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods import METHODS
 from spark_coreset.methods.layout import Bound, Layout
-from spark_coreset.spaces.arguments import checked_space
+from spark_coreset.spaces.arguments import checked_space, space_in
 from spark_coreset.spaces.codes import BITS, float_type
+from spark_coreset.spaces.preparation import Preparation
 from spark_coreset.spaces.space import Space
 from spark_coreset.support import limits
 from spark_coreset.support.arguments import as_choice, as_count, is_real, short_repr
 from spark_coreset.support.arrays import Flags, Rows
 from spark_coreset.support.memory import available_memory
 from spark_coreset.tables.checker import RowRules
+from spark_coreset.tables.features import require_narrow
 from spark_coreset.tables.names import collapse_labels
 from spark_coreset.tables.read import one_a_column
 
 _DTYPES = ("float64", "float32", *BITS)
-#: Format 1 has no place for these, so they are stored only where they differ from their defaults.
-_FORMAT_2_FIELDS = ("space", "scale", "weight_unit", "min_rows")
+#: The format that brought each later field. It is stored only where it differs from its default.
+_FORMATS = {"space": 2, "scale": 2, "weight_unit": 2, "min_rows": 2, "prepare": 3}
 _SIZING_ROWS = 10**8
 _MODEST_ROWS = 10**6  # a machine too small for even this many is refused outright
 
@@ -57,6 +59,7 @@ class SketchSpec:
             With the default of 1, a fraction is refused.
         min_rows: The table is expected to keep at least this many distinct rows, so the parts that
             only a smaller one needs are left out. Below it, the coreset shrinks, with a warning.
+        prepare: How raw columns count in distances, as `propose_spec` measured it.
 
     Raises:
         CoresetError: If a field is out of range, fields contradict each other, or the sketch would
@@ -76,12 +79,14 @@ class SketchSpec:
     scale: Sequence[float] | None = None
     weight_unit: float = 1
     min_rows: int | None = None
+    prepare: Preparation | None = None
 
     def __post_init__(self) -> None:
         # Each field takes one canonical form, so that equal specs are stored as equal bytes.
-        dim = as_count(self.dim, "dim", limits.MAX_COLUMNS)
+        dim = as_count(self.dim, "dim")
+        require_narrow(dim)
         columns = _columns(self.columns, dim)
-        space = checked_space(self.space, self.scale, dim, columns)
+        space = checked_space(self.space, self.scale, dim, columns, self.prepare)
         canonical = {
             "dim": dim,
             "k": as_count(self.k, "k", limits.MAX_K),
@@ -92,12 +97,13 @@ class SketchSpec:
             "resolution": None
             if self.resolution is None
             else _positive("resolution", self.resolution),
-            "columns": columns,
+            "columns": space.prepare.names if space.prepare else columns,
             "dtype": as_choice(_dtype_name(self.dtype), "dtype", _DTYPES),
             "space": space.name,
             "scale": space.scale,
             "weight_unit": _weight_unit(self.weight_unit),
             "min_rows": _min_rows(self.min_rows),
+            "prepare": space.prepare,
         }
         for name, value in canonical.items():
             object.__setattr__(self, name, value)
@@ -106,6 +112,8 @@ class SketchSpec:
                 "Places are measured from their exact degrees, so they take no int8 or int4 code. "
                 "Leave dtype out."
             )
+        if self.prepare:
+            self._check_prepared()
         METHODS[self.method].check_layout(layout_of(self))
         self._check_size()
 
@@ -122,12 +130,12 @@ class SketchSpec:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, ready for JSON."""
-        return {
+        values = {
             field.name: value
             for field in fields(self)
-            if (value := getattr(self, field.name)) != field.default
-            or field.name not in _FORMAT_2_FIELDS
+            if (value := getattr(self, field.name)) != field.default or field.name not in _FORMATS
         }
+        return values | ({"prepare": self.prepare.to_list()} if self.prepare else {})
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> SketchSpec:
@@ -166,6 +174,19 @@ class SketchSpec:
                 "SketchSpec."
             )
 
+    def _check_prepared(self) -> None:
+        reasons = {
+            "method": "the paper's methods round every value to a grid, which would mix up levels",
+            "dtype": "levels and times must be kept exactly",
+            "bounds": "it measures a grid of its own",
+        }
+        for name, reason in reasons.items():
+            if (value := getattr(self, name)) != getattr(SketchSpec, name):
+                raise CoresetError(
+                    f"prepare does not go with {name}={short_repr(value)}: {reason}. Leave {name} "
+                    "out, or turn the columns into numbers yourself and use scale."
+                )
+
     def _check_size(self) -> None:
         size, limit = self.estimated_bytes(), float(limits.MAX_SKETCH_BYTES)
         if size <= limit:
@@ -179,9 +200,8 @@ class SketchSpec:
             )
 
     def _facts(self) -> dict[str, str]:
-        return {
-            name: short_repr(value) for name, value in self.to_dict().items() if value is not None
-        }
+        values = {name: getattr(self, name) for name in self.to_dict()}
+        return {name: short_repr(value) for name, value in values.items() if value is not None}
 
     def __repr__(self) -> str:
         defaults = {field.name: repr(field.default) for field in fields(self)}
@@ -198,12 +218,12 @@ def layout_of(spec: SketchSpec) -> Layout:
 
 
 def space_of(spec: SketchSpec) -> Space:
-    return Space(spec.space, None if spec.scale is None else tuple(spec.scale))
+    return space_in(spec)
 
 
 def format_of(spec: SketchSpec) -> int:
     """The oldest format that can hold this spec, which is the one that it is written in."""
-    return 2 if spec.dtype in BITS or spec.to_dict().keys() & _FORMAT_2_FIELDS else 1
+    return max(2 if spec.dtype in BITS else 1, *(_FORMATS.get(name, 1) for name in spec.to_dict()))
 
 
 def weight_of(spec: SketchSpec, count: int) -> float:
@@ -231,6 +251,7 @@ def rules_of(spec: SketchSpec) -> RowRules:
         directionless if layout.space.is_directions else None,
         spec.weight_unit,
         layout.space.is_places,
+        layout.space.decoder(stored=True),
     )
 
 
@@ -247,8 +268,9 @@ def differences(first: SketchSpec, second: SketchSpec) -> list[tuple[str, Any, A
     only_labels = not (first.columns and second.columns) and collapse_labels(labels) != labels
     return [
         (name, mine, theirs)
-        for name, mine in vars(first).items()
-        if mine != (theirs := getattr(second, name)) and not (name == "columns" and only_labels)
+        for name in (field.name for field in fields(first))
+        if (mine := getattr(first, name)) != (theirs := getattr(second, name))
+        and not (name == "columns" and only_labels)
     ]
 
 

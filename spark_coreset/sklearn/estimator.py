@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from copy import deepcopy
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import (
@@ -33,6 +34,10 @@ from spark_coreset.tables.read import HeldTable, all_rows
 from spark_coreset.tables.sources import as_numbers
 from spark_coreset.tables.weights import with_weight_unit
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
 #: KMeans calls the starting centres `init`.
 _OPTIONS = [option for option in OPTIONS if option.name != "initial_centers"]
 
@@ -46,6 +51,11 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
             "manhattan", "sqeuclidean" (k-means) or a number p >= 1.
         scale: "standard" or "robust", measured on the first batch and then frozen, or one number
             a column. Distances are taken on row ÷ scale, and centres are in the table's units.
+        prepare: "auto" takes a raw pandas or Polars frame, with categories, times, gaps and long
+            tails. A mapping gives some columns their kinds, as for `propose_spec`. It is measured
+            on the first batch, and then frozen.
+        column_weights: By name, what to multiply a prepared column's differences by. A column of
+            weight 0 only describes the clusters.
         max_clusters: The most clusters that the sketch is sized for. By default `n_clusters`, or
             20 under "auto". `n_clusters` can be changed up to it between calls of `partial_fit`.
         epsilon: The relative cost error to aim for.
@@ -77,6 +87,8 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         *,
         metric: str | float = "euclidean",
         scale: Any = None,
+        prepare: Any = None,
+        column_weights: Any = None,
         max_clusters: int | None = None,
         epsilon: float = SketchSpec.epsilon,
         dtype: str | None = None,
@@ -94,7 +106,7 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         self.metric, self.scale = metric, scale
         self.epsilon, self.dtype, self.min_rows = epsilon, dtype, min_rows
         self.weight_unit, self.random_state = weight_unit, random_state
-        self.init = init
+        self.init, self.prepare, self.column_weights = init, prepare, column_weights
         self.n_init, self.verbose, self.copy_x, self.algorithm = n_init, verbose, copy_x, algorithm
         for option in _OPTIONS:
             setattr(self, option.name, options.get(option.name, option.default))
@@ -226,10 +238,35 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         left_out = np.sum(labels < 0) if weights is None else weights[labels < 0].sum()
         return -float(cost + left_out * (solution.outlier_radius or 0))
 
+    def describe(self) -> pd.DataFrame:
+        """Each cluster's share and values, and how it differs in words, as `Coreset.describe`."""
+        return self._state().sketch.coreset().describe(self.solution_)
+
+    def plot(self) -> Figure:
+        """Draws the rows by cluster, as `Coreset.plot`."""
+        return self._state().sketch.coreset().plot(self.solution_)
+
+    def report(self, path: str | os.PathLike[str], **options: Any) -> None:
+        """Writes one HTML page about the clusters.
+
+        Args:
+            path: A local or mounted file.
+            options: `title` and `overwrite`, as for `Coreset.report`.
+
+        Raises:
+            ValueError: If the file exists, or cannot be written.
+        """
+        self._state().sketch.coreset().report(self.solution_, path, **options)
+
     @property
-    def cluster_centers_(self) -> Floats:
-        """One row a cluster, in the table's own units."""
-        return self.solution_.centers
+    def cluster_centers_(self) -> Any:
+        """One row a cluster, in the table's own units. With `prepare`, it is a pandas frame."""
+        solution = self.solution_
+        return (
+            space_for(solution).frame(solution.centers, None)
+            if solution.prepare
+            else solution.centers
+        )
 
     @property
     def labels_(self) -> Ints:
@@ -261,13 +298,18 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.input_tags.sparse = not self._is_raw
+        tags.input_tags.allow_nan = tags.input_tags.string = self._is_raw
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
     @property
     def _n_features_out(self) -> int:
         return len(self.cluster_centers_)
+
+    @property
+    def _is_raw(self) -> bool:
+        return self.prepare is not None or self.column_weights is not None
 
     def _state(self) -> Fitted:
         check_is_fitted(self)
@@ -278,8 +320,10 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         if isinstance(X, np.ma.MaskedArray):
             X = as_numbers(X, "X")  # or the values under the mask would be used
         is_first = not self.__sklearn_is_fitted__()
-        floats = [np.float64, np.float32]
-        rows = validate_data(self, X, reset=is_first, accept_sparse="csr", dtype=floats, copy=copy)
+        if self._is_raw if is_first else self._fitted.sketch.spec.prepare:
+            rows = self._raw(X, is_first=is_first, copy=copy)
+        else:
+            rows = self._numbers(X, is_first=is_first, copy=copy)
         if weights is None:
             return rows, None
         if np.isscalar(weights):
@@ -291,6 +335,25 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
                 "not only zero ones. To take rows out, use forget."
             )
         return rows, weights
+
+    def _raw(self, X: Any, *, is_first: bool, copy: bool) -> Any:
+        """Later frames are matched by name, so they may lack the columns that were left out."""
+        if not hasattr(X, "shape"):
+            raise CoresetError(f"X is a {type(X).__name__}. Pass a pandas or Polars DataFrame.")
+        if is_first:
+            validate_data(self, X, skip_check_array=True)
+        return deepcopy(X) if copy else X
+
+    def _numbers(self, X: Any, *, is_first: bool, copy: bool) -> Any:
+        floats = [np.float64, np.float32]
+        try:
+            return validate_data(
+                self, X, reset=is_first, accept_sparse="csr", dtype=floats, copy=copy
+            )
+        except (TypeError, ValueError) as error:
+            if is_first and hasattr(X, "columns") and len(error.args) == 1:
+                error.args = (f'{error}\nFor text, times and gaps, pass prepare="auto".',)
+            raise
 
     def _changed(self, rows: Any, weights: Floats | None, sign: int) -> Fitted:
         """The state once the rows are added or taken out. A refusal leaves the old state whole."""
@@ -325,13 +388,15 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
     def _settings(self) -> dict[str, Any]:
         """The parameters that shape a sketch, by the spec's names for them."""
         seed = int(self.random_state) if isinstance(self.random_state, Integral) else None
-        return {name: getattr(self, name, None) for name in SPEC_FIELDS} | {"seed": seed}
+        return {name: getattr(self, name, None) for name in (*SPEC_FIELDS, "column_weights")} | {
+            "seed": seed
+        }
 
     def _unchanged(self, fitted: Fitted) -> dict[str, Any]:
         """The first batch's settings, once today's are seen to make the same sketch."""
         first, spec = fitted.settings or {}, fitted.sketch.spec
         for name, value in self._settings().items():
-            same: tuple[Any, Any] = first.get(name), getattr(spec, name)
+            same: tuple[Any, Any] = first.get(name), getattr(spec, name, first.get(name))
             if not any(np.array_equal(value, it) for it in same):
                 raise CoresetError(
                     f"{'random_state' if name == 'seed' else name} was {first.get(name)!r:.60} for "
@@ -348,13 +413,14 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         proposal = Proposal(
             k, self.max_clusters, self.metric, self.medoids, "max_clusters", **settings
         )
-        shape = rows.shape[1], tuple(getattr(self, "feature_names_in_", ())) or None
-        table = HeldTable(rows, RowRules(), counts=weights)
+        shape = rows.shape[-1], tuple(getattr(self, "feature_names_in_", ())) or None
+        table = HeldTable(rows, proposal.rules, counts=weights)
         return proposal.measured(table, proposal.spec(*shape)).spec(*shape)
 
     def _request(self, spec: SketchSpec) -> Request:
         """It is checked before any row is added."""
         k, rules = self.n_clusters, RowRules(spec.dim, spec.columns)
+        rules = rules._replace(decoder=space_of(spec).decoder())
         options = {option.name: getattr(self, option.name) for option in _OPTIONS}
         start = None if isinstance(self.init, str) else self.init
         request = Request(k, self.metric, initial_centers=start, **options)

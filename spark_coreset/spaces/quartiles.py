@@ -58,7 +58,7 @@ class Quartiles:
 
     def range(self) -> tuple[float, float]:
         """The lower quartile, and the way from it to the upper, as `numpy.percentile` has them."""
-        values, weights = self._distribution()
+        values, weights = self.distribution()
         order = np.argsort(values, kind="stable")
         values, reached = values[order], np.cumsum(weights[order])
         if self.bins.counts.shape[1] > 1:  # fractional weights give no rows to interpolate between
@@ -80,7 +80,7 @@ class Quartiles:
         kept = hashes <= np.partition(hashes, self.capacity - 1)[self.capacity - 1]
         return Counted(counted.keys[kept], counted.counts[kept])
 
-    def _distribution(self) -> tuple[Floats, Floats]:
+    def distribution(self) -> tuple[Floats, Floats]:
         """Values and their weights: the sample, and each bin's middle for what that leaves."""
         in_bins = np.maximum(weights_of(self.bins.counts), 0)
         if not self.shift:

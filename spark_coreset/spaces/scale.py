@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from spark_coreset.errors import CoresetError
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spaces.digits import digits_of
 from spark_coreset.spaces.moments import Moments
+from spark_coreset.spaces.prepared.amounts import has_long_tail
 from spark_coreset.spaces.quartiles import Quartiles
 from spark_coreset.support.arrays import Floats, Rows
 from spark_coreset.support.limits import MAX_MAGNITUDE
+from spark_coreset.tables.names import column_names
 
 SCALE_KINDS = ("standard", "robust")
 #: Bins for a column's quartiles, and for all the columns of a wide table together.
 _MOST_BINS, _FEWEST_BINS, _BINS_IN_ALL = 4096, 256, 2**20
 #: A spread this small beside the values is only rounding, as between 0.1 + 0.2 and 0.3.
 _ROUNDING = 2.0**-50
+#: Quartiles about zero that are this small, beside the deviation and outright, are what rounding
+#: left of a zero, as in (a + b) − a − b.
+_RESIDUE, _TINY = 2.0**-36, 1e-9
+#: A column that is often 0 takes clusters for itself if its tail is this many scales long.
+_LONG_TAIL, _MANY_ZEROS = 10, 0.5
 
 
 class ScaleSurvey:
@@ -51,11 +60,12 @@ class ScaleSurvey:
                 mine.absorb(theirs)
         return self
 
-    def proposal(self) -> tuple[float, ...]:
+    def proposal(self, names: Sequence[str] | None = None) -> tuple[float, ...]:
         if self._moments is None or self._moments.count <= 0:
             raise CoresetError(
                 "There is no valid row to measure a scale from, once any deletes are taken off. "
-                "Measure it on the whole table, or give it as numbers."
+                "Measure it on the whole table, or give it as numbers. If a column holds text, or "
+                "has gaps, use prepare (--prepare auto) in place of a scale."
             )
         means, variances = self._moments.means_and_variances()
         noise = _noise(means)
@@ -68,8 +78,27 @@ class ScaleSurvey:
         varies = scale > noise
         if self._kind == "robust":
             lower, widths = np.array([quartiles.range() for quartiles in self._quartiles]).T
-            scale = np.where(widths > _noise(lower), widths, scale)
+            is_residue = np.maximum(np.abs(lower), widths) < np.minimum(_RESIDUE * scale, _TINY)
+            has_range = (widths > _noise(lower)) & ~(is_residue & (lower <= 0))
+            scale = np.where(has_range, widths, scale)
+            self._warn_of_bands(scale, names)
         return tuple(np.where(varies, np.minimum(scale, MAX_MAGNITUDE), 1.0).tolist())
+
+    def _warn_of_bands(self, scale: Floats, names: Sequence[str] | None) -> None:
+        names = column_names(names if names and len(names) == len(scale) else None, len(scale))
+        for at, quartiles in enumerate(self._quartiles if len(scale) > 1 else ()):
+            values, weights = quartiles.distribution()
+            values, weights = values[weights > 0], weights[weights > 0]
+            is_zero = np.abs(values) <= min(_RESIDUE * np.abs(values).max(), _TINY)
+            if is_zero.all() or weights[is_zero].sum() < _MANY_ZEROS * weights.sum():
+                continue
+            is_wide = np.abs(values).max() > _LONG_TAIL * scale[at]
+            if is_wide and has_long_tail(values[~is_zero], weights[~is_zero]):
+                warn(
+                    f"Column {names[at]!r} is 0 in most rows and has a long tail, "
+                    "so under any scale, some clusters may be mere bands of it. Use prepare "
+                    "(--prepare auto) in place of the scale, which takes its logarithm."
+                )
 
     def _sized_for(self, dim: int) -> Moments:
         if self._moments is None:

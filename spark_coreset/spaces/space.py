@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,7 +13,13 @@ from numpy.typing import DTypeLike
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces import places
 from spark_coreset.spaces.metrics import Metric, Search
+from spark_coreset.spaces.preparation import Preparation
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
+from spark_coreset.tables.checker import Decoder
+from spark_coreset.tables.frames import pandas_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: Elements that are embedded at once, so that no temporary is the size of the table.
 _BLOCK = 1 << 20
@@ -33,6 +39,7 @@ class Space:
 
     name: str = "euclidean"
     scale: tuple[float, ...] | None = None
+    prepare: Preparation | None = None  # only a `Prepared` space has one
 
     unit: ClassVar[str] = ""  # of a distance
     default_columns: ClassVar[tuple[str, ...] | None] = None
@@ -107,8 +114,43 @@ class Space:
         rows = np.asarray(vectors, np.float64)
         return rows if self.scale is None else rows * self.scale
 
+    def row_columns(self, dim: int) -> int:
+        """The width of a coreset's points, and of centres, for a table of `dim` columns."""
+        return dim
+
     def vector_columns(self, dim: int) -> int:
         return dim
+
+    def place_columns(self, dim: int) -> int:
+        return self.vector_columns(dim)
+
+    def decoder(self, *, stored: bool = False) -> Decoder | None:
+        """What reads raw columns as rows, or as they are `stored`. None takes only numbers."""
+        return None
+
+    def spread(self, stored: Rows) -> Floats:
+        """A sketch's rows as a coreset's points, in a new array."""
+        return stored.astype(np.float64)
+
+    def accepts(self, stored: Rows) -> bool:
+        """Whether finite rows from a file could be a sketch's."""
+        directionless = self.directionless(stored)
+        return directionless is None or not directionless.any()
+
+    def frame(self, rows: Rows, columns: Sequence[str] | None, **extras: Any) -> pd.DataFrame:
+        """Points or centres in the table's own columns, and then `extras`."""
+        return pandas_frame(rows, columns, **extras)
+
+    def cells(self, rows: Rows, *, brief: bool = False) -> np.ndarray:
+        """`frame` as a matrix of numbers, text and None. With `brief`, they are only to be read."""
+        return rows
+
+    def completed(self, centers: Floats, rows: Rows, weights: Floats, labels: Ints) -> Floats:
+        """`centers`, with their clusters' typical values in any columns that vectors lack."""
+        return centers
+
+    def warn_of_drift(self, rows: Rows, weights: Floats) -> None:
+        """Warns if the rows no longer suit what the space was measured on."""
 
     def places(self, rows: Rows) -> Rows:
         """Where a sketch's grid sees rows: near their vectors, and the same on every CPU."""

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,13 @@ import pyarrow as pa
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.tables.names import Names, collapse_labels
-from spark_coreset.tables.sources import arrow_stream, as_numbers, is_spark_frame, labels_of
+from spark_coreset.tables.sources import (
+    arrow_stream,
+    as_arrow,
+    as_numbers,
+    is_spark_frame,
+    labels_of,
+)
 
 
 def plain_row(value: Any) -> Any:
@@ -30,8 +37,8 @@ def usable_row(value: Any) -> Any:
     return dict(value) if has_labels(value) else value
 
 
-def plain_table(table: Any, what: str = "The table") -> list[Any]:
-    """A list of rows, or pairs of a name and a column. Columns of text, such as names, go."""
+def plain_table(table: Any, what: str = "The table", *, is_raw: bool = False) -> list[Any]:
+    """A list of rows, or pairs of a name and a column. Unless `is_raw`, columns of text go."""
     if has_labels(table):
         return list(table)
     if is_spark_frame(table):
@@ -51,8 +58,18 @@ def plain_table(table: Any, what: str = "The table") -> list[Any]:
     pairs = []
     for name, values in columns:
         with suppress(CoresetError):
+            if is_raw:
+                pairs.append([str(name), _raw_cells(values)])
+                continue
             pairs.append([str(name), as_numbers(values, what).tolist()])
     return pairs
+
+
+def _raw_cells(values: Any) -> list[Any]:
+    """Prepared columns read a value's text as they read the value."""
+    cells = as_arrow(values).to_pylist()
+    cells = [cell.total_seconds() if isinstance(cell, timedelta) else cell for cell in cells]
+    return [cell if isinstance(cell, float | None) else str(cell) for cell in cells]
 
 
 def usable_table(table: list[Any] | None, features: Sequence[str] | None) -> Any:

@@ -65,7 +65,11 @@ def column_roles(df: DataFrame, reading: Reading, **options: Any) -> ColumnRoles
     """`choose_roles`, which takes the `options`, with a check of the columns' types."""
     names = names_of(df)
     roles, positions = choose_roles(names, reading, **options)
-    needs = [_FEATURE] * len(roles.features) + [_OP] * bool(roles.op) + [_WEIGHT]
+    needs = (
+        [_RAW if roles.is_raw else _FEATURE] * len(roles.features)
+        + [_OP] * bool(roles.op)
+        + [_WEIGHT]
+    )
     fields = df.schema.fields
     for field, (is_allowed, rule) in zip((fields[at] for at in positions), needs, strict=False):
         names.position(field.name)  # Spark can select only a column whose name is its own
@@ -78,7 +82,7 @@ def column_roles(df: DataFrame, reading: Reading, **options: Any) -> ColumnRoles
 def spec_roles(df: DataFrame, spec: SketchSpec, *arguments: Any, **options: Any) -> ColumnRoles:
     """`column_roles` for the `arguments` of `Reading.of`, matched to the spec."""
     options |= {"known": checked_spec(spec).columns, "is_places": space_of(spec).is_places}
-    roles = column_roles(df, Reading.of(*arguments), **options)
+    roles = column_roles(df, Reading.of(*arguments), is_raw=bool(spec.prepare), **options)
     require_width(df, roles, spec.dim)
     return roles
 
@@ -99,7 +103,7 @@ def pack_features(selected: DataFrame, roles: ColumnRoles) -> tuple[DataFrame, C
     fields = selected.schema.fields[: len(roles.features)]
     kinds = {type(field.dataType) for field in fields}
     # Not decimals: how the JVM rounds one to a double depends on its version.
-    if len(fields) < 2 or not all(issubclass(kind, _PACKABLE) for kind in kinds):
+    if len(fields) < 2 or roles.is_raw or not all(issubclass(kind, _PACKABLE) for kind in kinds):
         return selected, roles
     common = "float" if kinds == {types.FloatType} else "double"
     values = ", ".join(f"cast({field.name} as {common})" for field in fields)
@@ -109,6 +113,8 @@ def pack_features(selected: DataFrame, roles: ColumnRoles) -> tuple[DataFrame, C
 
 def known_width(df: DataFrame, roles: ColumnRoles) -> int | None:
     """The values in a row's features, if the schema tells."""
+    if roles.is_raw:
+        return len(roles.features)
     fields = {field.name: field for field in df.schema}
     widths = [
         1 if _is_number(field.dataType) else field.metadata.get("ml_attr", {}).get("num_attrs")
@@ -139,7 +145,9 @@ def _is_feature(kind: types.DataType) -> bool:
 
 _FEATURE = (
     _is_feature,
-    "a feature is numeric, an array of numbers or a vector. Cast it, or leave it out",
+    "a feature is numeric, an array of numbers or a vector. Cast it, leave it out, or for text "
+    "and times use prepare",
 )
+_RAW = (lambda kind: True), ""  # preparing it checks it
 _OP = _is_text, "an operation is text. Pass signed counts as the weight"
 _WEIGHT = _is_number, "a weight is a number. Cast it"

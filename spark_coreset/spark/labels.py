@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from spark_coreset.clustering.solution import Solution, rules_for
 from spark_coreset.engines.labels import labelled_batch
+from spark_coreset.spaces.preparation import PreparedColumn, unreadable
 from spark_coreset.spark.columns import is_scalar, quoted
 from spark_coreset.tables.checker import RowChecker
 from spark_coreset.tables.roles import ColumnRoles
@@ -33,7 +34,11 @@ def with_labels(
 ) -> DataFrame:
     """`df` with whichever of the three columns is asked for. A skipped row gets nulls."""
     schema = df.schema
-    features = [_plain_feature(name, schema[name].dataType) for name in roles.features]
+    if solution.prepare:
+        pairs = zip(roles.features, solution.prepare.columns, strict=True)
+        features = [_raw_feature(name, schema[name].dataType, column) for name, column in pairs]
+    else:
+        features = [_plain_feature(name, schema[name].dataType) for name in roles.features]
     columns, kinds = zip(*features, strict=True)
     label = functools.partial(_label, roles, solution, bool(distance))
     found = _batch_udf(label, kinds, _MEASURED if distance else types.IntegerType())(*columns)
@@ -77,6 +82,23 @@ def _plain_feature(name: str, kind: types.DataType) -> tuple[Column, pa.DataType
     if isinstance(kind, types.ArrayType):
         return quoted(name).cast("array<double>"), _NUMBERS
     return F.unwrap_udt(quoted(name)), _VECTOR
+
+
+def _raw_feature(
+    name: str, kind: types.DataType, column: PreparedColumn
+) -> tuple[Column, pa.DataType]:
+    """As text or numbers: pandas would shift a time to the session's zone, and round a code."""
+    if not is_scalar(kind):
+        raise unreadable(name, kind.simpleString())
+    if isinstance(kind, types.TimestampType):
+        return F.date_format(quoted(name), "yyyy-MM-dd'T'HH:mm:ss.SSSSSSXXXXX"), pa.string()
+    if isinstance(kind, types.DayTimeIntervalType):
+        return quoted(name).cast("interval second").cast("decimal(20,6)").cast(
+            "double"
+        ), pa.float64()
+    if isinstance(kind, types.NumericType) and not column.is_category:
+        return _plain_feature(name, kind)
+    return quoted(name).cast("string"), pa.string()
 
 
 def _batch_udf(

@@ -53,6 +53,7 @@ class FrameTable(BatchedTable):
             reading,
             known=known,
             counted=rules.counted,
+            is_raw=rules.decoder is not None,
             is_places=rules.is_places and not renamed,
         )
         self.roles = replace(roles, features=in_order_of(rules.columns, roles.features))

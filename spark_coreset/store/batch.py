@@ -106,19 +106,24 @@ def require_same_columns(known: Sequence[str], given: Sequence[str]) -> None:
         )
 
 
-def require_same_spec(stored: SketchSpec, given: SketchSpec, location: str) -> None:
-    """Checks `given` against a store's spec, allowing for another order of its columns."""
-    if stored.columns and given.columns and sorted(stored.columns) == sorted(given.columns):
-        order = [given.columns.index(name) for name in stored.columns]
+def spec_differences(stored: SketchSpec, given: SketchSpec) -> list[tuple[str, Any, Any]]:
+    """How `given` differs from a store's spec, allowing for another order of its columns."""
+    names = list(() if given.prepare else given.columns or ())
+    if stored.columns and sorted(stored.columns) == sorted(names):
+        order = [names.index(name) for name in stored.columns]
 
         def ordered(values: Any) -> Any:
             return tuple(np.take(values, order).tolist()) if np.ndim(values) else values
 
         bounds: Any = given.bounds and tuple(map(ordered, given.bounds))
         given = replace(given, columns=stored.columns, bounds=bounds, scale=ordered(given.scale))
-    for name, ours, theirs in differences(stored, given):
+    return differences(stored, given)
+
+
+def require_same_spec(stored: SketchSpec, given: SketchSpec, location: str) -> None:
+    for name, ours, theirs in spec_differences(stored, given):
         raise CoresetError(
             f"The store at {location} has {name} = {ours!r}, but this run has {theirs!r}. A "
             "store keeps the spec that it began with: leave the spec out, use the store's value, "
-            "or build a new store."
+            "rebuild it from the whole table, or build a new store."
         )

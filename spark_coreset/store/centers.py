@@ -4,7 +4,7 @@ A version's centres are solved from its sketch and from the centres that it inhe
 commit. Both are immutable, so a run that is repeated, or that died before it saved its centres,
 gets the same answer again. The next commit inherits the saved centres, or else the same old ones.
 
-In format 2 a file of centres is a whole solution. Format 1 has only their coordinates, so the
+From format 2, a file of centres is a whole solution. Format 1 has only their coordinates, so the
 solution goes in a file beside it, which counts only while the two agree. In format 2 that file is
 empty. In both, it shows that centres were saved, should they go missing.
 """
@@ -27,7 +27,7 @@ from spark_coreset.clustering.solution import (
     solution_to_bytes,
 )
 from spark_coreset.errors import CoresetError, warn
-from spark_coreset.sketches.spec import SketchSpec, format_of
+from spark_coreset.sketches.spec import SketchSpec, format_of, space_of
 from spark_coreset.spaces.space import PLAIN
 from spark_coreset.store.log import Draft, VersionLog
 from spark_coreset.store.manifest import BESIDE, Blob, Holdings, Manifest
@@ -141,7 +141,8 @@ def _decoded(log: VersionLog, data: bytes, name: str, manifest: Manifest) -> Sol
     else:
         centers = _coordinates(data, name)
         solved = Solved(centers, _solution_beside(log, name, manifest, centers))
-    if solved.centers.shape[1:] != (spec.dim,) or not np.isfinite(solved.centers).all():
+    is_sound = spec.prepare or np.isfinite(solved.centers).all()
+    if solved.centers.shape[1:] != (space_of(spec).row_columns(spec.dim),) or not is_sound:
         raise DamageError(f"{name} does not hold centres for this store")
     return solved
 

@@ -206,7 +206,7 @@ def _sketch_version(
 
 
 def _wanted(writer: Writer, head: Manifest | None, reading: Reading) -> list[str] | None:
-    saved = head.contents.reading if head else Reading()
+    saved = writer.reading_of(head)
     features = saved.columns or reading.columns or writer.spec_of(head).columns
     others = reading.or_else(saved)
     return [*features, *filter(None, [others.op, others.weight])] if features else None

@@ -105,6 +105,15 @@ class Naming:
         extent = Extent(solution.sizes, np.array(old.reaches))
         self._appended(lambda _: self._solve(refined, old.clusters, extent, old.events))
 
+    def record_respecified(self, before: Manifest) -> None:
+        """Lends the names of the version `before` to the clusters that a new spec took over."""
+        log = self._writer.log
+        old, new = centers.latest(log, before), centers.inherited(log, self._manifest)
+        if old and new and new.solution and len(old.centers) == len(new.centers):
+            clusters = Naming(self._writer, before)._adopted(old).clusters
+            extent = extent_in(self._writer.load(self._manifest.contents).coreset(), new.solution)
+            self._appended(lambda _: self._solve(new, clusters, extent))
+
     def rename(self, changes: Mapping[str, str], solved: Solved | None) -> None:
         if solved is None:
             raise CoresetError(

@@ -17,7 +17,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.support.sealed import digest, refuse_newer
 
-STORE_FORMAT = 2  # the newest; a store is written in the oldest that can hold its spec
+STORE_FORMAT = 3  # the newest; a store is written in the oldest that can hold its spec
 
 _MAGIC = b"spark-coreset-store"
 _HEADER = re.compile(_MAGIC + rb" ([1-9][0-9]{0,8}) ([^\n]*)\n")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -88,7 +89,7 @@ class SketchStore:
 
     @property
     def spec(self) -> SketchSpec:
-        """The spec that the store was made with, which never changes."""
+        """The spec that the store was made with. Only a rebuild can change it."""
         head = self._writer.head()
         return self._writer.spec_of(head if self._writer.spec else self._version(head, None))
 
@@ -170,6 +171,44 @@ class SketchStore:
             changes = self._writer.sketch(changes, reading).as_changes()
         return self._writer.apply(changes, batch_id)
 
+    def rebuild(
+        self,
+        table: Any,
+        batch_id: str | int,
+        *,
+        features: str | Sequence[str] | None = None,
+        op: str | None = None,
+        weight: str | None = None,
+        handle_invalid: str = "error",
+    ) -> Update:
+        """Replaces what the store holds with a whole table, under the spec that it was opened with.
+
+        That may be a new spec, with other units, other columns or a larger k. The history and the
+        batch ids are kept, and so are the clusters' numbers if their columns are.
+
+        Args:
+            table: The whole table, in any form that `apply` takes.
+            batch_id: Names this rebuild, so that a retry changes nothing.
+            features: The columns to read. By default they are the spec's, or else the store's.
+            op: A column that says insert or delete, by default the store's.
+            weight: A column that says how much each row counts, by default the store's.
+            handle_invalid: "error", or "skip" to leave out invalid rows.
+
+        Returns:
+            What the call did.
+
+        Raises:
+            CoresetError: As `apply` does, or if the store has a window or follows a table. The
+                store is then unchanged.
+        """
+        batch_id = checked_id("batch id", batch_id)
+        reading = Reading.of(features, op, weight, handle_invalid)
+        with self._respecifying(True) as writer:
+            batch = (
+                table if isinstance(table, Batch) else writer.sketch(table, reading).as_changes()
+            )
+            return writer.apply(batch, batch_id, anew=True)
+
     def follow(
         self,
         spark: SparkSession | None,
@@ -189,6 +228,7 @@ class SketchStore:
             weight: A column that says how much each row counts, by default the store's.
             handle_invalid: "error", or "skip" to leave out rows with a missing value.
             rebuild: Replace what the store holds with a new snapshot. Cluster numbers are kept.
+                If the store was opened with another spec, that one is its spec from then on.
 
         Returns:
             What the call did. `applied` is False if the table has no new version.
@@ -198,7 +238,8 @@ class SketchStore:
                 it or a change to the features. The store is then unchanged.
         """
         reading = Reading.of(features, None, weight, handle_invalid)
-        return following.follow(self._writer, spark, os.fspath(table), reading, rebuild=rebuild)
+        with self._respecifying(rebuild) as writer:
+            return following.follow(writer, spark, os.fspath(table), reading, rebuild=rebuild)
 
     def verify(
         self,
@@ -532,6 +573,15 @@ class SketchStore:
         """Unlike `solution`, it never solves."""
         solved = self._read(None, lambda head: centers.latest(self._log, head))
         return solved.solution if solved else None
+
+    @contextmanager
+    def _respecifying(self, is_allowed: bool) -> Iterator[Writer]:
+        """A writer that may change the store's spec. If it does, the clusters keep their names."""
+        writer = replace(self._writer, may_respecify=is_allowed)
+        before = writer.head() if is_allowed else None
+        yield writer
+        if before and writer.respecifies(before) and (after := writer.head()):
+            Naming(writer, after).record_respecified(before)
 
     def _read(self, version: int | None, reader: Callable[[Manifest], T]) -> T:
         return self._log.read(lambda head: reader(self._version(head, version)))

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.difference import Difference, Surplus, difference
 from spark_coreset.sketches.sketch import Sketch
-from spark_coreset.sketches.spec import weight_of
+from spark_coreset.sketches.spec import space_of, weight_of
 from spark_coreset.store.batch import Batch
 from spark_coreset.store.log import Draft, StoreUnavailableError
 from spark_coreset.store.manifest import Event, Holdings, Manifest
 from spark_coreset.store.results import Verification
 from spark_coreset.store.writer import Writer
-from spark_coreset.tables.frames import pandas_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,4 +93,4 @@ def _repair(writer: Writer, base: Manifest, table: Batch, found: Difference) -> 
 def _frame(surplus: Surplus, contents: Holdings) -> pd.DataFrame:
     spec, counts = contents.spec, surplus.counts
     weights = counts if spec.weight_unit == 1 else [weight_of(spec, n) for n in counts.tolist()]
-    return pandas_frame(surplus.rows, contents.labels(), count=weights)
+    return space_of(spec).frame(surplus.rows, contents.labels(), count=weights)

@@ -16,10 +16,12 @@ from spark_coreset.store.batch import (
     opened,
     require_same_columns,
     require_same_spec,
+    spec_differences,
 )
-from spark_coreset.store.centers import carry_centers
+from spark_coreset.store.centers import carry_centers, latest, put_centers
 from spark_coreset.store.log import Change, Draft, VersionLog
 from spark_coreset.store.manifest import Blob, Event, Holdings, Manifest
+from spark_coreset.store.rebuilding import solved_anew
 from spark_coreset.store.records import DamageError
 from spark_coreset.store.results import Update
 from spark_coreset.tables.reading import Reading
@@ -31,13 +33,25 @@ class Writer:
     spec: SketchSpec | None  # what the caller expects; None accepts what the store has
     window: int | None
     strict: bool
+    may_respecify: bool = False  # whether a `spec` that is not the store's is to replace it
 
     def head(self) -> Manifest | None:
         """The newest version, if any, once it is known to suit the caller."""
         return self._checked(self.log.read(lambda head: head))
 
+    def respecifies(self, head: Manifest | None) -> bool:
+        if not (self.may_respecify and head and self.spec):
+            return False
+        return bool(spec_differences(head.contents.spec, self.spec))
+
+    def reading_of(self, head: Manifest | None) -> Reading:
+        """What the store remembers of how to read its table."""
+        saved = head.contents.reading if head else Reading()
+        has_own_columns = self.respecifies(head) and self.spec_of(head).columns
+        return replace(saved, columns=None) if has_own_columns else saved
+
     def spec_of(self, head: Manifest | None) -> SketchSpec:
-        spec = head.contents.spec if head else self.spec
+        spec = head.contents.spec if head and not self.respecifies(head) else self.spec
         if spec is None:
             raise CoresetError(
                 f"There is no store at {self.log.folder.location} yet. To start one, give its "
@@ -55,23 +69,31 @@ class Writer:
                 )
             return Batch.of_sketch(changes)
         spec = self.spec_of(base := base or self.head())
-        return batch_of(
-            opened(changes, reading, spec, base.contents.reading if base else Reading()), spec
-        )
+        return batch_of(opened(changes, reading, spec, self.reading_of(base)), spec)
 
     def commit(self, change: Change) -> Update:
         manifest, is_new = self.log.commit(lambda head, draft: change(self._checked(head), draft))
         return Update.of(manifest, applied=is_new)
 
-    def apply(self, batch: Batch, batch_id: str) -> Update:
+    def apply(self, batch: Batch, batch_id: str, *, anew: bool = False) -> Update:
+        """With `anew`, the batch takes the place of all that the store holds."""
+
         def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings] | None:
             entries, fitted = self.ledger_of(head), self.fitted(head, batch)
             if ledger.is_applied(entries, batch_id, fitted.digest):
                 return None
-            contents = self.add(head, draft, fitted)
+            if anew and head and (head.contents.table or head.contents.window):
+                raise CoresetError(
+                    "A store that follows a table is rebuilt by following it, and one with a "
+                    "window holds batches that no one table can stand for. Follow, or start a "
+                    "new store."
+                )
+            contents = (self.start if anew else self.add)(head, draft, fitted)
+            if anew and head:  # a stream must go on from where it was
+                contents = replace(contents, streams=head.contents.streams)
             entries += ledger.entry(batch_id, fitted.digest, draft.number)
             contents = replace(contents, ledger=draft.put("ledger", entries))
-            return batch.event("batch", batch_id), contents
+            return batch.event("snapshot" if anew else "batch", batch_id), contents
 
         return self.commit(change)
 
@@ -129,9 +151,16 @@ class Writer:
             blob,
             window=self.window,
             window_batches=(blob,) if self.window else (),
-            earlier_centers=carry_centers(self.log, head, draft) if head else None,
+            earlier_centers=self._inherited(head, draft, sketch) if head else None,
             annex=annex,
         )
+
+    def _inherited(self, head: Manifest, draft: Draft, sketch: Sketch) -> Blob | None:
+        if not self.respecifies(head):
+            return carry_centers(self.log, head, draft)
+        solved = latest(self.log, head) if sketch.count else None
+        solved = solved and solved_anew(solved, sketch)
+        return put_centers(draft, solved, sketch.spec) if solved else None
 
     def ledger_of(self, head: Manifest | None) -> bytes:
         return self.log.load(head.contents.ledger) if head and head.contents.ledger else b""
@@ -145,7 +174,7 @@ class Writer:
 
     def _checked(self, head: Manifest | None) -> Manifest | None:
         where = self.log.folder.location
-        if head and self.spec:
+        if head and self.spec and not self.may_respecify:
             require_same_spec(head.contents.spec, self.spec, where)
         if head and self.window not in (None, head.contents.window):
             raise CoresetError(
@@ -167,7 +196,7 @@ class Writer:
                     "from store.spec, or apply the rows themselves."
                 )
             batch = batch if expected == spec else batch.labelled_as(expected)
-        recorded = head.contents.features if head else None
+        recorded = self.reading_of(head).columns
         if recorded and batch.features:
             require_same_columns(recorded, batch.features)
         return batch

@@ -31,6 +31,17 @@ from spark_coreset.tables.tally import Tally
 BLOCK_VALUES = 2**20
 
 
+class Decoder(NamedTuple):
+    """Makes rows of raw columns, in which text, times and gaps are all valid.
+
+    `read` takes the columns and the numbers that mark a gap. Beside the rows it gives those with
+    each fault. An array of numbers that has `width` columns has been decoded already.
+    """
+
+    read: Callable[[Sequence[pa.Array], Sequence[float]], tuple[Any, dict[str, Flags]]]
+    width: int | None = None
+
+
 class RowRules(NamedTuple):
     """What a sketch or a solution asks of rows."""
 
@@ -42,6 +53,12 @@ class RowRules(NamedTuple):
     directionless: Callable[[Rows], Flags | None] | None = None  # flags rows that have no direction
     weight_unit: float | None = 1  # None takes weights as they come, so counts may be fractions
     is_places: bool = False  # whether rows are latitude and then longitude
+    decoder: Decoder | None = None  # without one, every feature must be a finite number
+
+    @property
+    def width(self) -> int | None:
+        """That of the checked rows."""
+        return (self.decoder and self.decoder.width) or self.dim
 
 
 class Checked(NamedTuple):
@@ -67,12 +84,16 @@ class RowChecker:
         self, columns: Sequence[Column], weights: np.ndarray | None = None
     ) -> Iterator[Checked]:
         """`columns` are in the roles' order. `weights` is one for each row, or one for all."""
+        if self.roles.left_out:
+            columns = [column for at, column in enumerate(columns) if at not in self.roles.left_out]
         names, length = self.roles.feature_columns, len(columns[0])
-        widths = feature_widths(columns[: len(names)], names)
+        widths: list[int | None] = [1] * len(names)
+        if not self.roles.is_raw:
+            widths = feature_widths(columns[: len(names)], names)
         dim = sum(width or 1 for width in widths)
         rules = None if None in widths else self._rules_for(dim)
         weights = np.ones(1, np.int64) if weights is None else weights
-        step = block_size(BLOCK_VALUES, len(columns)) // dim
+        step = block_size(BLOCK_VALUES, len(columns)) // ((rules and rules.width) or dim) or 1
         for start in range(0, length, step):
             part = slice(start, start + step)
             block = [column[part] for column in columns]
@@ -98,14 +119,18 @@ class RowChecker:
         rules: RowRules,
     ) -> Checked:
         names, counted = self.roles.features, counts != 0
-        rows, faults = feature_matrix(columns, names, widths), {}
-        if self.roles.missing:
-            rows = np.where(np.isin(rows, with_float32(self.roles.missing)), np.nan, rows)
-        if not (weighed.all() and _within_limit(rows, rules.dtype)):
-            owners = np.repeat(np.arange(len(names)), 1 if self.roles.packed else widths)
-            faults = self._faults(rows, owners, counted & weighed, rules)
-            if self.roles.missing:
+        marks = with_float32(self.roles.missing)
+        if rules.decoder:
+            rows, faults = rules.decoder.read(columns, marks)
+        else:
+            rows, faults = feature_matrix(columns, names, widths), {}
+            rows = np.where(np.isin(rows, marks), np.nan, rows) if marks else rows
+            if not _within_limit(rows, rules.dtype):
+                owners = np.repeat(np.arange(len(names)), 1 if self.roles.packed else widths)
+                faults = self._faults(rows, owners, counted & weighed, rules)
+            if marks:
                 faults = {f"{fault}, or marked missing,": it for fault, it in faults.items()}
+        if not weighed.all():
             faults[_null_in(self.roles.weight)] = ~weighed
         if rules.directionless and (zero := rules.directionless(rows)) is not None and zero.any():
             faults["Every feature is zero, which gives no direction,"] = zero
@@ -199,7 +224,7 @@ class RowChecker:
         fate: dict[str, Any] = {
             "skipped" if self.roles.skip_invalid else "refused": int(invalid.sum())
         }
-        if self.roles.skip_invalid and invalid.any():
+        if self.roles.skip_invalid and invalid.any() and isinstance(rows, np.ndarray):
             fate["skipped_rows"] = SkippedRows.of(rows[invalid], counts[invalid], dtype)
         deletes = int((counts[invalid] < 0).sum())
         self.tally.absorb(Tally(**fate, invalid_deletes=deletes, blame=blame, error=None))

@@ -26,12 +26,17 @@ _SPARSE = 0
 def feature_widths(columns: Sequence[Column], names: Sequence[str]) -> list[int | None]:
     """How many values each column holds a row, or None where only nulls leave that open."""
     widths = [_width(column, name) for column, name in zip(columns, names, strict=True)]
-    if (total := sum(filter(None, widths))) > limits.MAX_COLUMNS:
-        raise CoresetError(
-            f"The features have {total:,} values a row, above the limit of "
-            f"{limits.MAX_COLUMNS:,}. Reduce them first, such as by PCA or a random projection."
-        )
+    require_narrow(sum(filter(None, widths)))
     return widths
+
+
+def require_narrow(dim: int) -> None:
+    if dim > limits.MAX_COLUMNS:
+        raise CoresetError(
+            f"The features have {dim:,} values a row, above the limit of {limits.MAX_COLUMNS:,}. "
+            "Reduce them first, such as by PCA, a random projection or, if they are sparse, "
+            "TruncatedSVD."
+        )
 
 
 def feature_matrix(columns: Sequence[Column], names: Sequence[str], widths: Sequence[int]) -> Rows:
@@ -62,7 +67,8 @@ def numbers(column: Column, name: str) -> Rows:
         return _decimals(column)
     if not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)):
         raise CoresetError(
-            f"Column {name!r} holds {kind}, which is not numeric. Cast it, or leave it out."
+            f"Column {name!r} holds {kind}, which is not numeric. Cast it, or leave it out. "
+            "For text and times, use prepare."
         )
     values = numbers(raw_values(column), name)
     return np.where(present(column), values, np.nan) if column.null_count else values

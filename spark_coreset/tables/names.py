@@ -10,11 +10,16 @@ from itertools import groupby
 from spark_coreset.errors import CoresetError, MissingColumnError
 
 _NAMES_SHOWN = 20
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|zip|zipcode|postcode|phone))$|[a-z](Id|ID)$|^id_")
 
 
 def fold(name: str) -> str:
     """Equal for names that differ only in letter case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def is_id_name(name: str) -> bool:
+    return bool(_ID_NAME.search(name))
 
 
 def listed(names: Sequence[str]) -> str:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.support.arrays import Floats
-from spark_coreset.tables.checker import RowChecker, RowRules
+from spark_coreset.support.arrays import Flags, Floats
+from spark_coreset.tables.checker import Decoder, RowChecker, RowRules
+from spark_coreset.tables.features import Column, numbers
+from spark_coreset.tables.names import made_up_names
 from spark_coreset.tables.reading import Reading
 from spark_coreset.tables.roles import ColumnRoles, choose_roles
 from spark_coreset.tables.sources import HeldColumns, as_numbers, labels_of, open_source
@@ -34,15 +37,20 @@ class HeldTable(Table):
         what: str = "The table",
         by_position: bool = False,
     ) -> None:
-        self._open = partial(open_source, table, rules.dim, reading.columns or rules.columns, what)
+        known, is_raw = reading.columns or rules.columns, rules.decoder is not None
+        self._open = partial(open_source, table, rules.dim, known, what, is_raw=is_raw)
         source, self._rules = self._open(), rules
+        width = rules.decoder and rules.decoder.width
+        self._is_decoded = source.is_numeric and source.shape[1:] == (width,)
+        rules = self._suited(rules)
         self._unread = [source]
         self.is_held, self.names = source.is_held, source.names
         self.reading = reading = reading.within(source.names)
         if source.names is None:
             if reading.columns or reading.op or reading.weight:
                 raise CoresetError("An array has no column names. Leave them out, and slice it.")
-            self.roles, self._positions = _matrix_roles(source, rules, reading, what), [0]
+            self.roles = _matrix_roles(source, rules, reading, what)
+            self._positions = list(range(len(self.roles.feature_columns)))
         else:
             known = rules.columns
             if known and (by_position or not source.is_frame) and not source.names.knows(known):
@@ -54,6 +62,7 @@ class HeldTable(Table):
                 spare=source.spare,
                 counted=rules.counted,
                 is_places=rules.is_places,
+                is_raw=is_raw,
             )
         if counts is not None and reading.weight:
             raise CoresetError("Both counts and a weight column are given. Pass only one of them.")
@@ -78,7 +87,7 @@ class HeldTable(Table):
 
     def _blocks(self, rules: RowRules) -> Blocks:
         source = self._unread.pop() if self._unread else self._open()  # a stream is read only once
-        checker, first_refused = RowChecker(self.roles, rules), None
+        checker, first_refused = RowChecker(self.roles, self._suited(rules)), None
         self.tally = tally = checker.tally
         op = None if self.roles.op is None else self._positions[len(self.roles.feature_columns)]
         for columns in source.read(self._positions, op):
@@ -90,6 +99,12 @@ class HeldTable(Table):
         if self._counts.ndim and len(self._counts) != tally.seen:
             raise self._wrong_counts()
         tally.raise_if_failed(first_refused)
+
+    def _suited(self, rules: RowRules) -> RowRules:
+        """An array of decoded rows, such as a solution's centres, is taken as it is."""
+        if not (self._is_decoded and rules.decoder):
+            return rules
+        return rules._replace(dim=rules.decoder.width, columns=None, decoder=Decoder(_as_they_are))
 
     def _amounts(self, start: int, rows: int) -> np.ndarray:
         if not self._counts.ndim:
@@ -108,7 +123,7 @@ class HeldTable(Table):
 def all_rows(table: Any, rules: RowRules, what: str, *, by_position: bool = False) -> Floats:
     """A small table, such as centres, as one new float64 array."""
     held = HeldTable(table, rules, what=what, by_position=by_position)
-    nothing = np.empty((0, rules.dim or len(held.roles.features)))
+    nothing = np.empty((0, rules.width or len(held.roles.features)))
     return np.ascontiguousarray(
         np.concatenate([block.rows for block in held] or [nothing]), np.float64
     )
@@ -121,6 +136,13 @@ def one_a_column(value: Any, dim: int, columns: Sequence[str] | None) -> Floats:
     return np.broadcast_to(np.asarray(value, np.float64), dim) + 0.0
 
 
+def _as_they_are(
+    columns: Sequence[Column], marks: Sequence[float]
+) -> tuple[Floats, dict[str, Flags]]:
+    rows = np.column_stack([numbers(column, "a decoded row") for column in columns]).astype(float)
+    return np.where(np.isinf(rows) | np.isin(rows, marks), np.nan, rows), {}
+
+
 def _matrix_roles(source: HeldColumns, rules: RowRules, reading: Reading, what: str) -> ColumnRoles:
     shape, dim = source.shape, rules.dim or "d"
     if len(shape) != 2 or not shape[1] or rules.dim not in (None, shape[1]):
@@ -130,4 +152,7 @@ def _matrix_roles(source: HeldColumns, rules: RowRules, reading: Reading, what: 
         )
     is_named = rules.columns and len(rules.columns) == shape[1]
     names = tuple(rules.columns or () if is_named else map(str, range(shape[1])))
-    return ColumnRoles(names, skip_invalid=reading.skips_rows, packed=True, missing=reading.marks)
+    if rules.decoder and not is_named:
+        names = made_up_names(shape[1])
+    roles = ColumnRoles(names, skip_invalid=reading.skips_rows, missing=reading.marks)
+    return replace(roles, packed=not rules.decoder, is_raw=bool(rules.decoder))

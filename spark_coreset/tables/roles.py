@@ -17,7 +17,7 @@ Batches = Iterator[pa.RecordBatch]
 
 #: The columns by which Delta's, Iceberg's and Snowflake's change feeds give themselves away.
 FEED_OPS = ("_change_type", "METADATA$ACTION")
-_FEED_RECORDS = ("_commit_version", "_commit_timestamp")
+FEED_RECORDS = ("_commit_version", "_commit_timestamp")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class ColumnRoles:
     unnamed_op: bool = False  # whether `op` is a feed's own, and is read only to refuse its deletes
     missing: tuple[float, ...] = ()  # numbers that stand for a missing feature
     remembered: tuple[str, ...] = ()  # those of "op" and "weight" that this call did not name
+    is_raw: bool = False  # whether the features may be text or times, for the rules' decoder
+    left_out: tuple[int, ...] = ()  # where batches still hold columns that are features no longer
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -51,6 +53,7 @@ def choose_roles(
     spare: Sequence[str] = (),
     counted: bool = True,
     is_places: bool = False,
+    is_raw: bool = False,
 ) -> tuple[ColumnRoles, list[int]]:
     """The roles, in the table's own spelling, and the position of each of their `names`.
 
@@ -60,6 +63,7 @@ def choose_roles(
         spare: Columns that play no part unless they are named, such as a group's keys.
         counted: Whether rows are added up, so that taking a delete for an insert would matter.
         is_places: Whether the features must be latitude and then longitude.
+        is_raw: Whether they are to be prepared, and so need not be numbers.
     """
     reading = reading.within(names)
     features, op, weight = reading.columns, reading.op or None, reading.weight or None
@@ -68,7 +72,7 @@ def choose_roles(
     if features is not None or known:
         chosen = list(map(names.position, _wanted(names, features, known or ())))
     else:
-        records = [*FEED_OPS, *_FEED_RECORDS] if names.knows(FEED_OPS) else []
+        records = [*FEED_OPS, *FEED_RECORDS] if names.knows(FEED_OPS) else []
         taken = {*extras, *unused, *(at for name in records for at in names.matches(name))}
         chosen = [at for at in range(len(names.labels)) if at not in taken]
     if not chosen:
@@ -88,7 +92,9 @@ def choose_roles(
     if is_places:
         warn_if_swapped(features)
     roles = ColumnRoles(features, op, weight, reading.skips_rows, missing=reading.marks)
-    return replace(roles, unnamed_op=bool(unnamed), remembered=reading.optional), positions
+    return replace(
+        roles, unnamed_op=bool(unnamed), is_raw=is_raw, remembered=reading.optional
+    ), positions
 
 
 def _wanted(names: Names, features: Sequence[str] | None, known: Sequence[str]) -> Sequence[str]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -27,6 +29,7 @@ class HeldColumns(NamedTuple):
     is_held: bool = True  # whether its rows all fit in memory at once
     is_frame: bool = False  # a record may be read by position, but a frame must have its names
     spare: Sequence[str] = ()
+    is_numeric: bool = True  # a raw matrix need not be
 
 
 def is_spark_frame(table: Any) -> bool:
@@ -38,8 +41,14 @@ def is_dict_of_columns(table: Any) -> bool:
     return isinstance(table, Mapping) and len(table) > 1 and all(map(_is_list, table.values()))
 
 
-def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: str) -> HeldColumns:
-    """`dim` and the `known` names tell one row from one column, where a table could be either."""
+def open_source(
+    table: Any, dim: int | None, known: Sequence[str] | None, what: str, *, is_raw: bool = False
+) -> HeldColumns:
+    """`dim` and the `known` names tell one row from one column, where a table could be either.
+
+    With `is_raw`, every column comes as an Arrow array, whatever it holds.
+    """
+    held = partial(_held, what=what, is_raw=is_raw)
     if is_spark_frame(table):
         raise CoresetError(
             f"{what} is a Spark DataFrame. Use sketch_dataframe or KMedian, or collect it first."
@@ -47,27 +56,59 @@ def open_source(table: Any, dim: int | None, known: Sequence[str] | None, what: 
     if hasattr(type(table), "collect"):
         raise CoresetError(f"{what} is a lazy {type(table).__name__}. Pass its collect().")
     if hasattr(table, "tocsr"):
+        if is_raw:
+            raise CoresetError(f"{what} is sparse, and prepare is not for that. Use scale.")
         return _sparse(table.reshape(1, -1) if table.ndim == 1 else table)
     if hasattr(type(table), "iloc") and table.ndim == 2:
-        return _held(table.columns, lambda at: table.iloc[:, at], what)._replace(is_frame=True)
+        return held(table.columns, lambda at: table.iloc[:, at])._replace(is_frame=True)
     if stream := arrow_stream(table):
         # A stream waits in a sketch of its own, which would double the time of a small batch.
         is_small = isinstance(table, pa.RecordBatch | pa.Table) and table.num_rows <= _HELD_ROWS
         return _arrow(*stream, what)._replace(is_held=is_small)
     if hasattr(type(table), "to_pandas"):
-        return open_source(table.to_pandas(), dim, known, what)
+        return open_source(table.to_pandas(), dim, known, what, is_raw=is_raw)
     if is_dict_of_columns(table):
         columns = list(table.values())
         if len(set(map(len, columns))) > 1:
             raise CoresetError(f"{what} has columns of different lengths. Give each a value a row.")
-        return _held(table, columns.__getitem__, what)._replace(is_frame=True)
+        return held(table, columns.__getitem__)._replace(is_frame=True)
     if records := _records(table, known):
-        return _held(records[0][0], lambda at: [values[at] for _, values in records], what)
-    matrix = as_numbers(table, what)
+        return held(records[0][0], lambda at: [values[at] for _, values in records])
+    matrix = _as_cells(table, what) if is_raw else as_numbers(table, what)
     if matrix.ndim == 1:
         width = dim or 1
         matrix = matrix.reshape(-1, width) if width == 1 or len(matrix) in (0, width) else matrix
+    if is_raw:
+        return HeldColumns(
+            lambda *_: iter([[*map(as_arrow, matrix.T)]]),
+            shape=matrix.shape,
+            is_numeric=matrix.dtype.kind in "biuf",
+        )
     return HeldColumns(lambda *_: iter([[matrix]]), shape=matrix.shape)
+
+
+def as_arrow(values: Any) -> pa.Array:
+    """A column of any values. Those that share no type become their text."""
+    with suppress(pa.ArrowException, OverflowError, TypeError, UnicodeError):
+        array = pa.array(values, from_pandas=True)
+        array = (
+            pa.concat_arrays(array.chunks or [pa.nulls(0)]) if hasattr(array, "chunks") else array
+        )
+        # Among objects, Arrow cuts a datetime down to a date if a date came first.
+        is_cut = (
+            pa.types.is_date(array.type) and str(getattr(values, "dtype", "object")) == "object"
+        )
+        if not (is_cut or "extension" in str(array.type)):
+            return array
+    texts = (None if value is None else str(value).encode(errors="replace") for value in values)
+    return pa.array(list(texts), pa.large_string())
+
+
+def _as_cells(table: Any, what: str) -> np.ndarray:
+    try:
+        return as_numbers(table, what)
+    except CoresetError:
+        return np.asarray(table, None if isinstance(table, np.ndarray) else object)
 
 
 def as_numbers(values: Any, what: str) -> np.ndarray:
@@ -93,7 +134,7 @@ def as_numbers(values: Any, what: str) -> np.ndarray:
             kind = "complex, and " if isinstance(plain, complex) else ""
             raise CoresetError(
                 f"{what} holds {plain!r:.60}, which is {kind}not a number that can be clustered. "
-                "Convert it to an array of numbers, or leave it out."
+                "Convert it to numbers, or leave it out. For text and times, use prepare."
             )
     try:
         return array.astype(np.float64)
@@ -125,13 +166,17 @@ def _sparse(matrix: Any) -> HeldColumns:
     return HeldColumns(read, shape=matrix.shape, is_held=False)
 
 
-def _held(labels: Iterable[object], column_at: Callable[[int], Any], what: str) -> HeldColumns:
+def _held(
+    labels: Iterable[object], column_at: Callable[[int], Any], what: str, is_raw: bool
+) -> HeldColumns:
     names = Names(labels, what)
 
     def column(at: int, *, is_op: bool) -> Column:
         if is_op:
             words = np.asarray(column_at(at), object)
             return pa.array([word if isinstance(word, str) else None for word in words], "string")
+        if is_raw:
+            return as_arrow(column_at(at))
         values = as_numbers(column_at(at), f"Column {names.labels[at]!r}")
         return values[:, None] if values.ndim == 1 else values
 

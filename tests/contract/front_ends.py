@@ -84,7 +84,7 @@ def scikit_learn(options, folder):
     def saved(model):
         model = pickle.loads(pickle.dumps(model))
         return model, Answer(
-            model.sketch_.spec, model.cluster_centers_, model.predict(PROBES[COLUMNS])
+            model.sketch_.spec, np.asarray(model.cluster_centers_), model.predict(PROBES[COLUMNS])
         )
 
     model, answer = saved(KMedian(**given).fit(**rows(FIRST)))

@@ -28,6 +28,8 @@ CASES = {
     "haversine": {"metric": "haversine"},
     "measured scale": {"scale": "robust"},
     "given scale": {"scale": (2.0, 3.0)},
+    "prepare": {"prepare": {"lon": "log"}},
+    "column weights": {"column_weights": {"lat": 2}},
     "weights": {"weight": "whole"},
     "fractions": {"weight": "part"},
     "weight unit": {"weight": "part", "weight_unit": 0.25},
@@ -54,7 +56,7 @@ LACKS = {
 #: 3. A store starts from its last centres. The estimators do so only if they have slack.
 WARM = {ends.store, ends.update_command}
 UPDATED = {ends.scikit_learn, ends.on_spark}
-#: 4. `fit` takes no later batch, so it measures the scale on all the rows that it is given.
+#: 4. `fit` takes no later batch, so it measures units on all the rows that it is given.
 MEASURES_AGAIN = {ends.fit_command}
 #: 5. scikit-learn's default seed is random, as KMeans's is, so `front_ends` gives it the others' 0.
 #: 6. Spark's estimator keeps an array<float> as float32, and names no items of a list column.
@@ -84,16 +86,23 @@ def are_apart(names):
 
 PAIRS = random.Random(0).sample([*filter(are_apart, itertools.combinations([*CASES][1:], 2))], 8)
 #: Options that mean nothing together. Every front end must refuse them.
-CLASHES = [("haversine", "given scale"), ("medoids", "candidates")]
+CLASHES = [
+    ("haversine", "prepare"),
+    ("given scale", "column weights"),
+    ("haversine", "given scale"),
+    ("medoids", "candidates"),
+]
 
 
 def assert_same(answers, names, front_end):
     wanted = expected(names, front_end in WARM or ("slack" in names and front_end in UPDATED))
     if wanted is None:
-        with pytest.raises(CoresetError, match=r"no scale|only one|sampled for"):
+        with pytest.raises(
+            CoresetError, match=r"no scale|only one|sampled for|no meaning|not go with"
+        ):
             list(answers)
         return
-    if front_end in MEASURES_AGAIN and "measured scale" in names:
+    if front_end in MEASURES_AGAIN and {"measured scale", "prepare", "column weights"} & {*names}:
         answers, wanted = [next(answers)], wanted[:1]
     for batch, (found, right) in enumerate(zip(answers, wanted, strict=True)):
         assert found.spec == right.spec
@@ -130,6 +139,7 @@ TOGETHER = [
     ("auto", "manhattan", "given scale", "medoids", "float32", "weight unit"),
     ("cosine", "start", "descent"),
     ("defaults", "grid"),
+    ("prepare", "column weights", "fractions", "candidates"),
 ]
 
 

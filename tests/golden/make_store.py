@@ -16,7 +16,12 @@ from spark_coreset.store.records import STORE_FORMAT
 
 HERE = Path(__file__).parent
 SPEC = SketchSpec(dim=2, k=3, seed=7, epsilon=0.5, columns=["lat", "lon"])
-SPECS = {1: SPEC, 2: replace(SPEC, scale=(2, 1), weight_unit=0.5)}
+_PREPARED = [{"name": "lat", "kind": "number", "spread": 2}, {"name": "lon", "kind": "log"}]
+SPECS = {
+    1: SPEC,
+    2: replace(SPEC, scale=(2, 1), weight_unit=0.5),
+    3: replace(SPEC, prepare=_PREPARED),
+}
 TABLE = Position("table-id", 4, "lat double, lon double")
 
 

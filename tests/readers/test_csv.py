@@ -6,7 +6,7 @@ import pytest
 
 from spark_coreset import CoresetError
 from spark_coreset.readers import text as text_module
-from spark_coreset.readers.numbers import parse_number
+from spark_coreset.tables.numbers import parse_number
 from tests.readers.tables import read, save, sketch, text, with_warnings
 
 XY = ("x", "y")

@@ -201,6 +201,18 @@ class SpecFlags:
             help="Put columns on one footing: standard, robust, or one number a column.",
         ),
     ] = None
+    prepare: Annotated[
+        str | None,
+        _sketch(
+            metavar="KINDS",
+            help="auto takes categories, dates, gaps and long tails. NAME=KIND,... also sets some "
+            "columns to number, log, time, category or skip. A sketch's file repeats its own.",
+        ),
+    ] = None
+    column_weights: Annotated[
+        str | None,
+        _sketch(metavar="NAME=X,...", help="How much prepared columns count. 0 only describes."),
+    ] = None
     seed: Annotated[
         int | None, _sketch(metavar="N", help="The source of all randomness. Default: 0.")
     ] = None
@@ -242,11 +254,22 @@ class SpecFlags:
         from spark_coreset.spaces.scale import SCALE_KINDS
 
         values = dict(vars(self))
-        if self.bounds is not None:
+        if isinstance(self.bounds, str):  # --rebuild may put a stored value in a flag's place
             values["bounds"] = parse_bounds(self.bounds)
-        if self.scale is not None:
+        if isinstance(self.scale, str):
             kind = self.scale.lower()
             values["scale"] = kind if kind in SCALE_KINDS else parse_scale(self.scale)
+        if (
+            isinstance(self.prepare, str)
+            and self.prepare != "auto"
+            and "=" not in self.prepare
+            and Path(self.prepare).is_file()
+        ):
+            from spark_coreset.sketches.sketch import Sketch
+
+            if not (preparation := Sketch.load(self.prepare).spec.prepare):
+                raise typer.BadParameter(f"--prepare {self.prepare} has no prepared columns.")
+            values["prepare"] = preparation
         return Proposal(k, max_k_name="--max-k", **values)
 
 

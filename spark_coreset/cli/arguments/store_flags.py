@@ -60,7 +60,10 @@ class StoreFlags:
         bool, _option("--follow", help="INPUT is a Delta table: read what is new since last time.")
     ] = False
     rebuild: Annotated[
-        bool, _option("--rebuild", help="With --follow: start again from a snapshot.")
+        bool,
+        _option(
+            "--rebuild", help="Start again from INPUT, the whole table, with any new settings."
+        ),
     ] = False
     verify_every: Annotated[
         int | None,
@@ -87,8 +90,8 @@ class StoreFlags:
             raise typer.BadParameter("--table is for --refine and --exemplars, without --follow.")
         if self.follow == (self.batch_id is not None):
             raise typer.BadParameter("Give either --batch-id ID, or --follow for a Delta table.")
-        if (self.rebuild or self.verify_every) and not self.follow:
-            raise typer.BadParameter("--rebuild needs --follow, and so does --verify-every.")
+        if self.verify_every and not self.follow:
+            raise typer.BadParameter("--verify-every needs --follow.")
         if self.repair and not self.verify_every:
             raise typer.BadParameter("--repair needs --verify-every, or the `verify` command.")
         if self.follow and table.missing:

@@ -46,8 +46,11 @@ def fit(
     passes.check(flags.op_col)
     options = replace(read_options(flags, None, spec), keeps_text=bool(passes.exemplars))
     with open_table(inputs, flags, options) as table:
-        question = Question(result, k, make_spec(table.choice.labels, k, spec))
+        trial = make_spec(table.choice.labels, k, spec)
+        # Rows that flags name can be read only once raw columns have been measured.
+        early = None if trial.prepare else Question(result, k, trial)
         read = sketched(table, k, spec)
+        question = early or Question(result, k, read.built.sketch.spec)
         counted = read.built.sketch
         if not (read.built.added or read.built.removed or read.built.skipped):
             raise CoresetError(f"{', '.join(inputs)} is empty: it has no rows. Check the input.")

@@ -68,6 +68,8 @@ def _require_same_units(first: SketchSpec, other: SketchSpec) -> None:
         flags.append(f"--scale {','.join(map(repr, first.scale))}")
     if first.weight_unit != other.weight_unit:
         flags.append(f"--weight-unit {min(first.weight_unit, other.weight_unit)!r}")
+    if first.prepare and first.prepare != other.prepare:
+        flags.append("--prepare FILE, where FILE is the first sketch")
     if flags and first.dim == other.dim:
         raise CoresetError(
             f"The sketches were made in different units. Sketch every table with {' '.join(flags)}"

@@ -48,7 +48,7 @@ def predict(
 ) -> None:
     """Write a table again, with each row's cluster and its distance to the centre."""
     from spark_coreset.cli.output.rows import is_parquet, write_rows
-    from spark_coreset.clustering.solution import reading_of, space_for
+    from spark_coreset.clustering.solution import reading_of, rules_for, space_for
     from spark_coreset.engines.labels import LABELS, NAME, labelled_rows, named_rows
 
     is_parquet(output)
@@ -59,15 +59,16 @@ def predict(
     columns = solution.columns or saved.columns
     options = as_before(replace(flags.read_options(), op="", weight="", keeps_text=True), saved)
     options = replace(options, is_places=space_for(solution).is_places, check_scale=False)
+    options, dim = replace(options, is_raw=bool(solution.prepare)), rules_for(solution).dim
     seen = Counter(rows=0, skipped=0, outliers=0)
     with (
         open_table(inputs, flags, with_columns(options, columns, source)) as table,
         showing("Labelling", table),
     ):
-        if (found := len(table.choice.labels)) != solution.centers.shape[1]:
+        if (found := len(table.choice.labels)) != dim:
             raise CoresetError(
                 f"The input has {found} feature values a row, and the centres in {source} have "
-                f"{solution.centers.shape[1]}. Name the same features with --columns."
+                f"{dim}. Name the same features with --columns."
             )
         pieces = _counted(labelled_rows(table, solution), seen, inputs)
         added = LABELS.append(NAME) if with_names else LABELS

@@ -7,6 +7,7 @@ import typer
 from spark_coreset.cli.arguments.flags import Inputs, Json, TableFlags
 from spark_coreset.cli.arguments.store_flags import DRIFT, Repair, unless_unavailable
 from spark_coreset.cli.console import print_json, print_line, print_table
+from spark_coreset.cli.output.records import json_ready
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,9 @@ def verify(
 
 
 def facts_of(found: "Verification") -> dict[str, Any]:
-    rows = {side: getattr(found, side).to_dict("records") for side in ("missing", "extra")}
+    rows = {
+        side: json_ready(getattr(found, side).to_dict("records")) for side in ("missing", "extra")
+    }
     return {**vars(found), **rows}
 
 

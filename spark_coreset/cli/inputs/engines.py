@@ -113,11 +113,14 @@ def read_options(
     options = table.read_options()
     if stored is not None:
         options = replace(options, dtype=stored.dtype, is_places=space_of(stored).is_places)
+        options = replace(options, is_raw=bool(stored.prepare))
         return with_columns(options, stored.columns, "the stored sketch")
     return replace(
         options,
         dtype=proposal.dtype or "float64",
         is_places=proposal.space.is_places,
+        columns=tuple(proposal.rules.columns or ()) or options.columns,
+        is_raw=proposal.rules.decoder is not None,
         check_scale=proposal.space.is_flat and proposal.scale is None,
     )
 

@@ -94,6 +94,7 @@ def _read_rows(option: str, path: str | None, spec: SketchSpec) -> tuple[pa.Tabl
         options = ReadOptions(
             columns=columns,
             is_places=space.is_places and columns is None,
+            is_raw=bool(spec.prepare),
             keeps_text=True,
             check_scale=False,
             check_placeholders=False,  # --missing is not for this file

@@ -26,7 +26,7 @@ def spec_for(
     spec, proposal = make_spec(labels, k, flags, stored), flags.proposal(k)
     if stored is not None:
         return spec
-    if flags.metric is None:
+    if flags.metric is None and not proposal.wishes:
         hint_at_places(labels)
     if flags.dtype is None and spec.dtype != "float64":
         note(
@@ -34,6 +34,8 @@ def spec_for(
         )
     with showing("Measuring", table):
         spec = proposal.measured(table, spec).spec(len(labels), labels)
+    if spec.prepare:
+        table.keep(spec.prepare.names)
     if proposal.scale_kind:
         units = list(zip(labels, spec.scale or (), strict=True))
         shown = ", ".join(f"{name} {unit:.4g}" for name, unit in units[:_SCALES_SHOWN])
@@ -59,7 +61,7 @@ def _require_agreement(stored: SketchSpec, dim: int, k: Clusters, flags: SpecFla
 
     proposal, k = flags.proposal(k), flags.max_k or k
     space_of(stored).metric(flags.metric)
-    cure = "Leave the flag out, or start a new store."
+    cure = "Leave the flag out, add --rebuild with the whole table, or start a new store."
     if dim != stored.dim:
         raise CoresetError(
             f"The input has {dim} feature values a row, and the stored sketch has "
@@ -68,10 +70,15 @@ def _require_agreement(stored: SketchSpec, dim: int, k: Clusters, flags: SpecFla
     if isinstance(k, int) and k > stored.k:
         raise CoresetError(
             f"{'--max-k' if flags.max_k else '--k'} {k} is above the {stored.k} that the stored "
-            f"sketch was sized for. Ask for at most {stored.k}, or start a new store."
+            f"sketch was sized for. Ask for at most {stored.k}, add --rebuild with the whole "
+            "table, or start a new store."
         )
     if proposal.scale_kind and stored.scale is None:
         raise CoresetError(f"--scale is {flags.scale}, but the stored sketch has no scale. {cure}")
+    if proposal.wishes and (found := proposal.wishes.unmet_by(stored.prepare)):
+        raise CoresetError(
+            f"The stored sketch differs from what is to be prepared: {found}. {cure}"
+        )
     asked = replace(stored, **proposal.given())
     for name in proposal.given():
         if getattr(asked, name) != getattr(stored, name):

@@ -19,10 +19,11 @@ from spark_coreset.cli.arguments.flags import (
     TableFlags,
 )
 from spark_coreset.cli.arguments.store_flags import StoreFlags
-from spark_coreset.cli.console import progress_bar
+from spark_coreset.cli.console import note, progress_bar
 from spark_coreset.cli.inputs.earlier import as_before
 from spark_coreset.cli.inputs.engines import open_table, read_options, sketched
 from spark_coreset.cli.inputs.passes import read_again
+from spark_coreset.cli.inputs.rebuilding import new_settings
 from spark_coreset.cli.inputs.session import reads_delta_locally, spark_session, why_no_spark
 from spark_coreset.cli.inputs.solving import Question
 from spark_coreset.cli.inputs.specs import make_spec, spec_for
@@ -36,7 +37,7 @@ from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.store.batch import Batch, require_same_columns
 from spark_coreset.store.results import Update, Verification
 from spark_coreset.store.store import SketchStore
-from spark_coreset.tables.names import collapse_labels, in_order_of
+from spark_coreset.tables.names import Names, collapse_labels, in_order_of
 from spark_coreset.tables.weights import with_weight_unit
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ class Run:
 
     #: Made as soon as the spec is known, so that wrong flags are refused before any commit.
     question: Question
+    #: Those of a store that is being rebuilt with new settings.
+    _columns: tuple[str, ...] | None = None
 
     def __init__(
         self,
@@ -62,12 +65,20 @@ class Run:
         self._k, self._table, self._spec_flags = k, table, spec_flags
         self.store = self._open(None)
         self._stored = self.store.spec if self.store.exists() else None
+        self._earlier = self.store._reading if self._stored else None
+        if flags.rebuild and self._stored:
+            self._take_new_settings(self._stored)
 
     def apply(self, inputs: Sequence[str], batch_id: str) -> Update:
         options = _options(self.store if self._stored else None, self._table, self._spec_flags)
+        if self._earlier and not self._stored:
+            options = replace(as_before(options, self._earlier), columns=self._columns)
         with open_table(inputs, self._table, options) as table:
             self._check(table.choice.labels)
             built = sketched(table, self._k, self._spec_flags, self._stored).built
+        self._ask_of(built.sketch.spec)
+        if self._flags.rebuild:
+            return self._open(built.sketch.spec).rebuild(_as_batch(built, table), batch_id)
         return self.store.apply(_as_batch(built, table), batch_id)
 
     def follow(self, name: str) -> tuple[Update, Verification | None]:
@@ -83,7 +94,7 @@ class Run:
                 self._check(("",) * self._stored.dim)
                 update = catch_up(self._stored)
             else:
-                spec = self._first_spec(name, spark)
+                self._ask_of(spec := self._first_spec(name, spark))
                 reading["features"] = collapse_labels(spec.columns or ())
                 update = with_weight_unit(
                     lambda unit: catch_up(replace(spec, weight_unit=unit)),
@@ -102,7 +113,7 @@ class Run:
             find_files([flags.whole_table])  # a wrong path is refused before the commit
         if not passes or flags.whole_table or flags.batch_id is None:
             return
-        last = self.store.history()[-1] if self._stored else None
+        last = self.store.history()[-1] if self._stored and not flags.rebuild else None
         if last and (last.number, last.batch_id) != (1, flags.batch_id):
             raise CoresetError(
                 "--refine and --exemplars read the whole table, and INPUT is only a batch of its "
@@ -125,15 +136,43 @@ class Run:
                 self.store._require_whole(table)
             return read_again(table, solution, passes, self.store.refine)
 
+    def _take_new_settings(self, stored: SketchSpec) -> None:
+        """The run then measures and sketches as it would for a new store."""
+        known = self.store.features if stored.columns is None else None
+        asked = self._table.read_options().columns
+        given = replace(self._spec_flags, metric=None, medoids=False) != SpecFlags()
+        is_larger = isinstance(self._k, int) and self._k > stored.k
+        is_elsewhere = (
+            self._spec_flags.metric and self._spec_flags.proposal().space.name != stored.space
+        )
+        if (stored.scale or stored.prepare) and not (
+            self._spec_flags.scale or self._spec_flags.proposal().wishes
+        ):
+            flag = "--prepare auto" if stored.prepare else "--scale standard, or robust"
+            note(f"The store's units are kept. To measure them anew, add {flag}.")
+        has_other_columns = (
+            asked and Names(asked).order_of(known or collapse_labels(stored.columns or ())) is None
+        )
+        if given or is_larger or is_elsewhere or has_other_columns:
+            self._spec_flags, columns = new_settings(stored, self._k, self._spec_flags, asked)
+            self._columns, self._stored = columns or known, None
+
     def _first_spec(self, name: str, spark: SparkSession | None) -> SketchSpec:
         flags = replace(self._table, engine=Engine.spark if spark else Engine.local)
-        with open_table([name], flags, read_options(flags, None, self._spec_flags)) as table:
+        options = read_options(flags, None, self._spec_flags).or_else(self._earlier)
+        options = replace(options, columns=self._columns or options.columns)
+        with open_table([name], flags, options) as table:
             self._check(table.choice.labels)
             return spec_for(table, self._k, self._spec_flags)
 
     def _check(self, labels: tuple[str, ...]) -> None:
         spec = make_spec(labels, self._k, self._spec_flags, self._stored)
-        self.question = Question(self._result, self._k, spec)
+        if self._stored or not spec.prepare:  # new raw columns have yet to be measured
+            self._ask_of(spec)
+
+    def _ask_of(self, spec: SketchSpec) -> None:
+        if not hasattr(self, "question"):
+            self.question = Question(self._result, self._k, spec)
 
     def _open(self, spec: SketchSpec | None) -> SketchStore:
         keep, window, strict = self._flags.keep, self._flags.window, self._result.strict

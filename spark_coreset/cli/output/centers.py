@@ -33,12 +33,21 @@ def write_centers(names: Sequence[str], centers: Floats, sizes: Floats, file: IO
     ours = [unused_name("cluster", names), unused_name("size", names)]
     writer.writerow([*ours, *map(defused, names)])
     for number, (size, center) in enumerate(zip(sizes.tolist(), centers.tolist(), strict=True)):
-        writer.writerow([number, size, *center])
+        writer.writerow([number, size, *(defused(c) if isinstance(c, str) else c for c in center)])
     file.write(text.getvalue().encode(errors="replace"))
 
 
 def write_coreset(names: Sequence[str], coreset: Coreset, file: IO[bytes]) -> None:
     """A part at a time, since Parquet needs columns and a wide coreset is large."""
+    if coreset.prepare:
+        frame = coreset.to_pandas()
+        texts = {name for name, kind in coreset.prepare.kinds.items() if kind == "category"}
+        columns = {
+            n: pa.array(c, pa.string() if n in texts else None, from_pandas=True)
+            for n, c in frame.items()
+        }
+        pq.write_table(pa.table(columns), file)
+        return
     points, weights = coreset.points, coreset.weights
     fields = dict.fromkeys(names, pa.from_numpy_dtype(points.dtype))
     schema = pa.schema({**fields, unused_name("weight", names): pa.float64()})
@@ -53,6 +62,9 @@ def write_coreset(names: Sequence[str], coreset: Coreset, file: IO[bytes]) -> No
 
 def read_coreset(spec: SketchSpec, file: IO[bytes]) -> Coreset:
     table = pq.ParquetFile(file).read()
+    kept = {name: getattr(spec, name) for name in ("k", "columns", "seed", "space", "scale")}
+    if spec.prepare:
+        return Coreset(table, table.columns[-1].to_numpy(), **kept, prepare=spec.prepare)
     *columns, weights = (column.to_numpy() for column in table.columns)
     points, blur = np.column_stack(columns), None
     if saved := (table.schema.metadata or {}).get(_CODE_ERRORS):
@@ -61,5 +73,4 @@ def read_coreset(spec: SketchSpec, file: IO[bytes]) -> Coreset:
     elif code := Storage.of(layout_of(spec)).code:
         # An older release did not save the errors. A point's own code has nearly its row's.
         blur = code.blur(code.encode(points), points)
-    kept = {name: getattr(spec, name) for name in ("k", "columns", "seed", "space", "scale")}
     return Coreset(points, weights, **kept, _blur=blur)

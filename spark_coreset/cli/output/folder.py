@@ -35,13 +35,14 @@ def folder_files(
     """What writes each file, the summary first."""
     from spark_coreset.cli.output.centers import write_centers, write_coreset
     from spark_coreset.cli.output.text import write_records
-    from spark_coreset.clustering.solution import solution_to_bytes
+    from spark_coreset.clustering.solution import solution_to_bytes, space_for
     from spark_coreset.tables.names import column_names
 
-    names = column_names(solution.columns, solution.centers.shape[1])
+    centers = space_for(solution).cells(solution.centers)
+    names = column_names(solution.columns, centers.shape[1])
     return {
         SUMMARY: partial(_write_json, summary),
-        CENTERS: partial(write_centers, names, solution.centers, solution.sizes),
+        CENTERS: partial(write_centers, names, centers, solution.sizes),
         CORESET: partial(write_coreset, names, coreset),
         SOLUTION: lambda file: file.write(solution_to_bytes(solution)),
         **{TABLES[key]: partial(write_records, summary[key]) for key in TABLES if key in summary},

@@ -33,6 +33,8 @@ def json_ready(value: Any) -> Any:
         return list(map(json_ready, value))
     if isinstance(value, float):
         return value if math.isfinite(value) else None
+    if value != value:  # pandas' missing time
+        return None
     if value is None or isinstance(value, str | int):
         return value
     return value.hex() if isinstance(value, bytes) else str(value)

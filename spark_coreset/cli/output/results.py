@@ -57,7 +57,7 @@ def summarise(
     import warnings
 
     from spark_coreset.cli.output.records import json_ready
-    from spark_coreset.clustering.solution import reading_of
+    from spark_coreset.clustering.solution import reading_of, space_for
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # solving has already given them
@@ -71,7 +71,7 @@ def summarise(
         # JSON has no infinity. "inf" is also how --metric takes it.
         "metric": "inf" if solution.metric == math.inf else solution.metric,
         "cost": float(solution.cost),
-        "centers": solution.centers.tolist(),
+        "centers": space_for(solution).cells(solution.centers).tolist(),
         "sizes": solution.sizes.tolist(),
         "names": list(solution.names),
         "coreset_size": len(coreset.points),
@@ -107,7 +107,13 @@ def write_results(
 
         skipped, names = summary.get("skipped", 0), _site_names(summary)
         page = render_report(
-            coreset, solution, title=title, skipped=skipped, names=names, more=more
+            coreset,
+            solution,
+            title=title,
+            skipped=skipped,
+            names=names,
+            exemplars=summary.get("exemplars", ()),
+            more=more,
         )
         writers[flags.report] = lambda file: file.write(page.encode(errors="replace"))
     with ExitStack() as drafts:
@@ -130,23 +136,24 @@ def print_results(summary: Mapping[str, Any], flags: ResultFlags) -> None:
     print_line(_headline(summary))
     print_line()
     names = column_names(summary["columns"], len(summary["centers"][0]))
+    shown = 0 if "prepare" in summary["spec"] else _COLUMNS_SHOWN  # its descriptions say more
     clusters = enumerate(zip(summary["sizes"], summary["centers"], strict=True))
     # A store's clusters are renamed by their names. Others have none, but for their numbers.
     is_named = "events" in summary or summary["names"] != list(default_names(summary["k"]))
     leading = [[str(number), name][: 1 + is_named] for number, name in enumerate(summary["names"])]
     print_table(
-        [*["cluster", "name"][: 1 + is_named], "size", *names[:_COLUMNS_SHOWN]],
+        [*["cluster", "name"][: 1 + is_named], "size", *names[:shown]],
         (
             [
                 *leading[number],
                 _amount(size),
-                *(f"{value:.7g}" for value in center[:_COLUMNS_SHOWN]),
+                *(f"{value:.7g}" for value in center[:shown]),
             ]
             for number, (size, center) in clusters
         ),
         remarks=_site_names(summary) or [cluster["differs"] for cluster in summary["clusters"]],
     )
-    if len(names) > _COLUMNS_SHOWN:
+    if len(names) > shown > 0:
         print_line(f"and {len(names) - _COLUMNS_SHOWN:,} more column(s): see --json or --output.")
     if exemplars := summary.get("exemplars"):
         print_line()

@@ -15,11 +15,11 @@ from spark_coreset.support.arrays import Floats, Ints, Rows
 if TYPE_CHECKING:
     import pandas as pd
 
-_QUARTILES = {"q1": 0.25, "median": 0.5, "q3": 0.75}
-_WITHIN_RADIUS = 0.9
-_MOST_TRAITS = 3
+QUARTILES = {"q1": 0.25, "median": 0.5, "q3": 0.75}
+WITHIN_RADIUS = 0.9
+_MOST_TRAITS, NO_TRAIT = 3, "no one column stands out"
 #: A column is a trait once a row of the cluster is above another row with a chance of ½ ± this.
-_TELLING = 0.2
+TELLING = 0.2
 #: Values that are ranked to find the traits.
 _MOST_RANKED = 5_000_000
 
@@ -59,10 +59,10 @@ def described(
         traits, ranked = _traits(rows, weights, labels, k, names)
 
     frame: dict[str, Any] = {"size": sizes, "share": sizes / total}
-    frame.update(radius=by_cluster(distances, [_WITHIN_RADIUS])[0], differs=traits)
+    frame.update(radius=by_cluster(distances, [WITHIN_RADIUS])[0], differs=traits)
     for column in np.sort(ranked[:max_columns]):
-        quartiles = by_cluster(rows[:, column], list(_QUARTILES.values()))
-        frame.update(zip((f"{names[column]}_{q}" for q in _QUARTILES), quartiles, strict=True))
+        quartiles = by_cluster(rows[:, column], list(QUARTILES.values()))
+        frame.update(zip((f"{names[column]}_{q}" for q in QUARTILES), quartiles, strict=True))
     return pd.DataFrame(frame).rename_axis("cluster")
 
 
@@ -73,7 +73,7 @@ def _traits(
     size = max(_MOST_RANKED // rows.shape[1], 24 * k)
     kept, weights = thinned(weights, labels, size, np.random.default_rng(0))
     rows, labels = rows[kept], labels[kept]
-    leads = np.transpose([_leads(column, weights, labels, k) for column in rows.T])
+    leads = np.transpose([leads_of(column, weights, labels, k) for column in rows.T])
 
     def trait(cluster: int, column: int) -> str:
         own = labels == cluster
@@ -90,12 +90,12 @@ def _traits(
     texts = []
     for cluster, strengths in enumerate(np.abs(leads).round(9)):
         best = np.argsort(-strengths, kind="stable")[:_MOST_TRAITS]
-        found = [trait(cluster, column) for column in best if strengths[column] >= _TELLING]
-        texts.append(", ".join(found) or "no one column stands out")
+        found = [trait(cluster, column) for column in best if strengths[column] >= TELLING]
+        texts.append(", ".join(found) or NO_TRAIT)
     return texts, np.argsort(-(leads**2).sum(axis=0), kind="stable")
 
 
-def _leads(values: Rows, weights: Floats, labels: Ints, k: int) -> Floats:
+def leads_of(values: Rows, weights: Floats, labels: Ints, k: int) -> Floats:
     """By how much the chance that a cluster's row is above a row of another exceeds ½.
 
     This is Mann and Whitney's statistic. It rests on ranks, so units and long tails play no part.

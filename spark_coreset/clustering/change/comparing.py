@@ -24,8 +24,9 @@ from spark_coreset.clustering.solvers.outliers import trimmed
 from spark_coreset.display.change import Scene
 from spark_coreset.display.html import told_apart
 from spark_coreset.errors import CoresetWarning
+from spark_coreset.spaces.prepared.space import Prepared
+from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Rows
-from spark_coreset.tables.frames import pandas_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +58,8 @@ def compared(
         if space.is_places:  # so that no cluster is cut at the date line
             turns = np.round((rows[:, 1] - solution.centers[cluster, 1]) / 360)
             return np.column_stack([rows[:, 0], rows[:, 1] - 360 * turns])
+        if isinstance(space, Prepared):
+            return space.averageable(rows)
         return space.restore(space.embed(rows)) if space.is_directions else rows
 
     moved = list(shifts(pair, changes, sizes, k, as_described))
@@ -64,12 +67,13 @@ def compared(
     had, came = (side._replace(rows=space.embed(side.rows)) for side in (old, inserted))
     groups = new_groups(had, came, space.embed(solution.centers), after._seed)
     places = space.restore(np.array([group.center for group in groups])) if groups else rows[:0]
+    averaged = space.averageable_names() if isinstance(space, Prepared) else names
     return Comparison(
-        clusters=_clusters_frame(solution, sizes, moved, names),
-        shifts=_shifts_frame(solution, moved, names),
+        clusters=_clusters_frame(solution, sizes, moved, averaged),
+        shifts=_shifts_frame(solution, moved, averaged),
         excess_cost=_excess_cost(after, solution),
-        new_groups=pandas_frame(places, names, size=np.array([group.size for group in groups])),
-        examples=_examples_frame(groups, inserted.rows, names),
+        new_groups=space.frame(places, names, size=np.array([group.size for group in groups])),
+        examples=_examples_frame(groups, inserted.rows, names, space),
         exact=is_exact,
         _scene=Scene(
             old.rows, old.weights, rows, changes.weights, solution.centers, places, names, space
@@ -149,7 +153,9 @@ def _shifts_frame(solution: Solution, moved: list[Shift], columns: Sequence[str]
     return pd.DataFrame(lines, columns=["cluster", "name", "column", "before", "after", "error"])
 
 
-def _examples_frame(groups: list[NewGroup], rows: Rows, columns: Sequence[str]) -> pd.DataFrame:
+def _examples_frame(
+    groups: list[NewGroup], rows: Rows, columns: Sequence[str], space: Space
+) -> pd.DataFrame:
     chosen = [(number, row) for number, g in enumerate(groups) for row in g.rows[:_EXAMPLES]]
     numbers, positions = np.array(chosen, np.int64).reshape(-1, 2).T
-    return pandas_frame(np.asarray(rows[positions], np.float64), columns, group=numbers)
+    return space.frame(np.asarray(rows[positions], np.float64), columns, group=numbers)

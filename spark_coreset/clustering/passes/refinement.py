@@ -203,7 +203,7 @@ def refined(
     stride = 1.0
     for steps_left in reversed(range(steps)):
         centers = best.moved(sums, stride)
-        if np.array_equal(centers, best.centers):
+        if np.array_equal(centers, best.centers, equal_nan=True):
             break
         trial, new_sums, cost = measured(centers, steps_left > 0)
         if not math.isclose(new_sums.sizes.sum(), total, rel_tol=1e-9):

@@ -36,6 +36,6 @@ def _fine_levels(layout: Layout, sizes: Sizes) -> float:
         return sizes.levels - (1 if layout.dim > 8 else 3)
     if layout.space.is_places:
         return max(sizes.levels - 2, 1)
-    if layout.bounds is not None:
+    if layout.bounds is not None or layout.space.prepare:
         return max(min(sizes.levels - 4, _LEVELS_FINER_THAN_DATA), 1)
     return _LEVELS_FINER_THAN_DATA

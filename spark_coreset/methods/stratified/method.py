@@ -92,6 +92,8 @@ class Stratified(Method):
     def _check_scale(self, cells: Words) -> None:
         """Warns if no grid level is near the data's scale, which leaves a uniform sample."""
         sizes, layout = self._sizes, self.layout
+        if layout.space.prepare:  # its grid is in the spreads that were measured
+            return
         finest = (sizes.thin_levels if sizes.thin_strata else sizes.levels) - 1
         wanted = min((1 if sizes.thin_strata else 4) * layout.k, cells.shape[1] // 16)
         # No cells can part what a code has blurred, and that has a warning of its own.

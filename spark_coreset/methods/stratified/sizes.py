@@ -24,6 +24,7 @@ CELL_COUNT_ROWS = 3
 
 _DEFAULT_RESOLUTION = 2.0**-15
 _GLOBE_RESOLUTION = 2.0**-17  # degrees, or 0.85 m
+_PREPARED_CELLS = 2.0**-9, 2.0**15  # the finest and the widest, in spreads
 _MOST_LEVELS = 18
 _HEADROOM = 64  # the coarsest cells are this much wider than `bounds`, to isolate rows outside
 _HEAVY_WORDS = 2**15  # wide rows get fewer heavy-row buckets, to keep these within 32 MB
@@ -79,7 +80,7 @@ def _kset_size(layout: Layout, table_size: int) -> int:
     if layout.dtype in BITS:
         # Wide rows need more points a centre, and a code's slots are cheap.
         return table_size + math.ceil(2.5 / (layout.epsilon * layout.epsilon))
-    if layout.space.scale is not None:
+    if layout.space.scale is not None or layout.space.prepare:
         # A scale bares the long tails of narrow columns, which make each point worth less.
         return 2 * table_size
     # A known grid has fewer levels. Part of their room goes where most points come from.
@@ -115,6 +116,8 @@ def _levels(layout: Layout) -> tuple[float, int]:
         resolution, widest = min(asked or usual, usual), layout.space.widest_cell
     elif layout.space.is_places:
         resolution, widest = asked or _GLOBE_RESOLUTION, layout.space.widest_cell
+    elif layout.space.prepare:
+        resolution, widest = asked or _PREPARED_CELLS[0], _PREPARED_CELLS[1]
     elif layout.bounds is None:
         resolution, widest = asked or _DEFAULT_RESOLUTION, math.inf
     else:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from spark_coreset.readers.cells import Record
 from spark_coreset.readers.csv.records import sample_records
 from spark_coreset.readers.csv.shape import has_number, judged, usual_rows
-from spark_coreset.readers.numbers import is_number
 from spark_coreset.readers.options import WHITESPACE
+from spark_coreset.tables.numbers import is_number
 
 _USUAL = (",", ";", "\t", "|", "\x01", "\x1f")
 #: These also stand within times and text, so they count only if the others find no table.

@@ -10,9 +10,9 @@ from itertools import takewhile
 
 from spark_coreset.readers.csv.records import filled, is_comment, sample_records
 from spark_coreset.readers.csv.shape import LONGEST_NOTES, Shape
-from spark_coreset.readers.numbers import is_missing, is_number
 from spark_coreset.readers.profile import Column, Kind
 from spark_coreset.readers.text import TextFile
+from spark_coreset.tables.numbers import is_missing, is_number
 
 _TOTAL = re.compile(
     r"((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt(summe|ergebnis)?|итого"

@@ -12,10 +12,10 @@ from spark_coreset.readers.cells import Record
 from spark_coreset.readers.csv.numeric_names import Verdict, as_series, as_years
 from spark_coreset.readers.csv.records import filled, is_comment
 from spark_coreset.readers.csv.shape import Shape, shape_of, usual_rows
-from spark_coreset.readers.numbers import bare, is_number
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.readers.source import InputFile
-from spark_coreset.tables.names import brief, fold, made_up_names
+from spark_coreset.tables.names import Names, brief, fold, listed, made_up_names, unused_name
+from spark_coreset.tables.numbers import bare, is_number
 
 _UNIT = re.compile(
     r"[\[(].*[\])]|[%°$€£-]|(°|deg ?)[cfk]|[kcmµμn]?(m|g|s|l|w|v|pa|hz)([²³23]|/(s|h|l|m[²³23]))?"
@@ -60,6 +60,11 @@ def find_header(
                 pairs = zip_longest(names, top.names(body), fillvalue="")
                 names = tuple(" ".join(filled(pair)) for pair in pairs)
             body += 1
+    if body > at and (spanned := top.spanned(names)) != names:
+        added = Names(name for name in spanned if name not in names)
+        if options.columns is None or added.knows(options.columns):
+            names = spanned
+            file.note(f"Named columns after the heading to their left: {listed(added.labels)}.")
     if at:
         first = brief(" ".join(filled(records[0].cells)))
         file.note(f"Skipped {at} row(s) above the table, from {first}. See --skip-rows.")
@@ -122,6 +127,16 @@ class _Top:
             cells.insert(0, "")
         return tuple(cells)
 
+    def spanned(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Surveys write one heading over several columns of numbers. Later ones are numbered."""
+        spanned, start = list(names), None
+        for at, name in enumerate(names):
+            if name or at not in self.shape.numeric:
+                start = at if name and at in self.shape.numeric else None
+            elif start is not None:
+                spanned[at] = unused_name(f"{names[start]} {at - start + 1}", names)
+        return tuple(spanned)
+
     def repeats(self, names: Sequence[str]) -> bool:
         return len(set(values := self.shape.values(names))) < len(values)
 
@@ -147,7 +162,9 @@ class _Top:
         if len(names) <= numeric[-1] or not (values := self.shape.values(names)):
             return False
         has_blank_index = numeric[0] == 0 and not names[0]
-        is_full = 2 * (len(filled([names[at] for at in numeric])) + has_blank_index) > len(numeric)
+        # One heading may span the numbers, if the text before them has its own.
+        heads = self.spanned(names) if numeric[0] and all(names[: numeric[0]]) else names
+        is_full = 2 * (len(filled([heads[at] for at in numeric])) + has_blank_index) > len(numeric)
         is_remark = is_comment(self._records[at].cells) and len(names) != width
         is_title = not filled(names[1:]) and any(filled(row[1:]) for row in self._rows)
         is_valued = any(map(is_number, [*values, *names[width:]]))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from spark_coreset.readers.cells import Record
 from spark_coreset.readers.csv.records import is_comment
 from spark_coreset.readers.csv.shape import Shape
-from spark_coreset.readers.numbers import bare, is_number
+from spark_coreset.tables.numbers import bare, is_number
 
 _YEAR = re.compile(r"(1[7-9]|20)[0-9][0-9]\**|2100")
 _ROWS_BELOW = 20

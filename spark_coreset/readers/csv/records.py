@@ -11,9 +11,9 @@ from typing import Any
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.cells import Record
-from spark_coreset.readers.numbers import is_missing
 from spark_coreset.readers.options import WHITESPACE
 from spark_coreset.readers.text import MAX_LINE_BYTES, whole_lines
+from spark_coreset.tables.numbers import is_missing
 
 _RULE = re.compile(r"[-=+|:_ ]*(---|===)[-=+|:_ ]*")  # as under a Markdown or psql header
 _ERROR = re.compile(r"#\S+[!?]|#{3,12}")  # what spreadsheets show in place of a value

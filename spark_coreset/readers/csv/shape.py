@@ -11,7 +11,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from spark_coreset.readers.cells import Record
-from spark_coreset.readers.numbers import is_missing, is_number
+from spark_coreset.tables.numbers import is_missing, is_number
 
 #: The most lines of notes that are looked through, above a table or below it.
 LONGEST_NOTES = 200

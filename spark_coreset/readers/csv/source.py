@@ -25,13 +25,13 @@ from spark_coreset.readers.csv.records import (
 from spark_coreset.readers.csv.shape import Shape
 from spark_coreset.readers.encoding import LEGACY
 from spark_coreset.readers.marks import MarkFinder
-from spark_coreset.readers.numbers import bare, is_missing, is_number
 from spark_coreset.readers.options import ReadOptions, is_delimiter
 from spark_coreset.readers.profile import Column, sample_rows, untyped_column
 from spark_coreset.readers.source import Field, Part, Source, WholeRows, untyped_field
 from spark_coreset.readers.text import LOOKAHEAD_BYTES, Block, TextFile, count_lines
 from spark_coreset.support import limits
 from spark_coreset.tables.names import brief, fold
+from spark_coreset.tables.numbers import bare, is_missing, is_number
 
 MAX_CELLS = 4 * limits.MAX_COLUMNS
 _HINT = re.compile(r'"?sep=(.)"?[,;\t ]*(\r\n|\r|\n|$)', re.IGNORECASE)
@@ -193,7 +193,7 @@ class DelimitedSource(Source):
         is_guessed = self._text.encoding == LEGACY and not self._options.encoding
         used = (self.names[field.position] for field in self.fields)
         odd = next((name for name in used if not name.isascii() and fold(name) not in named), None)
-        if is_guessed and (odd or self._options.keeps_text):
+        if is_guessed and (odd or self._options.keeps_text or self._options.is_raw):
             warn(
                 f"{self.file.name} is not UTF-8, and was read as {LEGACY}. If "
                 f"{brief(odd) if odd else 'its text'} looks wrong, pass --encoding. The numbers "
@@ -229,8 +229,17 @@ class DelimitedSource(Source):
         return footer.without_last(data, rows, self._text, self._delimiter)
 
     def _parse_plain(self, data: bytes) -> list[pa.Array] | None:
+        if self._options.is_raw:  # its text must be decoded, and a repeated header is no row
+            if self._has_header_again(text := self._text.decode(data)):
+                return None
+            data = text.encode(errors="replace")
         layout = self._delimiter, len(self.names), self.fields, self._marks
         return plain_fields(data, *layout, skip_invalid=self._options.skip_invalid)
+
+    def _has_header_again(self, text: str) -> bool:
+        first = re.escape(next(iter(filled(self.names)), ""))
+        is_there = self.has_names and self.names[-1] in text
+        return bool(is_there and re.search(rf"(?im)^[^\w\r\n]*{first}\b", text))
 
     def _parse_any(self, records: list[Record]) -> list[pa.Array]:
         records = list(map(self._at_full_width, records))

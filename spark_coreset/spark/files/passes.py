@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -67,7 +68,7 @@ class FilesOnSpark(SparkTable):
         self._spark, self._plan = spark, plan
 
     def sketch(self, spec: SketchSpec) -> Built:
-        return sketch_on_spark(self._spark, self._plan, spec)
+        return sketch_on_spark(self._spark, replace(self._plan, choice=self.choice), spec)
 
     @cached_property
     def _parts(self) -> list[tuple[Reader, Part]]:

@@ -77,6 +77,8 @@ def sketch_files(
     try:
         if table is not None:
             raise NeedsSpark(f"{paths[0]} is a table, which says itself which rows count.")
+        if roles.is_raw:
+            raise NeedsSpark("only it knows how Spark wrote dates and times.")
         shares = _shares(df, paths, roles, spec.dim)
         return sketch_shares(spark, shares, spec, roles, loudly=True).sketch
     except NeedsSpark as error:

@@ -169,7 +169,9 @@ def _check_types(
         for name, (field, column) in zip(roles.names, leaves, strict=True)
     ]
     column_roles(
-        frame.select(columns), Reading(columns=roles.features, op=roles.op, weight=roles.weight)
+        frame.select(columns),
+        Reading(columns=roles.features, op=roles.op, weight=roles.weight),
+        is_raw=roles.is_raw,
     )
 
 

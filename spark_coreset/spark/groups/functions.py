@@ -15,6 +15,7 @@ from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
 from spark_coreset.clustering.request import COMMON_OPTIONS, Request
+from spark_coreset.clustering.solution import Solution, space_for
 from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
@@ -33,6 +34,9 @@ from spark_coreset.tables.roles import Batches, ColumnRoles
 
 _SKETCHES = types.StructType().add("sketch", types.BinaryType()).add("skipped", types.LongType())
 _DOUBLES = types.ArrayType(types.DoubleType())
+_TEXT = types.StringType()
+#: On a column of sketches, which Parquet and Delta keep: their columns are prepared.
+_PREPARED = "spark_coreset.prepared"
 #: What `solve_by_group` can give, with its type in Spark and in Arrow.
 _OUTPUTS = {
     "rows": (types.LongType(), pa.int64()),
@@ -41,6 +45,10 @@ _OUTPUTS = {
     "sizes": (_DOUBLES, pa.list_(pa.float64())),
     "warning": (types.StringType(), pa.string()),
     "sites": (types.ArrayType(types.LongType()), pa.list_(pa.int64())),
+    "prototypes": (
+        types.ArrayType(types.MapType(_TEXT, _TEXT)),
+        pa.list_(pa.map_(pa.string(), pa.string())),
+    ),
     "outlier_radius": (types.DoubleType(), pa.float64()),
 }
 _ALWAYS = ("rows", "cost", "centers", "sizes", "warning")
@@ -83,6 +91,8 @@ def sketch_by_group(
     frames = keys.mapped(rows, functools.partial(partition_frames, *job), FRAMES)
     frames = keys.grouped(with_distinct_sources(frames), "source", "position")
     sketches = keys.mapped(frames, functools.partial(_sketches, *job), _SKETCHES)
+    if spec.prepare:
+        sketches = sketches.withMetadata("sketch", {_PREPARED: True})
     return keys.restored(sketches if roles.skip_invalid else sketches.drop("skipped"))
 
 
@@ -111,16 +121,21 @@ def solve_by_group(
     Returns:
         The keys, then `rows`, `cost`, `centers`, `sizes` and `warning`, which holds the group's
         warnings or null. `candidates` adds `sites`, and `outliers` adds `outlier_radius`. A group
-        whose rows were all deleted has no centres.
+        whose rows were all deleted has no centres. Prepared columns add `prototypes`: each centre
+        as a map from a column's name to its value in text.
 
     Raises:
         CoresetError: If a column is missing, or the options do not go together.
     """
-    request = Request(k, metric, **options).with_tables(plain_table)
+    column = resolve(sketches, sketch_col)
+    is_raw = _PREPARED in sketches.schema[column].metadata
+    request = Request(k, metric, **options).with_tables(
+        functools.partial(plain_table, is_raw=is_raw)
+    )
     if metric is not None:
         Metric.parse(metric)
     extras = [output for option, output in _EXTRAS.items() if option in request.options]
-    column = resolve(sketches, sketch_col)
+    extras += ["prototypes"] if is_raw else []
     if not isinstance(kind := sketches.schema[column].dataType, types.BinaryType):
         raise CoresetError(
             f"Column {column!r} has type {kind.simpleString()}, but sketches are binary. Name "
@@ -200,7 +215,14 @@ def _answer(request: Request, strict: bool, sketch: Sketch) -> dict[str, Any]:
         "cost": solution.cost,
         "centers": solution.centers.tolist(),
         "sizes": solution.sizes.tolist(),
+        "prototypes": _prototypes(solution),
         "warning": " ".join(notes) or None,
         "sites": None if solution.sites is None else solution.sites.tolist(),
         "outlier_radius": solution.outlier_radius,
     }
+
+
+def _prototypes(solution: Solution) -> list[list[tuple[str, str | None]]]:
+    rows = space_for(solution).cells(solution.centers).tolist() if solution.prepare else []
+    texts = ([None if cell is None else str(cell) for cell in row] for row in rows)
+    return [list(zip(solution.columns or (), row, strict=True)) for row in texts]

@@ -61,6 +61,8 @@ class KMedian(Estimator[KMedianModel], Persistent):
         resolution: float | None = None,
         dtype: str | None = None,
         scale: Any = None,
+        prepare: Any = None,
+        columnWeights: Any = None,
         weightUnit: float | None = None,
         minRows: int | None = None,
         distanceMeasure: str = "euclidean",

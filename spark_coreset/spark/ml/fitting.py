@@ -29,13 +29,16 @@ from spark_coreset.tables.weights import with_weight_unit
 
 def first_sketch(params: KMedianParams, df: DataFrame) -> Built:
     """One pass, and one more each for a scale or a weight unit that has to be measured."""
-    table, proposal = FrameTable(df, RowRules(), params._reading()), proposal_of(params)
+    proposal, reading = proposal_of(params), params._reading()
+    table = FrameTable(df, proposal.rules, reading)
     schema, features = df.schema, table.roles.features
     kinds = [schema[name].dataType for name in features]
     columns = features if all(map(is_scalar, kinds)) else None
     is_float32 = [kind.simpleString() for kind in kinds] == ["array<float>"]
     trial = _checked(params, proposal, known_width(df, table.roles), columns)
     proposal = proposal.measured(table, trial)
+    if table.roles.is_raw:  # some columns may have been left out
+        table = FrameTable(df, proposal.rules, replace(reading, columns=None))
 
     def sketch(unit: float) -> Built:
         spec = replace(proposal, weight_unit=unit).spec
@@ -45,7 +48,10 @@ def first_sketch(params: KMedianParams, df: DataFrame) -> Built:
 
 
 def proposal_of(params: KMedianParams) -> Proposal:
-    fields = {name: params.getOrDefault(camel(name)) for name in ("k", "max_k", *SPEC_FIELDS)}
+    fields = {
+        name: params.getOrDefault(camel(name))
+        for name in ("k", "max_k", "column_weights", *SPEC_FIELDS)
+    }
     fields["bounds"] = fields["bounds"] and tuple(map(usable_row, fields["bounds"]))
     fields["scale"] = usable_row(fields["scale"])
     return Proposal(metric=_space(params), medoids=params.getMedoids(), max_k_name="maxK", **fields)
@@ -67,6 +73,7 @@ def spec_params(spec: SketchSpec) -> dict[str, Any]:
     return {
         **{camel(name): getattr(spec, name) for name in SPEC_FIELDS},
         "maxK": spec.k,
+        "columnWeights": None,
         "weightUnit": None if spec.weight_unit == 1 else spec.weight_unit,
     }
 
@@ -76,6 +83,10 @@ def found_params(params: KMedianParams, spec: SketchSpec, solution: Solution) ->
     found = {name: spec_params(spec)[name] for name in ("scale", "weightUnit")}
     if params.getWeightUnit() == spec.weight_unit:
         del found["weightUnit"]
+    if spec.prepare:
+        found.update(prepare=spec.prepare, columnWeights=None)
+        if len(params.getInputCols() or ()) != spec.dim:
+            found.update(inputCols=spec.columns, featuresCol=None)
     if is_auto(params.getK()):
         found.update(k=len(solution.centers), maxK=spec.k)
     if not space_of(spec).is_flat:
@@ -101,6 +112,9 @@ def _checked(
     rows = [proposal.scale, *(proposal.bounds or ())]
     implied = max((len(row) for row in rows if isinstance(row, list | dict)), default=2)
     spec = proposal.spec(width or implied, columns)
+    if spec.prepare:  # its tables can be read only once the columns are measured
+        space_of(spec).metric(request_of_params(params, columns).metric)
+        return spec
     read = functools.partial(all_rows, rules=RowRules(width, columns), by_position=True)
     request = request_of_params(params, columns).with_tables(
         lambda rows, name: read(rows, what=name)

@@ -20,6 +20,7 @@ from spark_coreset.clustering.solution import (
     reading_of,
     refined_on,
     rules_for,
+    shown_centers,
 )
 from spark_coreset.display.html import centers_table, facts_table
 from spark_coreset.errors import CoresetError
@@ -83,6 +84,7 @@ class KMedianModel(Model, Persistent):
             k=len(sizes),
             metric=solution.metric,
             scale=solution.scale,
+            prepare=solution.prepare,
             inputCols=columns and list(collapse_labels(columns)),
             weightCol=reading.weight or None,
             keepSketch=False,
@@ -95,7 +97,7 @@ class KMedianModel(Model, Persistent):
     @property
     def numFeatures(self) -> int:
         """The number of values in a row."""
-        return self._solution.centers.shape[1]
+        return shown_centers(self._solution).shape[1]
 
     @property
     def hasSummary(self) -> bool:
@@ -390,5 +392,5 @@ class KMedianModel(Model, Persistent):
         facts = {**self._summary._facts(), "metric": solution.metric}
         names = column_names(solution.columns, self.numFeatures)
         sizes = np.array(self._summary.clusterSizes, np.float64)
-        centers = centers_table(solution.centers, sizes, names, max_rows=20, max_columns=8)
+        centers = centers_table(shown_centers(solution), sizes, names, max_rows=20, max_columns=8)
         return facts_table("KMedianModel", facts) + centers

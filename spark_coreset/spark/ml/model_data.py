@@ -1,7 +1,7 @@
 """What a saved model holds besides its params: some facts, and bytes that end with any sketch.
 
 format 1   the bytes start with the centres, as little-endian float64
-format 2   the bytes start with the solution, as `Solution.save` writes it
+format 2   the bytes start with the solution, as `Solution.save` writes it. So does format 3.
 """
 
 from __future__ import annotations
@@ -33,6 +33,8 @@ class ModelData(NamedTuple):
         solution = self.solution
         extras = solution.scale, solution.outlier_radius, solution.sites, solution._reading
         is_plain = space_for(solution).is_flat and all(extra is None for extra in extras)
+        if solution.prepare:
+            return 3
         if solution.medoids or not is_plain:
             return 2
         return 1 if self.sketch is None else format_of(self.sketch.spec)

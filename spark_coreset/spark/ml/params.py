@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from inspect import getmembers
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -20,6 +21,8 @@ from spark_coreset.clustering.request import AUTO, OPTIONS, TABLE, is_auto
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.codes import BITS
+from spark_coreset.spaces.preparation import Preparation
+from spark_coreset.spaces.prepared.wishes import Wishes
 from spark_coreset.spaces.scale import SCALE_KINDS
 from spark_coreset.spaces.space import SPACES, Space
 from spark_coreset.spark.arguments import has_labels, plain_row, plain_table
@@ -76,6 +79,18 @@ def _to_scale(value: Any) -> Any:
     if isinstance(value, str) and value not in SCALE_KINDS:
         raise TypeError(f"Pass one of {SCALE_KINDS}, or one number a column")
     return value if isinstance(value, str) else plain_row(value)
+
+
+def _to_prepare(value: Any) -> Any:
+    if isinstance(value, Preparation | list):
+        return Preparation.of(value).to_list()  # type: ignore[union-attr]
+    wishes = Wishes.of(value, None)
+    return value if isinstance(value, str) or not wishes else dict(wishes.kinds)
+
+
+def _to_weights(value: Any) -> Any:
+    wishes = Wishes.of(None, value)
+    return wishes and dict(wishes.weights)
 
 
 def _to_bounds(value: Any) -> list[Any]:
@@ -172,6 +187,19 @@ class KMedianParams(
         "what to divide each column by: numbers, or standard or robust to measure them in a pass "
         "of their own. The model holds the numbers, and update reuses them.",
     )
+    prepare = param(
+        "prepare",
+        _to_prepare,
+        "auto takes raw columns, with categories, times, gaps and long tails, and measures them in "
+        "a pass of their own. A dict gives some their kinds: number, log, time, category or skip. "
+        "Without inputCols it takes all columns, and the model's are those that it kept.",
+    )
+    columnWeights = param(
+        "columnWeights",
+        _to_weights,
+        "a dict of what to multiply a prepared column's differences by. A column of weight 0 only "
+        "describes the clusters.",
+    )
     weightUnit = param(
         "weightUnit",
         TypeConverters.toFloat,
@@ -213,7 +241,8 @@ class KMedianParams(
 
     def _set(self: Self, **values: Any) -> Self:
         """Sets all the values or none. None restores a param's default."""
-        converted = {name: self._converted(name, value) for name, value in values.items()}
+        is_raw = self._is_raw(values)
+        converted = {name: self._converted(name, value, is_raw) for name, value in values.items()}
         for name, value in converted.items():
             if value is None:
                 self.clear(self.getParam(name))
@@ -221,12 +250,18 @@ class KMedianParams(
                 self._paramMap[self.getParam(name)] = value
         return self
 
-    def _converted(self, name: str, value: Any) -> Any:
+    def _is_raw(self, changes: dict[str, Any]) -> bool:
+        values = {param.name: value for param, value in self._paramMap.items()} | changes
+        return any(values.get(name) is not None for name in ("prepare", "columnWeights"))
+
+    def _converted(self, name: str, value: Any, is_raw: bool) -> Any:
         names = [param.name for param in self.params]
         if name not in names:
             raise CoresetError(f"There is no param {name!r}. The params are {', '.join(names)}.")
         try:
-            return None if value is None else self.getParam(name).typeConverter(value)
+            convert = self.getParam(name).typeConverter
+            convert = partial(plain_table, is_raw=is_raw) if convert is plain_table else convert
+            return None if value is None else convert(value)
         except (TypeError, ValueError, OverflowError) as error:
             reason = str(error)[:200].rstrip(".")
             raise CoresetError(f"Param {name} cannot be {value!r:.60}. {reason}.") from None
@@ -245,7 +280,8 @@ class KMedianParams(
         """As in MLlib, an empty name stands for no column."""
         features: str | list[str] | None = self.getInputCols()
         if features is None:
-            features = self.getFeaturesCol()
+            takes_all = self._is_raw({}) and not self.isSet(self.featuresCol)
+            features = None if takes_all else self.getFeaturesCol()
         elif self.isSet(self.featuresCol):
             raise CoresetError("Both inputCols and featuresCol are set. Set only one of them.")
         skips(self.getHandleInvalid(), "handleInvalid")

@@ -6,11 +6,33 @@ import re
 
 MARKS = (".", ",")
 
-_MISSING = {"", "-", "--", "–", "—", ".", "?", "\\n", "na", "n/a", "n.a.", "<na>", "nan", "-nan"}
-_MISSING |= {"---", "..", "...", "…", ":", "***"}  # as statistical and weather offices write it
-_MISSING |= {"null", "(null)", "none", "nil", "__hive_default_partition__"}
-_MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
-_MISSING |= {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
+MISSING_WORDS = {
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "?",
+    "\\n",
+    "na",
+    "n/a",
+    "n.a.",
+    "<na>",
+    "nan",
+    "-nan",
+}
+MISSING_WORDS |= {
+    "---",
+    "..",
+    "...",
+    "…",
+    ":",
+    "***",
+}  # as statistical and weather offices write it
+MISSING_WORDS |= {"null", "(null)", "none", "nil", "__hive_default_partition__"}
+MISSING_WORDS |= {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
+MISSING_WORDS |= {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 
 _LONGEST = 400
 _DIGIT = re.compile(r"\d")
@@ -47,7 +69,7 @@ def bare(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     """Whether the cell is blank, or a word for a value that is absent or not finite."""
-    return bare(cell).lower() in _MISSING
+    return bare(cell).lower() in MISSING_WORDS
 
 
 def is_number(cell: str) -> bool:

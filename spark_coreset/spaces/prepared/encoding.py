@@ -1,0 +1,100 @@
+"""Turns raw columns into stored rows: one float a column, the same whatever carried the values.
+
+A number is itself, and a time its seconds since 1970. A category is its level's position; after the
+levels come "other" and the gap. These rules are part of the stored format.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_coreset.spaces.preparation import PreparedColumn, unreadable
+from spark_coreset.support.arrays import Flags, Floats
+from spark_coreset.support.limits import MAX_MAGNITUDE
+from spark_coreset.tables import values
+from spark_coreset.tables.buffers import present, raw_values
+from spark_coreset.tables.names import brief
+
+_EXACT = 2.0**53  # beyond this, two whole numbers may be one float
+
+
+def encoded(
+    columns: Sequence[PreparedColumn], arrays: Sequence[pa.Array], marks: Sequence[float]
+) -> tuple[Floats, dict[str, Flags]]:
+    """The rows, with NaN for a number's gap, and those that hold what their kind cannot read."""
+    rows, faults = np.empty((len(columns), len(arrays[0]))), {}
+    for line, column, array in zip(rows, columns, map(values.plain, arrays), strict=True):
+        if not values.is_readable(array.type):
+            raise unreadable(column.name, array.type)
+        if column.is_category:
+            found, positions = values.distinct(array)
+            _codes(column, found, marks).take(positions, out=line)
+            continue
+        line[:], wrong = _amounts(column, array, marks)
+        if wrong.any():
+            kind = "time" if column.kind == "time" else "number"
+            example = brief(min(map(str, values.texts_of(array.filter(wrong)).to_pylist())))
+            faults[f"Column {column.name!r} holds no {kind}, but {example} or the like,"] = wrong
+    return rows.T, faults
+
+
+def _amounts(
+    column: PreparedColumn, array: pa.Array, marks: Sequence[float]
+) -> tuple[Floats, Flags]:
+    if pa.types.is_dictionary(array.type):
+        found, positions = values.distinct(array)
+        amounts, wrong = _amounts(column, found, marks)
+        return amounts[positions], wrong[positions]
+    is_timed = column.kind == "time"
+    amounts = values.times_of(array, column.day_first) if is_timed else values.numbers_of(array)
+    wrong = np.isnan(amounts)
+    if wrong.any():  # most of these are gaps
+        odd = array.filter(wrong)
+        texts, numbers = values.texts_of(odd), values.numbers_of(odd)
+        is_gap = values.says_missing(texts) | (_positions(texts, column.levels) >= 0)
+        wrong[wrong.copy()] = ~(is_gap | np.isin(numbers, marks))
+    sizes = np.abs(amounts)
+    if marks or (sizes >= MAX_MAGNITUDE).any():
+        is_gap = np.isinf(amounts) | np.isin(amounts, marks)
+        wrong |= (sizes >= MAX_MAGNITUDE) & ~is_gap
+        amounts = np.where(is_gap, np.nan, amounts)
+    return amounts, wrong
+
+
+def _codes(column: PreparedColumn, found: pa.Array, marks: Sequence[float]) -> Floats:
+    """A value has the level that is spelled like it, or else the one that is equal to it."""
+    levels, other = column.levels, len(column.levels)
+    texts = values.texts_of(found)
+    codes = _positions(texts, levels)
+    if values.is_time(found.type):  # Arrow spells one in its zone
+        codes[:] = -1
+    left = codes < 0
+    rest, spelled = found.filter(left), texts.filter(left)
+    matched = np.where(values.says_missing(spelled), other + 1.0, other)
+    for read in (values.numbers_of, values.times_of):
+        if known := _values_of_levels(levels, read is values.times_of):
+            amounts = read(rest)
+            for amount, code in known.items():
+                matched[amounts == amount] = code
+    codes[left] = matched
+    if marks:
+        codes[np.isin(values.numbers_of(found), marks)] = other + 1
+    return codes
+
+
+@functools.lru_cache(maxsize=1024)
+def _values_of_levels(levels: tuple[str, ...], as_times: bool) -> dict[float, int]:
+    """Of levels that are equal, such as "7" and "007", the shortest stands for the value."""
+    amounts = (values.times_of if as_times else values.numbers_of)(pa.array(levels, pa.string()))
+    codes = sorted(range(len(levels)), key=lambda code: (-len(levels[code]), code))
+    return {amounts[code]: code for code in codes if abs(amounts[code]) < _EXACT}
+
+
+def _positions(texts: pa.Array, words: Sequence[str]) -> Floats:
+    found = pc.index_in(texts, value_set=pa.array(words, texts.type))
+    return np.where(present(found), raw_values(found), -1.0)
