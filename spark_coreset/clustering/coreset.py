@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spark_coreset.clustering.answers.description import described
+from spark_coreset.clustering.answers.loads import size_errors
 from spark_coreset.clustering.answers.negatives import without_negatives
 from spark_coreset.clustering.answers.raw_description import described_raw
 from spark_coreset.clustering.answers.reduction import reduced
@@ -194,8 +195,9 @@ class Coreset:
             metric: The distance to take.
 
         Returns:
-            The centres, numbered from the largest cluster down unless they had a start. With
-            candidates, `Solution.sites` says which were chosen.
+            The centres, the fixed first, then from the largest cluster down unless they had a
+            start. With candidates, `Solution.sites` says which were chosen. Limits hold on the
+            coreset, and so on the table to within `Solution.limits.errors`, until `refine`.
 
         Raises:
             CoresetError: If the table is empty, k is too large, or the options do not go together.
@@ -249,7 +251,7 @@ class Coreset:
         max_columns = as_count(max_columns, "max_columns")
         centers = self._centers_of(solution)
         problem = self._problem(solution.metric, "describe")
-        distances, labels = problem.nearest(centers, solution.outlier_radius)
+        distances, labels = problem.nearest(centers, solution.outlier_radius, solution.prices)
         clusters = problem.rows, problem.weights, labels, distances, centers
         if isinstance(self._space, Prepared):
             return described_raw(*clusters, self._space, max_columns)
@@ -333,14 +335,16 @@ class Coreset:
         """
         from spark_coreset.display.plots import coreset_figure
 
-        found, radius = np.empty((0, self.points.shape[1])), None
+        found, radius, prices = np.empty((0, self.points.shape[1])), None, None
         if isinstance(centers, Solution):
             found, metric = self._centers_of(centers), centers.metric
-            radius = centers.outlier_radius
+            radius, prices = centers.outlier_radius, centers.prices
         elif centers is not None:
             found = self._centers(centers)
         problem = self._problem(metric)
-        labels = problem.nearest(found, radius)[1] if len(found) else np.zeros(len(self), np.int64)
+        labels = np.zeros(len(self), np.int64)
+        if len(found):
+            labels = problem.nearest(found, radius, prices)[1]
         return coreset_figure(self.points, self.weights, labels, found, problem.names, self._space)
 
     def plot_elbow(self, max_k: int | None = None, metric: str | float | None = None) -> Figure:
@@ -423,17 +427,46 @@ class Coreset:
         dtype = self._blur.dtype if self._blur else "float64"
         replace(asked, k=k).check(self._space, dtype, method)
         problem = self._problem(asked.metric, "solve", asked.outliers)
-        if k is None:
-            most = (self.k or AUTO_MAX_K) if asked.max_k is None else asked.max_k
-            k = problem.best_k(self._checked_k(most, "max_k"), asked.candidates)
+        k = self._possible_k(k, asked, problem)
         solution = problem.solved(k, asked)
         if asked.slack and asked.initial_centers is not None:
             solution = within_slack(problem, solution, asked)
         # The start is not kept, since it may lie on rows that have since been deleted.
         solution = replace(solution, _request=replace(asked, initial_centers=None))
+        if solution.limits is not None:
+            solution = replace(
+                solution, limits=replace(solution.limits, errors=self._errors(solution))
+            )
+            problem.warn_of_breach(solution)
         if problem.rows is self.points or asked.outliers:
             return solution
-        return replace(solution, cost=self.cost(solution.centers, asked.metric))
+        return replace(
+            solution, cost=self._total(self._problem(asked.metric).labelled(solution)[0])
+        )
+
+    def _possible_k(self, k: int | None, request: Request, problem: Problem) -> int:
+        """Without a k, the nearest to the best that the fixed centres and the limits allow."""
+        total = float(self.weights.sum())
+        most = k or self._checked_k(
+            self.k or AUTO_MAX_K if request.max_k is None else request.max_k, "max_k"
+        )
+        tried = range(k or 1, most + 1)
+        possible = [count for count in tried if not request.obstacle(count, self._space, total)]
+        if not possible:
+            raise CoresetError(request.obstacle(most, self._space, total))
+        best = k or problem.best_k(most, request.candidates if request.fixed is None else None)
+        return min(possible, key=lambda count: abs(count - best))
+
+    def _errors(self, solution: Solution) -> Floats:
+        """The standard error of each of the solution's sizes."""
+        whole, k = self, len(solution.centers)
+        while whole._unreduced is not None:
+            whole = whole._unreduced
+        labels = whole._problem(solution.metric).labelled(solution)[1]
+        errors = size_errors(whole._noise, labels, k)
+        if whole is self:
+            return errors
+        return np.hypot(errors, np.bincount(labels + 1, whole.weights, k + 1)[1:] - solution.sizes)
 
     def _centers(self, centers: Any, what: str = "centres") -> Floats:
         rules = rules_in(self._space, self.points.shape[1], self.columns)

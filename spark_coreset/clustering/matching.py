@@ -14,17 +14,27 @@ def renumbered(solution: Solution, earlier: Floats | None) -> tuple[Solution, Fl
     """`solution` with each cluster numbered as its partner was, and how far each has moved."""
     if earlier is None:
         return solution, np.full(len(solution.centers), np.nan)
-    order, moved = stable_order(solution.centers, earlier, space_for(solution))
+    order, moved = stable_order(solution.centers, earlier, space_for(solution), solution.fixed)
     return reordered(solution, order), moved
 
 
-def stable_order(centers: Floats, earlier: Floats, space: Space = PLAIN) -> tuple[Ints, Floats]:
+def stable_order(
+    centers: Floats, earlier: Floats, space: Space = PLAIN, fixed: int = 0
+) -> tuple[Ints, Floats]:
     """The order in which to list `centers`, and how far each one, so listed, is from its partner.
 
     The pairing has the least total distance, as `space` measures it. When k has grown, the centres
     left over come last and their distance is NaN. When it has shrunk, those with a number that no
-    longer exists fill the gaps, so that all the others keep theirs.
+    longer exists fill the gaps, so that all the others keep theirs. The first `fixed` stay first.
     """
+    if fixed:
+        order, moved = np.arange(len(centers)), np.full(len(centers), np.nan)
+        both = min(fixed, len(earlier))
+        moved[:both] = space.metric().between(*map(space.embed, (centers[:both], earlier[:both])))
+        if fixed < min(len(centers), len(earlier)):
+            others, moved[fixed:] = stable_order(centers[fixed:], earlier[fixed:], space)
+            order[fixed:] = fixed + others
+        return order, moved
     centers, earlier, metric = space.embed(centers), space.embed(earlier), space.metric()
     distances = Ruler(centers, metric).table(earlier)
     k = len(centers)

@@ -9,7 +9,10 @@ import numpy as np
 
 from spark_coreset.clustering.answers import silhouette
 from spark_coreset.clustering.answers.dominance import warn_if_one_column_decides
+from spark_coreset.clustering.constraints import Constraints
+from spark_coreset.clustering.limits import TOLERANCE, warn_of_breach
 from spark_coreset.clustering.matching import stable_order
+from spark_coreset.clustering.pricing import apply_prices
 from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solution import Solution, reordered
 from spark_coreset.clustering.solvers import solver
@@ -23,6 +26,8 @@ from spark_coreset.support.arrays import Floats, Ints, Rows
 from spark_coreset.tables.names import column_names
 
 _MOST_TRIMS = 5
+#: Two trims that differ by this share of the outliers are as good as the same.
+_SAME_TRIM = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,9 @@ class Problem:
     def names(self) -> tuple[str, ...]:
         return column_names(self.columns or self.space.default_columns, self.rows.shape[1])
 
-    def nearest(self, centers: Floats, radius: float | None = None) -> tuple[Floats, Ints]:
+    def nearest(
+        self, centers: Floats, radius: float | None = None, prices: Floats | None = None
+    ) -> tuple[Floats, Ints]:
         """Each row's distance, free of any code's bias, and its cluster: −1 beyond `radius`."""
         if self.blur is None:
             distances, labels = self.space.nearest(self.rows, centers, self.metric.name)
@@ -55,23 +62,29 @@ class Problem:
             distances = self.blur.corrected(self.rows, distances, self.metric)
         if radius is not None:
             labels[distances > radius] = -1
+        unpriced = labels.copy()
+        apply_prices(self.rows, centers, self.space, self.metric, prices, distances, labels)
+        if self.blur is not None and (moved := labels != unpriced).any():
+            distances[moved] = self.blur.corrected(self.rows, distances, self.metric)[moved]
         return distances, labels
 
     def labelled(self, solution: Solution) -> tuple[Floats, Ints]:
         """`nearest`, by a solution's own rule."""
-        return self.nearest(solution.centers, solution.outlier_radius)
+        return self.nearest(solution.centers, solution.outlier_radius, solution.prices)
 
     def solved(self, k: int, request: Request) -> Solution:
         """The request is checked, and its tables are arrays."""
         start, sites, medoids = request.initial_centers, request.candidates, request.medoids
         stopping = solver.Stopping(request.max_iter, request.tol and self.metric.chord(request.tol))
         earlier = None if start is None else self.space.embed(start)
-        chosen, free = None, self._free(k, earlier, stopping)
-        if medoids or sites is not None:
-            chosen = self._on_sites(sites, free, earlier)
+        chosen, fixed = None, 0 if request.fixed is None else len(request.fixed)
+        if fixed or request.has_limits:
+            centers, chosen = self._constrained(k, request, stopping)
+        elif medoids or sites is not None:
+            chosen = self._on_sites(sites, self._free(k, earlier, stopping), earlier)
             centers = np.array((self.rows if sites is None else sites)[chosen], np.float64)
         else:
-            centers = self.space.restore(free)
+            centers = self.space.restore(self._free(k, earlier, stopping))
         if len(centers) < k:
             warn(
                 f"There are only {len(centers)} distinct points, fewer than k={k}, so the "
@@ -83,9 +96,16 @@ class Problem:
         radius = outlier_radius(distances, paying) if self.outliers else None
         inside = self.weights if radius is None else self.weights * (distances <= radius)
         if chosen is None:
-            centers = self.space.completed(centers, self.rows, inside, labels)
+            completed = self.space.completed(centers, self.rows, inside, labels)
+            centers = np.concatenate([centers[:fixed], completed[fixed:]])
         if self.space == PLAIN:
             warn_if_one_column_decides(self.rows, inside, centers, labels, self.names)
+        limits = prices = None
+        if request.has_limits:
+            constraints = self._constraints(request)
+            limits = constraints.limits(len(centers), chosen)
+            prices = constraints.prices(centers, inside, limits)
+            distances, labels = self.nearest(centers, prices=prices)
         solution = Solution(
             centers,
             float((paying * distances).sum()),
@@ -99,10 +119,14 @@ class Problem:
             sites=None if sites is None else chosen,
             medoids=bool(medoids),
             iterations=stopping.taken,
+            fixed=fixed,
+            prices=prices,
+            limits=limits,
         )
         if start is None:
-            return reordered(solution, np.argsort(-solution.sizes, kind="stable"))
-        return reordered(solution, stable_order(centers, start, self.space)[0])
+            by_size = fixed + np.argsort(-solution.sizes[fixed:], kind="stable")
+            return reordered(solution, np.r_[:fixed, by_size])
+        return reordered(solution, stable_order(centers, start, self.space, fixed)[0])
 
     def best_k(self, max_k: int, sites: Floats | None = None) -> int:
         """`Coreset.choose_k`, with no more clusters than there are `sites`."""
@@ -123,6 +147,15 @@ class Problem:
             )
         return best.k
 
+    def warn_of_breach(self, solution: Solution) -> None:
+        if (limits := solution.limits) is None:
+            return
+        kept, weights = solver.distinct_rows(self._points, self.weights)
+        points = self.rows[kept], weights, self.labelled(solution)[1][kept]
+        tolerance = TOLERANCE if limits.errors.any() else 0
+        cure = "Refine on the table, which comes as near as whole rows allow, or loosen the limits."
+        warn_of_breach(limits, solution.sizes, tolerance, *points, self.space, cure)
+
     def costs_by_k(self, max_k: int) -> Floats:
         return solver.costs_by_k(self._points, self.weights, max_k, self.metric, self.seed)
 
@@ -137,6 +170,29 @@ class Problem:
         if self.outliers:
             return solve_trimmed(*problem, self.outliers, start, stopping)
         return solver.solve(*problem, start, stopping)
+
+    def _constraints(self, request: Request) -> Constraints:
+        total = float(self.weights.sum())
+        return Constraints(request, self.rows, self._points, total, self.space, self.metric)
+
+    def _constrained(
+        self, k: int, request: Request, stopping: solver.Stopping
+    ) -> tuple[Floats, Ints | None]:
+        """`Constraints.placed`. It trims between tries, and outliers take up no room."""
+        constraints, start, weights = (
+            self._constraints(request),
+            request.initial_centers,
+            self.weights,
+        )
+        if self.outliers:
+            earlier = None if start is None else self.space.embed(start)
+            weights = self._paying(self._free(k, earlier, stopping))
+        for _ in range(_MOST_TRIMS):
+            start, chosen = constraints.placed(weights, k, self.seed, start, stopping)
+            weights, before = self._paying(self.space.embed(start)), weights
+            if np.abs(weights - before).sum() <= _SAME_TRIM * self.outliers * weights.sum():
+                break
+        return start, chosen
 
     def _on_sites(self, sites: Floats | None, free: Floats, earlier: Floats | None) -> Ints:
         """Positions among `sites`, or among the rows if there are none. It trims between tries."""

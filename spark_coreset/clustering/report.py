@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spark_coreset.clustering.answers.raw_description import profile
+from spark_coreset.clustering.limits import amount, how_roughly, limit_texts
 from spark_coreset.clustering.names import default_names
 from spark_coreset.clustering.solution import (
     Solution,
@@ -91,7 +92,7 @@ def render_report(
                 picture,
                 _preparation(space),
             ]
-        sections[2:2] = [*more, _exemplars(exemplars)]
+        sections[2:2] = [_loads(solution, names), *more, _exemplars(exemplars)]
         sections.append(_elbow(coreset, solution))
     return page(title, _facts(solution, total, skipped), filter(None, sections))
 
@@ -165,6 +166,33 @@ def _clusters(
         columns = {name: cells for name, cells in columns.items() if name != "radius"}
         columns[heading] = [text.replace("; ", "\n") for text in texts]
     return Section("Clusters", note, text_table(columns, words=("name", heading)))
+
+
+def _loads(solution: Solution, names: Sequence[str] | None) -> Section | None:
+    limits, sizes = solution.limits, solution.sizes
+    if limits is None or solution.prices is None:
+        return None
+    note = (
+        "A row goes to the centre of least distance plus price. A full cluster's price is above 0, "
+        "and that of one which is filled up to its least is below. "
+    )
+    bounds = np.where((limits.most < np.inf) & (solution.prices >= 0), limits.most, limits.least)
+    columns = {
+        "cluster": list(map(str, range(len(sizes)))),
+        **({} if names is None else {"name": list(map(str, names))}),
+        "load": [
+            f"{amount(size)} ± {amount(2 * error)}" if error > 0 else amount(size)
+            for size, error in zip(sizes, limits.errors, strict=True)
+        ],
+        "limit": limit_texts(limits),
+        "load / limit": [
+            f"{size / bound:.1%}" if bound else ""
+            for size, bound in zip(sizes, bounds, strict=True)
+        ],
+        "price": [_length(price, solution) for price in solution.prices],
+    }
+    note += how_roughly(limits, sizes) or "The loads are exact."
+    return Section("Loads", note, text_table(columns, words=("name", "limit")))
 
 
 def _profiles(
@@ -275,8 +303,11 @@ def _centers(solution: Solution, total: float) -> Section:
     shown = _MOST_PANELS // 2 if _is_embedding(solution) else _MOST_CELLS // k
     table = centers_table(cells, solution.sizes, names, total=total, max_columns=shown)
     note = "A size is a cluster's weight."
+    if solution.fixed:
+        note += f" The first {solution.fixed} were fixed."
     if solution.medoids or solution.sites is not None:
-        note += f" Each centre is {'a row of the table' if solution.medoids else 'a given site'}."
+        which = "Each new centre" if solution.fixed else "Each centre"
+        note += f" {which} is {'a row of the table' if solution.medoids else 'a given site'}."
     if solution.scale is not None:
         scales = [f"{name} by {size:.4g}" for name, size in zip(names, solution.scale, strict=True)]
         note += f" Centres are in the columns' own units. Distances divide {short_text(scales)}."
@@ -302,8 +333,10 @@ def _elbow(coreset: Coreset, solution: Solution) -> Section | None:
     elbow = sample.elbow(min(coreset.k or k, _LONGEST_ELBOW), solution.metric)
     if solution.outlier_radius is not None:
         note += " The outliers are left out."
-    if solution.medoids or solution.sites is not None:
+    if solution.medoids or solution.sites is not None or solution.fixed:
         note += " These centres may lie anywhere."
+    if solution.limits is not None:
+        note += " These clusters have no limits."
     figure = image(elbow_figure(elbow), "The cost for each number of clusters")
     return Section(
         "Elbow", f"Where the curve flattens, more clusters explain little.{note}", figure

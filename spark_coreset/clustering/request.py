@@ -7,10 +7,12 @@ module for `--help`, so it imports no NumPy.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from spark_coreset.clustering.room import checked_capacity, checked_share, shortfall
 from spark_coreset.errors import CoresetError
 from spark_coreset.support.arguments import as_count, is_real
 
@@ -22,6 +24,8 @@ AUTO = "auto"
 _LARGEST_SHARE = 0.5
 #: The kind of an option that holds rows with the table's columns.
 TABLE = "table"
+#: The kind of an option that is a number, one for each fixed centre and candidate, or their column.
+AMOUNTS = "amounts"
 
 
 class Option(NamedTuple):
@@ -29,7 +33,7 @@ class Option(NamedTuple):
 
     name: str
     default: Any
-    kind: Any  # bool, int, float or TABLE
+    kind: Any  # bool, int, float, TABLE or AMOUNTS
     help: str
     #: Whether it steers one descent, which only `Coreset.solve` and the estimators let users do.
     is_descent: bool = False
@@ -66,6 +70,24 @@ class Request:
         "Moves earlier centres no more than it takes to be within this share of the best cost "
         "found, such as 0.02, so that few rows change cluster. With no earlier centres it does "
         "nothing.",
+    )
+    fixed: Any = _option(
+        None,
+        TABLE,
+        "Centres that stay exactly where they are, one a row. They come first, and count towards "
+        "k. A store keeps them for its later runs.",
+    )
+    max_share: float | None = _option(
+        None, float, "The largest share of the table's weight that a cluster may hold, such as 0.2."
+    )
+    min_share: float | None = _option(
+        None, float, "The least share of the table's weight that a cluster must hold, such as 0.05."
+    )
+    capacity: Any = _option(
+        None,
+        AMOUNTS,
+        "The most weight that a cluster may hold: one number, or one for each fixed centre and "
+        "then each candidate, or the name of their column that has those.",
     )
     initial_centers: Any = _option(
         None,
@@ -115,6 +137,18 @@ class Request:
                 "Both medoids and candidates are given. Centres are either rows of the table or "
                 "given sites, so pass only one of them."
             )
+        if isinstance(self.fixed, list | tuple) and not self.fixed:
+            object.__setattr__(self, "fixed", None)
+        for name in ("max_share", "min_share"):
+            object.__setattr__(self, name, checked_share(getattr(self, name), name))
+        tables = {"fixed": self.fixed, "candidates": self.candidates}
+        object.__setattr__(self, "capacity", checked_capacity(self.capacity, tables))
+        if not isinstance(self.k, str | None):
+            _refuse(shortfall(self.k, self.min_share, self.max_share, self.outliers))
+
+    @property
+    def has_limits(self) -> bool:
+        return any(limit is not None for limit in (self.max_share, self.min_share, self.capacity))
 
     @property
     def options(self) -> dict[str, Any]:
@@ -141,18 +175,20 @@ class Request:
         """With these fields changed. One way to place the centres takes the other's place."""
         if changes.get("medoids") or changes.get("candidates") is not None:
             changes = {"medoids": False, "candidates": None, **changes}
+        is_outdated = isinstance(self.capacity, tuple) and "capacity" not in changes
+        if is_outdated and changes.keys() & {"fixed", "candidates"}:
+            raise CoresetError(
+                "The last capacities were those of the last fixed centres and candidates. Give "
+                "capacity again with the new ones, or inf for none."
+            )
         return replace(self, **changes)
 
     def check(self, space: Space, dtype: str = "float64", method: str = "stratified") -> None:
         """Refuses what a sketch of this kind cannot answer. The tables must be arrays by now."""
         space.metric(self.metric)
-        if self.candidates is not None and not isinstance(self.k, str | None):
-            sites: Floats = space.embed(self.candidates) + 0.0
-            if (count := len({site.tobytes() for site in sites})) < self.k:
-                raise CoresetError(
-                    f"There are only {count:,} different candidates, fewer than k={self.k}. Lower "
-                    "k, or pass more sites."
-                )
+        self._check_fixed_and_capacity(space)
+        if not isinstance(self.k, str | None):
+            _refuse(self.obstacle(self.k, space))
         is_coded = not dtype.startswith("float")
         if self.medoids and (is_coded or method != "stratified"):
             cause = f"dtype={dtype!r}" if is_coded else f"method={method!r}"
@@ -162,6 +198,71 @@ class Request:
                 "near them. Solve without medoids and ask for exemplars, which are the nearest "
                 f"true rows, or sketch with {cure}."
             )
+
+    def obstacle(self, k: int, space: Space, total: float | None = None) -> str | None:
+        """Why k centres cannot do what is asked, if so, for a table of the weight `total`."""
+        fixed = _keys(self.fixed, space)
+        if k < len(fixed):
+            return (
+                f"There are {len(fixed):,} fixed centres, more than k={k}, which counts them. "
+                f"Raise k to {len(fixed)} plus the number of new centres."
+            )
+        capacities = self.capacities(k)
+        if self.candidates is not None:
+            sites = _keys(self.candidates, space)
+            listed = self.capacities(len(fixed) + len(sites))[len(fixed) :]
+            # Of sites at one place, the roomiest comes last, and is kept.
+            rooms = {key: room for room, key in sorted(zip(listed, sites, strict=True))}
+            offered = sorted((rooms[key] for key in rooms.keys() - set(fixed)), reverse=True)
+            if len(fixed) + len(offered) < k:
+                besides = f" besides the {len(fixed):,} fixed centres" if fixed else ""
+                return (
+                    f"There are only {len(offered):,} different candidates{besides}, fewer than "
+                    f"k={k}{' needs' if fixed else ''}. Lower k, or pass more sites."
+                )
+            capacities[len(fixed) :] = offered[: k - len(fixed)]
+        return shortfall(k, self.min_share, self.max_share, self.outliers, capacities, total)
+
+    def capacities(self, count: int) -> list[float]:
+        """The first `count`: of the fixed centres, then of the candidates or other centres."""
+        if not isinstance(self.capacity, tuple):
+            return [self.capacity or math.inf] * count
+        is_for_fixed = self.fixed is not None and len(self.capacity) == len(self.fixed)
+        rest = math.inf if is_for_fixed else self.capacity[-1]
+        return [*self.capacity, *[rest] * count][:count]
+
+    def _check_fixed_and_capacity(self, space: Space) -> None:
+        fixed = _keys(self.fixed, space)
+        if len(set(fixed)) < len(fixed):
+            raise CoresetError(
+                "Two of the fixed centres are at one place, where no row could choose between "
+                "them. Pass each place once, with their capacities added up."
+            )
+        if not isinstance(self.capacity, tuple):
+            return
+        count, rest = len(self.capacity), self.capacity[len(fixed) :]
+        if self.candidates is not None:
+            if count != len(fixed) + len(self.candidates):
+                raise CoresetError(
+                    f"There are {count:,} capacities, for {len(fixed):,} fixed centres and "
+                    f"{len(self.candidates):,} candidates. Pass one for each, the fixed first."
+                )
+        elif count != len(fixed) and (count != self.k or len(set(rest)) > 1):
+            raise CoresetError(
+                f"There are {count:,} capacities, for {len(fixed):,} fixed centres and no "
+                "candidates. Pass one number, or one for each fixed centre. If the new centres "
+                "have a capacity too, add the same one for each, up to k."
+            )
+
+
+def _keys(rows: Floats | None, space: Space) -> list[bytes]:
+    """They are equal for rows at one place."""
+    return [] if rows is None else [vector.tobytes() for vector in space.embed(rows) + 0.0]
+
+
+def _refuse(obstacle: str | None) -> None:
+    if obstacle:
+        raise CoresetError(obstacle)
 
 
 OPTIONS = tuple(Option(f.name, f.default, **f.metadata) for f in fields(Request) if f.metadata)

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spark_coreset.clustering.limits import TOLERANCE, bounds_of
 from spark_coreset.clustering.matching import cheapest_assignment
 from spark_coreset.clustering.problem import Problem
 from spark_coreset.clustering.request import Request
@@ -31,6 +32,8 @@ _EMPTY = 0.02
 
 def within_slack(problem: Problem, best: Solution, request: Request) -> Solution:
     """Of the solutions on the ways from the request's start, the one that relabels least."""
+    if best.fixed == len(best.centers):
+        return best
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CoresetWarning)  # `best` has given them
         ways = _Ways(problem, best, request)
@@ -50,8 +53,11 @@ class _Ways:
         self._budget, self._k = best.cost * (1 + (request.slack or 0)), len(best.centers)
         self._start: Floats = request.initial_centers
         self._earlier = problem.space.embed(self._start)
-        self._labels = problem.nearest(self._start)[1]
         self._sites = problem.rows if request.medoids else request.candidates
+        self._labels = problem.nearest(self._start)[1]
+        # The earlier prices are not known here, so today's for the same centres stand in.
+        if request.has_limits and len(self._start) == self._k and (stage := self._at(self._start)):
+            self._labels = problem.labelled(stage)[1]
 
     def goals(self) -> Iterator[tuple[Solution, Flags]]:
         """Where to head, and which centres go there at once. One that crosses the table would
@@ -67,7 +73,7 @@ class _Ways:
 
     def first_affordable(self, goal: Solution, jumps: Flags) -> Solution:
         end, partners = self._problem.space.embed(goal.centers), self._partners(goal)
-        jumps = jumps | (partners < 0)
+        jumps = jumps | (partners < 0) | (np.arange(self._k) < goal.fixed)
         rows = np.where(jumps[:, None], goal.centers, self._start[partners])
         if stage := self._affordable(rows, goal):
             return stage
@@ -94,24 +100,33 @@ class _Ways:
         stage = self._at(centers)
         if stage is None or stage.cost > self._budget or len(stage.centers) < self._k:
             return None
+        if _breach(stage) > _breach(goal) + TOLERANCE:
+            return None
         return stage if (stage.sizes >= _EMPTY * goal.sizes).all() else None
 
     def _at(self, centers: Floats) -> Solution | None:
         """The solution with these centres, or with the sites nearest them."""
+        fixed = self._best.fixed
+        centers = np.concatenate([self._best.centers[:fixed], centers[fixed:]])
         request = replace(self._request, initial_centers=centers, max_iter=0)
         if self._sites is None:
             stage = self._problem.solved(self._k, request)
             # Only the solver knows what a centre has in columns that vectors lack.
             return replace(stage, centers=np.where(np.isnan(centers), stage.centers, centers))
         embed = self._problem.space.embed
-        chosen = nearest(embed(centers), embed(self._sites))[1]
-        if len(set(chosen.tolist())) < self._k:
-            return None
-        sites = np.asarray(self._sites[chosen], np.float64)
-        request = replace(request, initial_centers=sites, candidates=sites, medoids=False)
+        chosen = nearest(embed(centers[fixed:]), embed(self._sites))[1]
+        sites = centers[fixed:] = np.asarray(self._sites[chosen], np.float64)
+        if isinstance(request.capacity, tuple):
+            listed = request.capacities(fixed + len(self._sites))
+            capacity = [*listed[:fixed], *(listed[fixed + site] for site in chosen)]
+            request = replace(request, capacity=capacity)
+        request = replace(request, initial_centers=centers, candidates=sites, medoids=False)
+        if request.obstacle(self._k, self._problem.space, self._problem.weights.sum()):
+            return None  # two centres share a site, or these sites lack room
         stage = self._problem.solved(self._k, request)
-        is_rows = self._request.medoids
-        return replace(stage, sites=None if is_rows else chosen[stage.sites], medoids=is_rows)
+        if self._best.sites is None or stage.sites is None:
+            return replace(stage, sites=None, medoids=True)
+        return replace(stage, sites=np.r_[self._best.sites[:fixed], chosen[stage.sites[fixed:]]])
 
     def _partners(self, solution: Solution) -> Ints:
         """Each centre's earlier one, or −1. A solution from a start is in its order already."""
@@ -125,3 +140,7 @@ class _Ways:
         labels, weights = self._problem.labelled(goal)[1], self._problem.weights
         stayed = (labels >= 0) & (self._partners(goal)[labels] == self._labels)
         return np.bincount(labels[stayed], weights[stayed], self._k) < _SAME_CLUSTER * goal.sizes
+
+
+def _breach(solution: Solution) -> float:
+    return 0.0 if solution.limits is None else bounds_of(solution.limits).worst(solution.sizes)

@@ -13,9 +13,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from spark_coreset.clustering import solution_file
+from spark_coreset.clustering.limits import Limits, how_roughly
 from spark_coreset.clustering.names import default_names, renamed
 from spark_coreset.clustering.passes.exemplars import exemplars_frame
 from spark_coreset.clustering.passes.refinement import Sums, Trial, refined
+from spark_coreset.clustering.passes.repricing import repriced
+from spark_coreset.clustering.pricing import apply_prices
 from spark_coreset.clustering.request import Request
 from spark_coreset.display.html import centers_table, facts_table
 from spark_coreset.errors import CoresetError, warn
@@ -36,6 +39,7 @@ if TYPE_CHECKING:
 
 #: Up to this many values in the centres, every partition's sums go straight to the driver.
 _FEW_VALUES = 2**11
+_BY_CLUSTER = ("centers", "sizes", "sites", "prices", "limits")
 _NOT_COMPARED = ("centers", "iterations", "names", "_request", "_reading")
 
 
@@ -54,8 +58,13 @@ class Solution:
         scale: What each column is divided by before distances are taken, if anything.
         outlier_radius: With `outliers`, the distance beyond which a row is in no cluster.
         sites: With `candidates`, each centre's position among them: `candidates.iloc[sites]`.
+            It is −1 for a fixed centre that is not among them.
         medoids: Whether every centre is a row of the table.
         iterations: How many steps the solver's last descent took.
+        fixed: How many of the first centres were fixed.
+        prices: With limits, what a row pays at each centre beyond its distance. It goes where it
+            pays least. A full centre's price is above 0, and one at its least is below.
+        limits: With limits, each cluster's `least` and `most` weight, and its size's `errors`.
         names: A string a cluster: "c0", "c1" and so on, unless a store or `rename` gave others.
             They play no part in `==`.
         prepare: How raw columns count, if they were prepared. `centers` then has a column for each
@@ -75,6 +84,9 @@ class Solution:
     iterations: int = 0
     names: tuple[str, ...] = ()
     prepare: Preparation | None = None
+    fixed: int = 0
+    prices: Floats | None = None
+    limits: Limits | None = None
     # The recipe behind it. A solution of an earlier release has neither part.
     _request: Request | None = None
     _reading: Reading | None = None
@@ -96,7 +108,8 @@ class Solution:
                 A solution that a command made with --missing always skips, as that command did.
 
         Returns:
-            The number of each row's nearest centre, or −1 beyond `outlier_radius`.
+            The number of each row's nearest centre, any `prices` counted, or −1 if all centres
+            are beyond `outlier_radius`.
 
         Raises:
             CoresetError: If a column is missing, or a row is invalid.
@@ -111,8 +124,8 @@ class Solution:
             handle_invalid: "skip" gives NaN for a row with a null or NaN, where "error" refuses it.
 
         Returns:
-            Each row's distance to its nearest centre, outlier or not: in kilometres on the globe,
-            1 − cos under cosine, and in units of the scale if there is one.
+            Each row's distance to its centre, with no price, or an outlier's to the nearest: in
+            kilometres on the globe, 1 − cos under cosine, and in units of any scale.
 
         Raises:
             CoresetError: If a column is missing, or a row is invalid.
@@ -151,9 +164,10 @@ class Solution:
         weight: str | None = None,
         handle_invalid: str = "error",
     ) -> Solution:
-        """Moves the centres by exact passes over the whole table. The cost never rises.
+        """Moves the centres by exact passes over the whole table, and corrects any prices.
 
-        Medoids and chosen sites stay where they are, and only get their exact sizes and cost.
+        Fixed centres, medoids and chosen sites stay where they are. The cost never rises, except
+        to meet limits, which takes about three steps.
 
         Args:
             table: An array, or a table that Python holds and can read `steps` + 1 times.
@@ -192,8 +206,12 @@ class Solution:
         return replace(self, names=tuple(found.values()))
 
     def to_pandas(self) -> pd.DataFrame:
-        """One row a cluster, in order: its centre's columns, `size`, and any chosen `site`."""
+        """One row a cluster, in order: its centre's columns, `size`, and any chosen `site`.
+
+        Limits add `price`, `least`, `most` and `size_error`.
+        """
         sites = {} if self.sites is None else {"site": self.sites}
+        sites |= limit_columns(self)
         return space_for(self).frame(self.centers, self.columns, size=self.sizes, **sites)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -249,6 +267,8 @@ class Solution:
         facts = {"clusters": len(self.centers), "cost": self.cost, "metric": self.metric}
         if self.outlier_radius is not None:
             facts["outliers lie beyond"] = self.outlier_radius
+        if self.limits is not None:
+            facts["limits"] = how_roughly(self.limits, self.sizes) or "The sizes are exact."
         names, cells = column_names(self.columns, self.centers.shape[1]), shown_centers(self)
         centers = centers_table(cells, self.sizes, names, max_rows=20, max_columns=8)
         return facts_table("Solution", facts) + centers
@@ -330,9 +350,12 @@ def rules_in(
 
 def labelled(solution: Solution, rows: Rows) -> tuple[Floats, Ints]:
     """Each checked row's distance and cluster, which is −1 for an outlier. All engines use it."""
-    distances, labels = space_for(solution).nearest(rows, solution.centers, solution.metric)
+    space, centers = space_for(solution), solution.centers
+    distances, labels = space.nearest(rows, centers, solution.metric)
     if solution.outlier_radius is not None:
         labels[distances > solution.outlier_radius] = -1
+    metric = space.metric(solution.metric)
+    apply_prices(rows, centers, space, metric, solution.prices, distances, labels)
     return distances, labels
 
 
@@ -345,7 +368,7 @@ def labelled_blocks(
         kept, length = block.kept, len(block.kept)
         part = Labels(np.full(length, -1, np.int32), np.full(length, np.nan), kept.astype(np.int64))
         part.signs[kept] = np.sign(block.counts)
-        if with_distances or solution.outlier_radius is not None:
+        if with_distances or solution.outlier_radius is not None or solution.prices is not None:
             part.distances[kept], part.labels[kept] = labelled(solution, block.rows)
         else:
             space = space_for(solution)
@@ -356,11 +379,24 @@ def labelled_blocks(
 
 def reordered(solution: Solution, order: Ints) -> Solution:
     """`solution` with its cluster `order[i]` numbered i."""
-    centers, sizes = solution.centers[order], solution.sizes[order]
-    sites = None if solution.sites is None else solution.sites[order]
+    each = {name: getattr(solution, name) for name in _BY_CLUSTER}
+    moved = {name: values[order] for name, values in each.items() if values is not None}
     is_named = solution.names != default_names(len(order))  # or else names go by number
     names = tuple(solution.names[number] for number in order) if is_named else ()
-    return replace(solution, names=names, centers=centers, sizes=sizes, sites=sites)
+    return replace(solution, names=names, **moved)
+
+
+def is_constrained(solution: Solution) -> bool:
+    """Whether it has fixed centres or prices, which a release before format 3 would ignore."""
+    return bool(solution.fixed) or solution.prices is not None
+
+
+def limit_columns(solution: Solution) -> dict[str, Any]:
+    """What limits add to a table of the clusters."""
+    if (limits := solution.limits) is None:
+        return {}
+    bounds = {"least": limits.least, "most": limits.most}
+    return {"price": solution.prices, **bounds, "size_error": limits.errors}
 
 
 def refined_on(solution: Solution, table: Table, steps: int) -> Solution:
@@ -369,7 +405,13 @@ def refined_on(solution: Solution, table: Table, steps: int) -> Solution:
     table.reading.warn_if_unlike(solution._reading)
     is_tied = solution.medoids or solution.sites is not None
     one_pass = partial(_summed, solution, table)
-    centers, sizes, cost = refined(one_pass, _trial(solution), 0 if is_tied else steps)
+    if solution.limits is not None:
+        mean_distance = solution.cost / (solution.sizes.sum() or 1)
+        found = repriced(one_pass, _trial(solution), steps, solution.limits, is_tied, mean_distance)
+        centers, sizes, cost, prices, limits = found
+        solution = replace(solution, prices=prices, limits=limits)
+    else:
+        centers, sizes, cost = refined(one_pass, _trial(solution), 0 if is_tied else steps)
     centers = np.where(np.isnan(centers), solution.centers, centers)  # columns of weight 0 stay
     return replace(solution, centers=centers, sizes=sizes, cost=cost)
 
@@ -380,7 +422,8 @@ def cost_on(solution: Solution, table: Table) -> float:
 
 
 def _trial(solution: Solution) -> Trial:
-    return Trial(solution.centers, space_for(solution), solution.metric, solution.outlier_radius)
+    trial = Trial(solution.centers, space_for(solution), solution.metric, solution.outlier_radius)
+    return replace(trial, fixed=solution.fixed, prices=solution.prices)
 
 
 def _summed(solution: Solution, table: Table, trial: Trial) -> Sums:
@@ -388,7 +431,7 @@ def _summed(solution: Solution, table: Table, trial: Trial) -> Sums:
         rules_for(solution, counted=True),
         lambda blocks: trial.sums((block.rows, block.counts) for block in blocks),
         add,
-        is_small=not trial.moving or trial.centers.size <= _FEW_VALUES,
+        is_small=not trial.least_lead and (not trial.moving or trial.centers.size <= _FEW_VALUES),
     )
     if (net := table.tally.added - table.tally.removed) < 0:
         raise CoresetError(

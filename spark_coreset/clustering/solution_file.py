@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from spark_coreset.clustering.limits import Limits
 from spark_coreset.clustering.names import default_names, is_name
 from spark_coreset.clustering.request import Request
 from spark_coreset.errors import CoresetError
@@ -22,9 +23,13 @@ from spark_coreset.support.limits import MAX_MAGNITUDE
 from spark_coreset.support.sealed import damaged, refuse_newer, seal_line, unseal_line
 from spark_coreset.tables.reading import Reading
 
-FORMAT = 3  # for prepared columns. Any other solution is written in format 1; there is no 2.
+FORMAT = 3  # for prepared columns, fixed centres or prices. Any other is in 1; there is no 2.
 _CLASS = "spark_coreset.Solution"
 _FLOAT = "<f8"
+_LIMITS = {
+    **{name: name for name in ("total", "capacities", "errors")},
+    **{"minShare": "min_share", "maxShare": "max_share"},
+}
 _READING = ("columns", "op", "weight", "missing")
 
 
@@ -44,9 +49,14 @@ def stored(fields: Mapping[str, Any]) -> dict[str, Any]:
         recipe["names"] = list(fields["names"])
     if prepare := fields.get("prepare"):
         recipe["prepare"] = prepare.to_list()
+    if fields.get("fixed"):
+        recipe["fixed"] = int(fields["fixed"])
+    if (limits := fields.get("limits")) is not None:
+        recipe["prices"] = _packed(fields["prices"])
+        recipe["limits"] = {key: _packed(getattr(limits, name)) for key, name in _LIMITS.items()}
     return {
         **recipe,
-        "formatVersion": FORMAT if prepare else 1,
+        "formatVersion": FORMAT if recipe.keys() & {"prepare", "fixed", "prices"} else 1,
         "centers": _packed(fields["centers"]),
         "cost": float(fields["cost"]),
         "sizes": np.asarray(fields["sizes"], np.float64).tolist(),
@@ -96,7 +106,10 @@ def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
     dim = len(prepare) if prepare else width
     columns, sites, radius = values["columns"], values["sites"], values["outlierRadius"]
     _require(columns is None or _is_list(columns, str, dim), "columns")
-    _require(sites is None or (_is_list(sites, int, k) and min(sites) >= 0), "sites")
+    fixed = values.get("fixed", 0)
+    _require(type(fixed) is int and 0 <= fixed <= k, "fixed")
+    _require(sites is None or _is_list(sites, int, k), "sites")
+    _require(all(site >= (-1 if n < fixed else 0) for n, site in enumerate(sites or ())), "sites")
     _require(radius is None or 0 <= radius < math.inf, "outlierRadius")
     names = values.get("names", list(default_names(k)))
     _require(_is_list(names, str, k) and all(map(is_name, names)) and len({*names}) == k, "names")
@@ -117,9 +130,22 @@ def _checked(values: Mapping[str, Any]) -> dict[str, Any]:
         "medoids": bool(values["medoids"]),
         "iterations": int(values["iterations"]),
         "names": tuple(names),
+        "fixed": fixed,
+        **(_priced(values, k) if values.keys() & {"prices", "limits"} else {}),
         "_request": _request(values["request"], width) if "request" in values else None,
         "_reading": _reading(values["reading"]) if "reading" in values else None,
     }
+
+
+def _priced(values: Mapping[str, Any], k: int) -> dict[str, Any]:
+    prices = _unpacked(values["prices"]).reshape(k)
+    parts = {name: _unpacked(values["limits"][key]) for key, name in _LIMITS.items()}
+    total, least, most = (parts[name].item() for name in ("total", "min_share", "max_share"))
+    limits = Limits(total, least, most, parts["capacities"].reshape(k), parts["errors"].reshape(k))
+    _require(np.isfinite(prices).all(), "prices")
+    is_sound = 0 < total < math.inf and 0 <= least <= most <= 1
+    _require(is_sound and (limits.capacities > 0).all(), "limits")
+    return {"prices": prices, "limits": limits}
 
 
 def _request(values: Mapping[str, Any], dim: int) -> Request:
@@ -143,6 +169,8 @@ def _unpacked(text: str) -> Floats:
 
 def _plain(value: Any) -> Any:
     """JSON has neither infinity nor NumPy's numbers."""
+    if isinstance(value, tuple):
+        return [*map(_plain, value)]
     value = value.item() if isinstance(value, np.generic) else value
     return "inf" if value == math.inf else value
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from copy import deepcopy
+from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -191,7 +192,7 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
             X: Rows with the fitted columns.
 
         Returns:
-            The number of each row's nearest centre, or −1 for an outlier.
+            The number of each row's nearest centre, any prices counted, or −1 for an outlier.
 
         Raises:
             ValueError: If a row is invalid.
@@ -270,7 +271,10 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
 
     @property
     def labels_(self) -> Ints:
-        """The cluster of each row of the last batch, or −1 for an outlier."""
+        """The cluster of each row of the last batch, or −1 for an outlier.
+
+        After `fit` they meet any limits exactly, if whole rows can, so a few differ from `predict`.
+        """
         return self._state().labels_and_cost()[0]
 
     @property
@@ -362,6 +366,8 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         settings = deepcopy(self._settings()) if old is None else self._unchanged(old)
         request = self._request(sketch.spec)
         counts = sign if weights is None else sign * weights
+        if request.capacity is not None:
+            self._require_room(request, sketch, np.broadcast_to(counts, rows.shape[0]).sum())
 
         def add(unit: float) -> Sketch:
             target = sketch if unit == sketch.spec.weight_unit else in_finer_unit(sketch, unit)
@@ -382,8 +388,14 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         if sign < 0 and request.slack and earlier is not None:
             earlier = off_rows(earlier, rows, sketch)
         has_forgotten = sign < 0 or bool(old and old.has_forgotten and earlier is old.earlier)
-        batch = rows, weights
-        return Fitted(sketch, request, batch, earlier, settings, is_weighted, has_forgotten)
+        history = is_weighted, has_forgotten, old is None
+        return Fitted(sketch, request, (rows, weights), earlier, settings, *history)
+
+    def _require_room(self, request: Request, sketch: Sketch, added: float) -> None:
+        k = sketch.spec.k if is_auto(self.n_clusters) else int(self.n_clusters)
+        request = replace(request, min_share=None)  # a smaller k, or later rows, may yet meet that
+        if obstacle := request.obstacle(k, space_of(sketch.spec), sketch.count + added):
+            raise CoresetError(obstacle)
 
     def _settings(self) -> dict[str, Any]:
         """The parameters that shape a sketch, by the spec's names for them."""

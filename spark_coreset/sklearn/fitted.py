@@ -13,6 +13,7 @@ from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solution import Solution, labelled_blocks, rules_for
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import rules_of, space_of
+from spark_coreset.sklearn.balancing import balanced
 from spark_coreset.support.arrays import Floats, Ints
 from spark_coreset.tables.read import HeldTable
 
@@ -31,6 +32,7 @@ class Fitted:
     settings: dict[str, Any] | None = None  # the parameters that shaped the sketch
     is_weighted: bool = False  # whether every batch that was added had weights
     has_forgotten: bool = False  # whether rows were taken out since `earlier` was solved
+    is_one_batch: bool = False  # whether the last batch is the whole table
     _measured: tuple[Ints, float] | None = field(default=None, init=False)
 
     @cached_property
@@ -48,7 +50,10 @@ class Fitted:
         if self._measured is None:
             solution = self.solution
             assert self.last_batch is not None
-            self._measured, self.last_batch = measured(solution, *self.last_batch), None
+            labels, cost = measured(solution, *self.last_batch)
+            if self.is_one_batch and solution.limits is not None:
+                labels, cost = balanced(solution, *self.last_batch, labels)
+            self._measured, self.last_batch = (labels, cost), None
         return self._measured
 
     def __getstate__(self) -> dict[str, Any]:

@@ -32,6 +32,11 @@ def plain_row(value: Any) -> Any:
     return np.asarray(value, np.float64).tolist()
 
 
+def plain_amounts(value: Any) -> Any:
+    """A column's name, a number or a list of numbers."""
+    return value if isinstance(value, str) else np.asarray(value, np.float64).tolist()
+
+
 def usable_row(value: Any) -> Any:
     """Turns `plain_row`'s pairs back into a row with labels."""
     return dict(value) if has_labels(value) else value

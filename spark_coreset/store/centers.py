@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,6 +78,14 @@ def named(solution: Solution, contents: Holdings) -> Solution:
     is_named = solution.columns or format_of(contents.spec) == 1
     columns = solution.columns if is_named else contents.labels()
     return replace(solution, columns=columns, _reading=contents.table_reading)
+
+
+def with_fixed(options: dict[str, Any], last: Solved | None) -> dict[str, Any]:
+    """With the last run's fixed centres, unless `options` have their own."""
+    count = last.solution.fixed if last and last.solution else 0
+    if last is None or not count or options.get("fixed") is not None:
+        return options
+    return options | {"fixed": last.centers[:count]}
 
 
 def measured(centers: Floats, coreset: Coreset) -> Solution:

@@ -34,7 +34,7 @@ from spark_coreset.store.manifest import (
     Holdings,
     Manifest,
 )
-from spark_coreset.store.records import DamageError, seal, unseal
+from spark_coreset.store.records import DamageError, format_in, seal, unseal
 from spark_coreset.support.sealed import digest
 
 T = TypeVar("T")
@@ -59,6 +59,7 @@ class Draft:
     def __init__(self, folder: Folder, number: int) -> None:
         self.number = number
         self.token = secrets.token_hex(8)
+        self.least_format = 1
         self._folder = folder
         self._written: list[str] = []
 
@@ -164,6 +165,7 @@ class VersionLog:
             keep,
             datetime.now(timezone.utc).isoformat(timespec="seconds"),
             *outcome,
+            max(draft.least_format, head.least_format if head else 1),
         )
         return manifest, draft
 
@@ -255,10 +257,11 @@ class VersionLog:
 
     def _manifest(self, number: int) -> Manifest:
         name = _manifest_name(number)
-        manifest = unseal(self._required(name, MAX_MANIFEST_BYTES), Manifest, name)
+        data = self._required(name, MAX_MANIFEST_BYTES)
+        manifest = unseal(data, Manifest, name)
         if manifest.number != number:
             raise DamageError(f"{name} belongs to version {manifest.number}")
-        return manifest
+        return replace(manifest, least_format=format_in(data))
 
     def _required(self, name: str, limit: int) -> bytes:
         try:

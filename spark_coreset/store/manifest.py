@@ -105,6 +105,8 @@ class Manifest:
     time: str
     event: Event
     contents: Holdings
+    #: Its header gives this format or its spec's, if that is newer. No later version goes back.
+    least_format: int = field(default=1, compare=False, metadata={"stored": False})
 
     def __post_init__(self) -> None:
         if not (1 <= self.oldest <= self.number and self.keep >= 1):
@@ -123,6 +125,6 @@ class Manifest:
 
     def to_bytes(self) -> bytes:
         fields = asdict(self)
-        del fields["contents"]["annex"]
+        del fields["contents"]["annex"], fields["least_format"]
         fields["contents"]["spec"] = self.contents.spec.to_dict()
-        return seal(fields, format_of(self.contents.spec))
+        return seal(fields, max(format_of(self.contents.spec), self.least_format))

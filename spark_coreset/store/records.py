@@ -32,6 +32,11 @@ def seal(value: Any, store_format: int = 1) -> bytes:
     return b"%s %d %s\n%s" % (_MAGIC, store_format, digest(body).encode(), body)
 
 
+def format_in(data: bytes) -> int:
+    """Of a file that `unseal` has accepted."""
+    return int(data.split(maxsplit=2)[1])
+
+
 def unseal(data: bytes, kind: Any, name: str) -> Any:
     """The value of type `kind` that `data` holds. `name` is what errors call the file."""
     header = _HEADER.match(data)

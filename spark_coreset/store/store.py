@@ -13,7 +13,7 @@ from spark_coreset.clustering.change.following import warn_if_restless
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.request import COMMON_OPTIONS, Request
-from spark_coreset.clustering.solution import Solution, refined_on
+from spark_coreset.clustering.solution import Solution, is_constrained, refined_on
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.sketches.sketch import Sketch
 from spark_coreset.sketches.spec import SketchSpec
@@ -44,6 +44,7 @@ MAX_ID_LENGTH = 1_000
 MAX_WINDOW = 10_000
 #: A live table moves on while its store is solved, by at most this share.
 _MOST_CHANGE = 0.05
+_CONSTRAINED_FORMAT = 3
 
 
 class SketchStore:
@@ -333,7 +334,9 @@ class SketchStore:
         """Solves the newest version, starting from the last centres and keeping their numbers.
 
         The solution is saved with what was asked: for `solution` to return, for `purge` to repeat,
-        and for the next version to start from.
+        and for the next version to start from. `fixed` centres stay in later runs too, until others
+        are given, or `fixed=[]` frees them. The first solve with those or with limits commits a
+        version in format 3, so that an older release refuses the store, and cannot ignore them.
 
         Args:
             k: The number of clusters, or "auto" to choose it. By default it is the spec's.
@@ -350,7 +353,6 @@ class SketchStore:
             CoresetWarning: If a number passes to an unrelated cluster, or if many rows are
                 relabelled for little gain and there is no `slack`.
         """
-        request = Request(k, metric, max_k, **options)
         head, sketch, inherited, last = self._read(
             None,
             lambda head: (
@@ -361,8 +363,13 @@ class SketchStore:
             ),
         )
         earlier = inherited.centers if inherited else None
+        request = Request(k, metric, max_k, **centers.with_fixed(options, last or inherited))
         coreset = sketch.coreset(strict=self._writer.strict)
         solution = coreset._solved(replace(request, initial_centers=earlier))
+        if is_constrained(solution) and head.least_format < _CONSTRAINED_FORMAT:
+            solved, head = head, self._upgraded()
+            if head.contents != solved.contents:  # another writer has been quicker
+                return self.recluster(k, metric, max_k=max_k, **options)
         solution, moved = renumbered(centers.named(solution, head.contents), earlier)
         named = Naming(self._writer, head).record(solution, coreset, inherited, last)
         solution = named.solution
@@ -550,6 +557,16 @@ class SketchStore:
     @property
     def _reading(self) -> Reading:
         return self._read(None, lambda head: head.contents.reading)
+
+    def _upgraded(self) -> Manifest:
+        """Commits the same contents in a newer format."""
+
+        def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings] | None:
+            head, draft.least_format = self._version(head, None), _CONSTRAINED_FORMAT
+            is_done = head.least_format >= _CONSTRAINED_FORMAT
+            return None if is_done else (Event("upgrade"), head.contents)
+
+        return self._log.commit(change)[0]
 
     def _trend(self, most: int | None = None) -> pd.DataFrame:
         return Naming(self._writer, self._read(None, lambda head: head)).trend(most)

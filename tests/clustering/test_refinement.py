@@ -56,7 +56,7 @@ def test_partitions_add_up_through_bytes_and_deletes_cancel(space, metric):
         sent = pickle.loads(pickle.dumps(trial))
         parts = [(gone, weights[:50]), (rows[:99], weights[:99]), (rows[99:], weights[99:])]
         parts += [(gone, -weights[:50]), (rows[:0], weights[:0])]
-        return sum((trial.from_bytes(sent.sums([p]).to_bytes()) for p in parts), trial.sums([]))
+        return sum((pickle.loads(pickle.dumps(sent.sums([p]))) for p in parts), trial.sums([]))
 
     start = Trial(rows[:3], space, metric)
     whole = refined(passes_over((rows, weights)), start, 2)

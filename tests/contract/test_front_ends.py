@@ -40,6 +40,9 @@ CASES = {
     "candidates": {"candidates": SITES},
     "outliers": {"outliers": 0.1},
     "slack": {"slack": 0.05},
+    "fixed": {"fixed": SITES[:1].assign(lat=12.0)},
+    "shares": {"max_share": 0.45, "min_share": 0.2},
+    "capacity": {"capacity": 40},
     "start": {"initial_centers": SITES[:3]},
     "descent": {"max_iter": 3, "tol": 0.01},
 }
@@ -134,11 +137,11 @@ def test_options_mean_the_same(front_end, names, tmp_path):
 
 #: A job takes seconds, so these few runs share out all the cases.
 TOGETHER = [
-    ("measured scale", "fractions", "slack", "outliers"),
+    ("measured scale", "fractions", "slack", "outliers", "fixed"),
     ("haversine", "weights", "candidates", "sizing"),
     ("auto", "manhattan", "given scale", "medoids", "float32", "weight unit"),
-    ("cosine", "start", "descent"),
-    ("defaults", "grid"),
+    ("cosine", "capacity", "start", "descent"),
+    ("defaults", "shares", "grid"),
     ("prepare", "column weights", "fractions", "candidates"),
 ]
 

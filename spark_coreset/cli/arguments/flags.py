@@ -13,7 +13,7 @@ import typer
 
 from spark_coreset.cli.arguments.config import load_config
 from spark_coreset.cli.arguments.values import parse_bounds, parse_k, parse_names, parse_scale
-from spark_coreset.clustering.request import COMMON_OPTIONS, TABLE, Option
+from spark_coreset.clustering.request import AMOUNTS, COMMON_OPTIONS, TABLE, Option
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.options import ReadOptions
 from spark_coreset.support.limits import AUTO_MAX_K
@@ -113,8 +113,8 @@ def _declared(option: Option) -> tuple[str, Any, Any]:
     if option.kind is bool:  # the second form is for overriding a folder or a config file
         declared = Annotated[bool, _result(f"{flag}/--no-{flag[2:]}", help=option.help)]
         return option.name, declared, option.default
-    kind = str if option.kind is TABLE else option.kind
-    metavar = {str: "FILE", int: "N"}.get(kind, "X")
+    kind = str if option.kind in (TABLE, AMOUNTS) else option.kind
+    metavar = {TABLE: "FILE", AMOUNTS: "X|COLUMN", int: "N"}.get(option.kind, "X")
     return (
         option.name,
         Annotated[kind | None, _result(metavar=metavar, help=option.help)],

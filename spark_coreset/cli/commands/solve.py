@@ -49,6 +49,7 @@ def solve(
         given = given_flags(context)
         question = Question(result, k, spec, request_of(last, given), given)
         question.sites = question.sites or folder.sites()
+        question.fixed = question.fixed or folder.fixed_sites()
         solution = replace(question.solve(coreset), _reading=last._reading)
         if "version" in folder.summary:  # a store's clusters are not numbered by their sizes
             solution = renumbered(solution, last.centers)[0]

@@ -73,9 +73,10 @@ def update(
         clustering, question, facts = None, run.question, dict[str, Any]()
         if summary["rows"]:
             last, asked = run.store._last_solution(), question.request
+            freed: dict[str, Any] = {"fixed": []} if result.fixed == "" else {}
             with progress_bar("Solving"):
                 clustering = run.store.recluster(
-                    k, asked.metric, max_k=asked.max_k, **asked.options
+                    k, asked.metric, max_k=asked.max_k, **asked.options | freed
                 )
             if last is not None:
                 note_dropped_flags(last, clustering.solution, asked)

@@ -27,8 +27,12 @@ def note_dropped_flags(last: Solution, now: Solution, asked: Request) -> None:
         dropped.append(f"--k (it gave {before} clusters, not {after})")
     if asked.metric is None and last.metric != now.metric:
         dropped.append(f"--metric {last.metric}")
-    repeated = (last._request or Request()).overridden(**asked.options)
-    dropped += [flag_of(name) for name in repeated.options if name not in asked.options]
+    capacity = {"capacity": asked.capacity or (last._request and last._request.capacity)}
+    repeated = (last._request or Request()).overridden(**asked.options | capacity)
+    kept = {*asked.options, "fixed"}
+    dropped += [flag_of(name) for name in repeated.options if name not in kept]
+    if now.fixed and asked.fixed is None:
+        note(f'Kept the {now.fixed} fixed centre(s), as before. To free them, pass --fixed "".')
     if dropped:
         note(
             f"The last run had {' and '.join(dropped)}, and this one was solved without. Such "

@@ -10,6 +10,7 @@ from spark_coreset.cli.arguments.flags import Clusters, Engine, ResultFlags, Tab
 from spark_coreset.cli.console import note, progress_bar
 from spark_coreset.cli.inputs.engines import open_table
 from spark_coreset.clustering.request import COMMON_OPTIONS, TABLE, Request, is_auto
+from spark_coreset.clustering.room import checked_capacity
 from spark_coreset.errors import CoresetError, MissingColumnError
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ class Question:
     Attributes:
         request: What to ask of the solver.
         sites: The candidates' whole rows, which may hold their names.
+        fixed: The same for the fixed centres.
     """
 
     def __init__(
@@ -44,12 +46,16 @@ class Question:
         from spark_coreset.sketches.spec import space_of
 
         asked = {"k": k, "metric": flags.parsed_metric(), "max_k": flags.max_k}
-        self.sites: list[Record] | None = None
+        tables: dict[str, list[Record] | None] = {}
         for name, _, kind, *_ in COMMON_OPTIONS:
             asked[name] = getattr(flags, name)
             if kind is TABLE:
                 rows, asked[name] = _read_rows(name, asked[name], spec)
-                self.sites = rows and records(rows) if name == "candidates" else self.sites
+                tables[name] = None if rows is None else records(rows)
+        self.fixed, self.sites = tables["fixed"], tables["candidates"]
+        asked["capacity"] = checked_capacity(
+            asked["capacity"], {"--fixed": self.fixed, "--candidates": self.sites}
+        )
         if earlier is None:
             self.request = Request(**asked)
         else:
@@ -65,13 +71,29 @@ class Question:
     def facts(self, solution: Solution) -> dict[str, Any]:
         """What was chosen, for a command's summary."""
         from spark_coreset.cli.output.records import led_by
+        from spark_coreset.clustering.limits import how_roughly
 
         if is_auto(self.request.k):
             note(f"Chose k = {len(solution.centers)}, whose clusters stand apart best.")
+        if solution.limits and (roughly := how_roughly(solution.limits, solution.sizes)):
+            note(f"{roughly} `fit` and `update` correct the prices on the table with --refine 3.")
         if self.sites is None or solution.sites is None:
             return {}
-        chosen = enumerate(zip(solution.sites, solution.sizes.tolist(), strict=True))
-        return {"sites": [led_by(self.sites[at], cluster=n, size=size) for n, (at, size) in chosen]}
+        rows: list[Record] = [self.sites[at] if at >= 0 else {} for at in solution.sites]
+        if solution.fixed:
+            rows[: solution.fixed] = self.fixed or _fixed_records(solution)
+        blank = dict.fromkeys(name for row in rows[::-1] for name in row)
+        chosen = enumerate(zip(rows, solution.sizes.tolist(), strict=True))
+        return {"sites": [led_by(blank | row, cluster=n, size=size) for n, (row, size) in chosen]}
+
+
+def _fixed_records(solution: Solution) -> list[Record]:
+    """For fixed centres that a store has kept, of which only the places are known."""
+    from spark_coreset.cli.output.records import json_ready
+    from spark_coreset.clustering.solution import space_for
+
+    frame = space_for(solution).frame(solution.centers[: solution.fixed], solution.columns)
+    return list(json_ready(frame.to_dict("records")))
 
 
 def _read_rows(option: str, path: str | None, spec: SketchSpec) -> tuple[pa.Table, Floats | None]:

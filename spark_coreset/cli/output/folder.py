@@ -98,6 +98,11 @@ class ResultsFolder:
         with self._reading(CANDIDATES) as file:
             return [{**row} for row in json.loads(file.read_bytes())]
 
+    def fixed_sites(self) -> list[dict[str, Any]]:
+        """The fixed centres' whole rows, where they are listed with the chosen candidates."""
+        listed = self.summary.get("sites", [])[: self.solution().fixed]
+        return [dict([*site.items()][2:]) for site in listed]
+
     def solution(self) -> Solution:
         """An older release kept how rows were read in the summary alone."""
         from spark_coreset.clustering.solution import reading_of

@@ -43,7 +43,7 @@ def check_result_flags(
     paths = [flags.output / name for name in names] if flags.output else []
     if flags.report in (*paths, flags.output) and flags.report:
         raise CoresetError(f"--report {flags.report} clashes with --output. Choose another name.")
-    inputs = [*inputs, flags.candidates] if flags.candidates else inputs
+    inputs = [*inputs, *filter(None, [flags.fixed, flags.candidates])]
     for path in [*paths, flags.report] if flags.report else paths:
         check_writable(path, overwrite=flags.overwrite, inputs=inputs)
     if flags.metric is not None:
@@ -57,14 +57,19 @@ def summarise(
     import warnings
 
     from spark_coreset.cli.output.records import json_ready
-    from spark_coreset.clustering.solution import reading_of, space_for
+    from spark_coreset.clustering.solution import limit_columns, reading_of, space_for
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # solving has already given them
         described = coreset.describe(solution, max_columns=_COLUMNS_DESCRIBED)
     # The solution's sizes are the coreset's too, unless refining has made them exact.
     described = described.assign(size=solution.sizes, share=solution.sizes / coreset.weights.sum())
+    extras = limit_columns(solution)
+    described = described.assign(**extras)
+    constraints = {"fixed": solution.fixed} if solution.fixed else {}
     return {
+        **constraints,
+        **({"prices": extras["price"].tolist()} if extras else {}),
         "rows": rows,
         "columns": None if spec.columns is None else list(spec.columns),
         "k": len(solution.centers),
@@ -141,12 +146,14 @@ def print_results(summary: Mapping[str, Any], flags: ResultFlags) -> None:
     # A store's clusters are renamed by their names. Others have none, but for their numbers.
     is_named = "events" in summary or summary["names"] != list(default_names(summary["k"]))
     leading = [[str(number), name][: 1 + is_named] for number, name in enumerate(summary["names"])]
+    limits = _limit_cells(summary)
     print_table(
-        [*["cluster", "name"][: 1 + is_named], "size", *names[:shown]],
+        [*["cluster", "name"][: 1 + is_named], "size", *limits, *names[:shown]],
         (
             [
                 *leading[number],
                 _amount(size),
+                *(cells[number] for cells in limits.values()),
                 *(f"{value:.7g}" for value in center[:shown]),
             ]
             for number, (size, center) in clusters
@@ -177,6 +184,18 @@ def _headline(summary: Mapping[str, Any]) -> str:
         return line
     share = max(1 - sum(cluster["share"] for cluster in summary["clusters"]), 0)
     return f"{line}; {share:.1%} are outliers, farther than {radius:,.4g}{unit}"
+
+
+def _limit_cells(summary: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The columns of the limits that any cluster has, and of the prices."""
+    if "prices" not in summary:
+        return {}
+    columns = {
+        f"at {key}": [_amount(it[key]) if it[key] else "" for it in summary["clusters"]]
+        for key in ("least", "most")
+    }
+    prices = [f"{price:,.4g}" for price in summary["prices"]]
+    return {name: cells for name, cells in columns.items() if any(cells)} | {"price": prices}
 
 
 def _amount(weight: float) -> str:

@@ -43,6 +43,8 @@ def warn_if_restless(
 ) -> None:
     if request.slack is not None or relabelled < _MUCH or len(earlier) != len(new.centers):
         return
+    if new.fixed or new.limits:  # the earlier centres may not have been allowed
+        return
     distances = coreset._problem(new.metric).nearest(earlier)[0]
     paid = float(trimmed(distances, _weights(coreset), request.outliers) @ distances)
     if new.cost <= paid < new.cost * (1 + _LITTLE):

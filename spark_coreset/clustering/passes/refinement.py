@@ -13,6 +13,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spark_coreset.clustering.passes.borders import Borders
+from spark_coreset.clustering.pricing import at_prices
 from spark_coreset.clustering.solvers.medians import flattened, walked
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.metrics import Metric, Search
@@ -40,6 +42,7 @@ class Sums:
         forces: Each centre's way downhill: minus the gradient of its cluster's cost.
         stiffness: How fast that force fades as the centre follows it.
         held: The weight that lies on the centre itself, and resists any move.
+        borders: A sample of the rows, if the trial asked for one.
     """
 
     sizes: Floats
@@ -47,13 +50,11 @@ class Sums:
     forces: Floats
     stiffness: Floats
     held: Floats
+    borders: Borders | None = None
 
     def __add__(self, other: Sums) -> Sums:
-        return Sums(*map(np.add, vars(self).values(), vars(other).values()))
-
-    def to_bytes(self) -> bytes:
-        """The numbers alone. `Trial.from_bytes` knows their shapes."""
-        return b"".join(part.astype("<f8").tobytes() for part in vars(self).values())
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Sums(*(ours + theirs for ours, theirs in pairs if ours is not None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,9 @@ class Trial:
         metric: Its name or p, or None for the space's own.
         radius: Rows farther than this from every centre are outliers: they pay and pull nothing.
         moving: Whether the pass must also work out where the centres should go.
+        fixed: How many of the first centres stay.
+        prices: What a row pays at each centre beyond its distance, if anything.
+        least_lead: With prices, asks for `Borders`, in which no row counts as nearer to one.
     """
 
     centers: Floats
@@ -73,23 +77,25 @@ class Trial:
     metric: str | float | None = None
     radius: float | None = None
     moving: bool = True
+    fixed: int = 0
+    prices: Floats | None = None
+    least_lead: float | None = None
 
     def sums(self, blocks: Iterable[tuple[Rows, Floats | Ints]]) -> Sums:
         """Adds up blocks of checked rows, each with its weights. A delete's is negative."""
         total, search = self._zero(), Search(self._vectors, self._metric)
         step = _BLOCK // self._vectors.shape[1] + 1
-        for rows, weights in blocks:
+        for rows, counts in blocks:
             for start in range(0, len(rows), step):
                 points = self.space.embed(rows[start : start + step])
-                self._add(total, points, weights[start : start + step], *search.nearest(points))
+                distances, owners = search.nearest(points)
+                weights = self._inside(total, counts[start : start + step], distances)
+                if self.prices is not None:
+                    priced = at_prices(points, self._vectors, self._metric, self.prices)
+                    distances, owners, leads = priced
+                    total = self._sampled(total, points, weights, owners, leads)
+                self._add(total, points, weights, distances, owners)
         return total
-
-    def from_bytes(self, data: bytes) -> Sums:
-        """Reads what `Sums.to_bytes` wrote for this trial."""
-        parts = vars(self._zero()).values()
-        ends = np.cumsum([part.size for part in parts])
-        pieces = np.split(np.frombuffer(data, "<f8"), ends[:-1])
-        return Sums(*(piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=True)))
 
     def moved(self, sums: Sums, stride: float) -> Floats:
         """The centres after `stride` times the step that `sums` call for."""
@@ -101,6 +107,7 @@ class Trial:
         else:
             strength = np.abs(forces)
         free = (strength > np.abs(sums.held)) & (sums.stiffness > 0) & (sums.sizes[:-1, None] > 0)
+        free[: self.fixed] = False
         with np.errstate(all="ignore"):
             steps = np.where(free, forces * (1 - sums.held / strength) / sums.stiffness, 0)
 
@@ -125,15 +132,29 @@ class Trial:
         k, dim = self._vectors.shape
         moving, columns = k * self.moving, 1 if self._metric.p == 2 else dim
         shapes = k + 1, _COST_CLASSES, (moving, dim), (moving, columns), (moving, columns)
-        return Sums(*map(np.zeros, shapes))
+        borders = None if self.least_lead is None else Borders.empty(k, dim)
+        return replace(Sums(*map(np.zeros, shapes)), borders=borders)  # type: ignore[arg-type]
+
+    def _inside(self, total: Sums, weights: Floats | Ints, distances: Floats) -> Floats | Ints:
+        """Counts the outliers, and gives the weights without them."""
+        if self.radius is None:
+            return weights
+        inside = distances <= self.radius
+        total.sizes[-1] += weights[~inside].sum()
+        return weights * inside
+
+    def _sampled(
+        self, total: Sums, points: Floats, weights: Floats | Ints, owners: Ints, leads: Floats
+    ) -> Sums:
+        if total.borders is None:
+            return total
+        kept, leads = weights.nonzero()[0], leads + (self.least_lead or 0)
+        rows = points[kept], weights[kept].astype(np.float64), owners[kept], leads[kept]
+        return replace(total, borders=total.borders.with_rows(*rows))
 
     def _add(
         self, total: Sums, points: Floats, weights: Floats | Ints, distances: Floats, owners: Ints
     ) -> None:
-        if self.radius is not None:
-            inside = distances <= self.radius
-            total.sizes[-1] += weights[~inside].sum()
-            weights = weights * inside
         total.sizes[:] += np.bincount(owners, weights, len(total.sizes))
         classes = np.frexp(distances)[1] // 8 + _COST_CLASSES // 2
         total.costs[:] += np.bincount(classes, weights * distances, _COST_CLASSES)
@@ -194,26 +215,32 @@ def refined(
         return trial, sums, math.fsum(sums.costs) + (strays * (start.radius or 0) if strays else 0)
 
     best, sums, least = measured(start.centers, steps > 0)
-    total = sums.sizes.sum()
-    if total <= 0:
-        raise CoresetError(
-            f"Cannot refine: the table is empty (its net weight is {total:g}). Pass the whole "
-            "table, and check that no more rows are deleted than inserted."
-        )
+    total = require_same_weight(sums, None)
     stride = 1.0
     for steps_left in reversed(range(steps)):
         centers = best.moved(sums, stride)
         if np.array_equal(centers, best.centers, equal_nan=True):
             break
         trial, new_sums, cost = measured(centers, steps_left > 0)
-        if not math.isclose(new_sums.sizes.sum(), total, rel_tol=1e-9):
-            raise CoresetError(
-                f"The table's weight was {total:g} on one pass and {new_sums.sizes.sum():g} on "
-                "the next. Refining reads it several times, so pass a table that stays the same, "
-                "and not a stream."
-            )
+        require_same_weight(new_sums, total)
         if cost < least:
             best, sums, least = trial, new_sums, cost
         else:
             stride /= 2
     return best.centers, sums.sizes[:-1].copy(), max(math.fsum(sums.costs), 0.0)
+
+
+def require_same_weight(sums: Sums, earlier: float | None) -> float:
+    """The table's weight, which must be positive, and that of any earlier pass."""
+    total = float(sums.sizes.sum())
+    if earlier is None and total <= 0:
+        raise CoresetError(
+            f"Cannot refine: the table is empty (its net weight is {total:g}). Pass the whole "
+            "table, and check that no more rows are deleted than inserted."
+        )
+    if earlier is not None and not math.isclose(total, earlier, rel_tol=1e-9):
+        raise CoresetError(
+            f"The table's weight was {earlier:g} on one pass and {total:g} on the next. Refining "
+            "reads it several times, so pass a table that stays the same, and not a stream."
+        )
+    return total

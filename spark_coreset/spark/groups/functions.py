@@ -14,7 +14,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
-from spark_coreset.clustering.request import COMMON_OPTIONS, Request
+from spark_coreset.clustering.request import COMMON_OPTIONS, OPTION_KINDS, TABLE, Request
 from spark_coreset.clustering.solution import Solution, space_for
 from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.sketches.sketch import Sketch
@@ -50,6 +50,8 @@ _OUTPUTS = {
         pa.list_(pa.map_(pa.string(), pa.string())),
     ),
     "outlier_radius": (types.DoubleType(), pa.float64()),
+    "prices": (_DOUBLES, pa.list_(pa.float64())),
+    "size_errors": (_DOUBLES, pa.list_(pa.float64())),
 }
 _ALWAYS = ("rows", "cost", "centers", "sizes", "warning")
 _EXTRAS = {"candidates": "sites", "outliers": "outlier_radius"}
@@ -120,7 +122,8 @@ def solve_by_group(
 
     Returns:
         The keys, then `rows`, `cost`, `centers`, `sizes` and `warning`, which holds the group's
-        warnings or null. `candidates` adds `sites`, and `outliers` adds `outlier_radius`. A group
+        warnings or null. `candidates` adds `sites`, `outliers` adds `outlier_radius`, and limits
+        add `prices` and `size_errors`. A share is of the group's own weight. A group
         whose rows were all deleted has no centres. Prepared columns add `prototypes`: each centre
         as a map from a column's name to its value in text.
 
@@ -129,12 +132,14 @@ def solve_by_group(
     """
     column = resolve(sketches, sketch_col)
     is_raw = _PREPARED in sketches.schema[column].metadata
-    request = Request(k, metric, **options).with_tables(
-        functools.partial(plain_table, is_raw=is_raw)
-    )
+    for name, table in options.items():  # first, since a capacity may be a column of these
+        if OPTION_KINDS[name] is TABLE and table is not None:
+            options[name] = plain_table(table, is_raw=is_raw)
+    request = Request(k, metric, **options)
     if metric is not None:
         Metric.parse(metric)
     extras = [output for option, output in _EXTRAS.items() if option in request.options]
+    extras += ["prices", "size_errors"] if request.has_limits else []
     extras += ["prototypes"] if is_raw else []
     if not isinstance(kind := sketches.schema[column].dataType, types.BinaryType):
         raise CoresetError(
@@ -219,6 +224,8 @@ def _answer(request: Request, strict: bool, sketch: Sketch) -> dict[str, Any]:
         "warning": " ".join(notes) or None,
         "sites": None if solution.sites is None else solution.sites.tolist(),
         "outlier_radius": solution.outlier_radius,
+        "prices": None if solution.prices is None else solution.prices.tolist(),
+        "size_errors": solution.limits and solution.limits.errors.tolist(),
     }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from spark_coreset.clustering.solution import (
     Solution,
+    is_constrained,
     solution_from_bytes,
     solution_to_bytes,
     space_for,
@@ -33,7 +34,7 @@ class ModelData(NamedTuple):
         solution = self.solution
         extras = solution.scale, solution.outlier_radius, solution.sites, solution._reading
         is_plain = space_for(solution).is_flat and all(extra is None for extra in extras)
-        if solution.prepare:
+        if solution.prepare or is_constrained(solution):
             return 3
         if solution.medoids or not is_plain:
             return 2

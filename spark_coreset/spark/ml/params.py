@@ -17,7 +17,7 @@ from pyspark.ml.param.shared import (
     HasWeightCol,
 )
 
-from spark_coreset.clustering.request import AUTO, OPTIONS, TABLE, is_auto
+from spark_coreset.clustering.request import AMOUNTS, AUTO, OPTIONS, TABLE, is_auto
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spaces.codes import BITS
@@ -25,7 +25,7 @@ from spark_coreset.spaces.preparation import Preparation
 from spark_coreset.spaces.prepared.wishes import Wishes
 from spark_coreset.spaces.scale import SCALE_KINDS
 from spark_coreset.spaces.space import SPACES, Space
-from spark_coreset.spark.arguments import has_labels, plain_row, plain_table
+from spark_coreset.spark.arguments import has_labels, plain_amounts, plain_row, plain_table
 from spark_coreset.spark.ml.accessors import add_accessors, camel, getter, param, setter
 from spark_coreset.spark.ml.kmeans_params import KMEANS_DEFAULTS, KMeansParams
 from spark_coreset.tables.reading import Reading, skips
@@ -46,6 +46,7 @@ _CONVERTERS = {
     int: TypeConverters.toInt,
     float: TypeConverters.toFloat,
     TABLE: plain_table,
+    AMOUNTS: plain_amounts,
 }
 _DEFAULTS = {
     "k": 2,

@@ -59,3 +59,7 @@ class Bounds:
         """The loads that these prices call for: a centre with a price must be at that bound."""
         unpriced = loads.clip(self.least, self.most)
         return np.where(prices > 0, self.most, np.where(prices < 0, self.least, unpriced))
+
+
+def loads_of(owners: Ints, weights: Floats, k: int) -> Floats:
+    return np.bincount(owners, weights, k).astype(np.float64)

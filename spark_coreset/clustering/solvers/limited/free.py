@@ -103,7 +103,7 @@ class _Descent:
         # The newcomer starts at the price that just keeps it within its bound.
         bids = np.where(scores[:, dropped] == first, second, first) - lines[best]
         share = min(self.bounds.most[dropped] / weights.sum(), 1)
-        prices[dropped] = max(-quantiles(-bids, weights, share), 0)
+        prices[dropped] = max(-float(quantiles(-bids, weights, share)), 0)
         return self.measured(centers, prices)
 
     def _moved(self, layout: _Layout) -> Floats:

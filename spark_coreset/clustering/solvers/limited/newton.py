@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_coreset.clustering.solvers.limited.bounds import Bounds
+from spark_coreset.clustering.solvers.limited.bounds import Bounds, loads_of
 from spark_coreset.support.arrays import Floats, Ints
 
 _MOST_STEPS, _MOST_HALVINGS = 25, 8
@@ -58,7 +58,7 @@ class _Dual:
         scores = table + prices
         owners = scores.argmin(axis=1)
         own = np.arange(len(owners)), owners
-        loads, paid = np.bincount(owners, weights, len(prices)), scores[own]
+        loads, paid = loads_of(owners, weights, len(prices)), scores[own]
         scores -= paid[:, None]
         scores[own] = np.inf
         quotas = bounds.quotas(loads, prices)

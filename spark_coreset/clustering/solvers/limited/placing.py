@@ -11,7 +11,7 @@ import numpy as np
 
 from spark_coreset.clustering.solvers import solver
 from spark_coreset.clustering.solvers.effort import Stopping
-from spark_coreset.clustering.solvers.limited.bounds import Bounds
+from spark_coreset.clustering.solvers.limited.bounds import Bounds, loads_of
 from spark_coreset.clustering.solvers.limited.demand import Demand
 from spark_coreset.clustering.solvers.limited.free import limited_centers
 from spark_coreset.clustering.solvers.limited.prices import partable
@@ -87,7 +87,7 @@ class Placing:
 
     def _fits(self, centers: Floats, bounds: Bounds) -> bool:
         owners = nearest(self.points, centers, self.metric)[1]
-        return not bounds.breaches(np.bincount(owners, self.weights, len(centers))).any()
+        return not bounds.breaches(loads_of(owners, self.weights, len(centers))).any()
 
     def _besides_fixed(self, start: Floats | None) -> Floats | None:
         if start is not None and len(self.fixed):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_coreset.clustering.solvers.limited.bounds import Bounds
+from spark_coreset.clustering.solvers.limited.bounds import Bounds, loads_of
 from spark_coreset.clustering.solvers.limited.transport import Transport
 from spark_coreset.support.arrays import Floats, Ints
 
@@ -34,7 +34,7 @@ def prices_for(
     for _ in range(_MOST_TIGHTENINGS):
         prices = _centred(table, _rounded(transport, weights, aim), transport.prices)
         owners = (table + prices).argmin(axis=1)
-        loads = np.bincount(owners, weights, len(prices))
+        loads = loads_of(owners, weights, len(prices))
         breaches, cost = bounds.breaches(loads), weights @ table[rows, owners]
         fault = 2 if breaches.max() >= weights.max() else int(cost > budget)
         found.append(((fault, bounds.worst(loads)), prices))
@@ -69,7 +69,7 @@ def labels_for(table: Floats, weights: Floats, bounds: Bounds, start: Floats | N
         # A crowd moves in one step, where its rows would take one each.
         keys = table @ np.random.default_rng(0).random(table.shape[1])
         _, firsts, crowds = np.unique(keys, return_index=True, return_inverse=True)
-        sizes = np.bincount(crowds, weights)
+        sizes = loads_of(crowds, weights, len(firsts))
         transport = Transport(untied(table[firsts]), sizes, bounds, start).solve()
         points, centers, amounts = transport.pieces()
         order, labels = points.argsort(kind="stable"), np.empty(len(table), np.int64)
@@ -97,7 +97,7 @@ def _rounded(transport: Transport, weights: Floats, bounds: Bounds) -> Ints:
     forced on it or taken from it, and decides the rest itself. So no breach reaches a whole point.
     """
     points, centers, amounts = transport.pieces()
-    owners, loads = np.empty(len(weights), np.int64), np.bincount(centers, amounts, transport.k)
+    owners, loads = np.empty(len(weights), np.int64), loads_of(centers, amounts, transport.k)
     owners[points] = centers
     shares: dict[int, dict[int, float]] = {}
     for piece in np.flatnonzero(np.bincount(points)[points] > 1):
@@ -143,18 +143,18 @@ def _packed(scores: Floats, weights: Floats, bounds: Bounds, labels: Ints) -> In
     """Mends breaches by the cheapest move that lessens them, or else by the best exchange."""
     k, rows = scores.shape[1], np.arange(len(scores))
 
-    def relief(centers: Ints, changes: Floats) -> Floats:
+    def relief(centers: Ints | int, changes: Floats) -> Floats:
         before, least, most = loads[centers], bounds.least[centers], bounds.most[centers]
         after = before + changes
         return breaches[centers] - np.maximum(np.maximum(after - most, least - after), 0)
 
     stuck = np.zeros(k, bool)
     for _ in range(_MOST_MOVES * k):
-        loads = np.bincount(labels, weights, k)
+        loads = loads_of(labels, weights, k)
         breaches = bounds.breaches(loads)
         if not breaches[~stuck].any():
             break
-        center, enough = (breaches * ~stuck).argmax(), _TIED * weights.sum()
+        center, enough = int((breaches * ~stuck).argmax()), _TIED * weights.sum()
         own = labels == center
         if loads[center] > bounds.most[center]:
             movers, ends = rows[own].repeat(k), np.tile(np.arange(k), own.sum())

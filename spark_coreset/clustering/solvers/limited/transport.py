@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spark_coreset.clustering.solvers.limited.bounds import Bounds
+from spark_coreset.clustering.solvers.limited.bounds import Bounds, loads_of
 from spark_coreset.clustering.solvers.limited.newton import rough_prices
 from spark_coreset.clustering.weighted import members
 from spark_coreset.support.arrays import Floats, Ints
@@ -55,7 +55,7 @@ class Transport:
         self.points = members(owners, self.k)
         self.amounts = [weights[points] for points in self.points]
 
-        loads = np.bincount(owners, weights, self.k)
+        loads = loads_of(owners, weights, self.k)
         self._quotas = bounds.quotas(loads, prices)
         self._excess = np.append(loads - self._quotas, self._quotas.sum() - total)
         self._prices = np.append(prices, 0.0)
