@@ -30,6 +30,8 @@ _DELTA = {
     "spark.driver.extraClassPath": str(Path(sys.prefix) / "jars" / "*"),
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+    # Delta's 50 would slow every night on two cores, and so hide the check's share.
+    "spark.databricks.delta.snapshotPartitions": "2",
 }
 
 
@@ -75,7 +77,7 @@ def main(rows: int, nights: int, spark: bool) -> None:
                     without_check(stack, spark=spark)
                 start = time.perf_counter()
                 store.follow(session, table)
-                store.recluster()
+                store.recluster(slack=0.02)
                 seconds[is_checked].append(time.perf_counter() - start)
             assert store.history()[-1].action == "changes"
 

@@ -69,7 +69,7 @@ class DeltaReader:
         """By the log's statistics. None if a file has none."""
         with self._plain_errors():
             files = self._table.get_add_actions(flatten=True)
-            counts = files.column("num_records").to_pylist() if files.num_rows else []
+            counts: list[Any] = files.column("num_records").to_pylist() if files.num_rows else []
             if None in counts:
                 return None
             if "deletion_vector.cardinality" not in files.column_names:
@@ -134,7 +134,7 @@ def _local_history(table: Path, newest: int, limit: int) -> Iterator[dict[str, A
         try:
             with (table / "_delta_log" / f"{version:020d}.json").open("rb") as log:
                 actions = (json.loads(line) for line in log if b'"commitInfo"' in line)
-                info = next(filter(None, (action.get("commitInfo") for action in actions)), {})
+                info: Any = next(filter(None, (one.get("commitInfo") for one in actions)), {})
         except FileNotFoundError:  # it has expired
             return
         yield {**info, "version": version}

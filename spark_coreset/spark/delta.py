@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from pyspark.errors import AnalysisException, PySparkException
@@ -14,7 +15,8 @@ from pyspark.sql.types import StructType
 from spark_coreset.engines.delta.commits import Commit
 from spark_coreset.engines.delta.table import DeltaRows, DeltaTable, refuse_other_format, unquoted
 from spark_coreset.errors import CoresetError
-from spark_coreset.readers.delta import CHANGE_TYPE, COMMIT_VERSION
+from spark_coreset.readers.delta import CHANGE_TYPE, COMMIT_VERSION, DeltaReader
+from spark_coreset.readers.discovery import is_delta
 from spark_coreset.spark.columns import backticked, leaves_of, quoted
 from spark_coreset.spark.files.tables import table_format
 from spark_coreset.tables.operations import IN_VERSION
@@ -38,6 +40,7 @@ class SparkDelta(DeltaTable):
         if detail["format"] != "delta":
             refuse_other_format(table, _format_of(spark, table) or str(detail["format"]))
         super().__init__(name, detail["id"], detail["properties"])
+        self._location = str(detail["location"])
         if not self.has_feed and self.tracks_rows:
             self.has_feed = self._computes_feed()
 
@@ -50,6 +53,13 @@ class SparkDelta(DeltaTable):
         ]
 
     def size(self, version: int) -> int | None:
+        # Spark takes seconds for what deltalake does at once, where that can open the table.
+        with suppress(CoresetError):
+            if (
+                is_delta(self._location)
+                and (log := DeltaReader(self._location, version)).id == self.id
+            ):
+                return log.row_count()
         # Delta answers this from its log, unless a file has no statistics.
         return self._read(versionAsOf=version).count()
 

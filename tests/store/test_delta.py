@@ -286,6 +286,15 @@ def test_a_feature_that_stops_being_a_partition_in_an_odd_folder(spark, folder, 
     assert store.sketch().coreset().points.tolist() == [[2, 2]]
 
 
+def test_spark_counts_the_rows_itself_without_deltalake(spark, table, monkeypatch):
+    from spark_coreset.spark.delta import SparkDelta
+
+    table.sql(DELETION_VECTORS, "DELETE FROM @ WHERE id % 5 = 0")
+    assert SparkDelta(spark, str(table.path)).size(2) == 2400
+    monkeypatch.setattr("spark_coreset.readers.delta.find_spec", lambda name: None)
+    assert list(map(SparkDelta(spark, str(table.path)).size, [1, 2])) == [3000, 2400]
+
+
 def test_row_tracking_alone_gives_no_feed_outside_databricks(spark, store, tmp_path):
     table, tracked = Table(spark, tmp_path / "tracked"), "(delta.enableRowTracking = true)"
     table.sql(f"CREATE TABLE @ USING delta TBLPROPERTIES {tracked} AS {generated(0, 5)}")
