@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spark_coreset.display.html import told_apart
@@ -104,8 +105,14 @@ def _with_columns(
 ) -> dict[str, list[str]]:
     """`table`, and then the first of the frame's columns. Its last one is in `table` already."""
     for name, cells in frame.iloc[:, :-1].iloc[:, :_MOST_COLUMNS].items():
-        texts = [format(cell, digits) if isinstance(cell, float) else str(cell) for cell in cells]
+        texts = [_cell(cell, digits) for cell in cells.astype(object).where(cells.notna(), "")]
         table[unused_name(str(name), list(table))] = texts
     if frame.shape[1] - 1 > _MOST_COLUMNS:
         table[f"{frame.shape[1] - 1 - _MOST_COLUMNS:,} more"] = ["…"] * len(frame)
     return table
+
+
+def _cell(value: object, digits: str) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+    return format(value, digits) if isinstance(value, float) else str(value)

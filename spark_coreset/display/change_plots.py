@@ -53,7 +53,7 @@ def scene_figure(scene: Scene) -> Picture:
             return np.column_stack([dots, np.random.default_rng(0).random(len(dots))])
         return dots
 
-    figure = Picture(8.4, 4.6)
+    figure = Picture(8.4, 5)
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     is_line = view.place(scene.centers).shape[1] == 1
     sides = ("Removed", went[0], _REMOVED), ("Added", came[0], _ADDED)
@@ -71,9 +71,12 @@ def scene_figure(scene: Scene) -> Picture:
     if is_line:
         panels[0].set_yticks([])
     else:
-        figure.supylabel(view.up, fontsize=9, color=INK, ha="center", parse_math=False)
+        panels[0].set_ylabel(view.up, fontsize=8, color=INK, parse_math=False)
     figure.supxlabel(view.across, fontsize=9, color=INK, parse_math=False)
-    for number, (x, y) in enumerate(placed(scene.groups) if len(scene.groups) else ()):
+    near = np.flatnonzero(view.holds(scene.groups))
+    if far := len(scene.groups) - len(near):
+        panels[1].set_title(f"Added ({far} new group(s) too far out to show)", loc="left", size=10)
+    for number, (x, y) in zip(near, placed(scene.groups[near]) if len(near) else (), strict=True):
         panels[1].scatter(x, y, 420, "none", edgecolors=COLORS[3], linewidths=1.6, zorder=4)
         panels[1].annotate(
             f"new {number}",

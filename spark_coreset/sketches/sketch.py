@@ -165,6 +165,12 @@ class Sketch:
                 f"The {self.spec.method!r} method has no variance estimate, so its sketches cannot "
                 "be compared. Build them with method='stratified'."
             )
+        try:
+            self.spec.require_same(before.spec)
+        except CoresetError as error:
+            raise CoresetError(
+                f"{error} A store can be compared only since it was last given a new spec."
+            ) from None
         rows, counts, chances, is_whole = listing_of(self - before)
         changed = rows, counts.astype(float) * self.spec.weight_unit, chances
         is_exact = is_whole and self.spec.dtype.startswith("float")

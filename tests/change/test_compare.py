@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spark_coreset import CoresetError, Sketch, SketchSpec
+from spark_coreset import CoresetError, Sketch, SketchSpec, propose_spec
 
 PLACES = np.array([[0.0, 0, 0], [40, 0, 0], [0, 40, 0]])
 NEW = np.array([40.0, 0, 8])
@@ -48,7 +48,7 @@ def test_a_small_change_to_a_large_table_is_exact():
 
 @pytest.mark.slow
 def test_a_large_change_has_intervals_that_hold():
-    """If 95% hold, 4 or more of 15 independent ones miss with a chance of 0.5%."""
+    """If 95% hold, 4 or more of 15 miss with a chance of 0.5%, or of about 3% as they are tied."""
     misses = 0
     for seed in range(5):
         places = PLACES / 15  # they overlap, so no cell's count settles a size
@@ -100,6 +100,24 @@ def test_places_across_the_date_line():
     old[:, 1], new[:, 1] = ((rows[:, 1] + 180) % 360 - 180 for rows in (old, new))
     [shift] = compared(old, new, space="haversine")[0].shifts.itertuples()
     assert (shift.column, shift.after - shift.before) == ("longitude", pytest.approx(1))
+
+
+def test_gaps_move_no_mean_and_a_group_has_all_its_columns():
+    old = pd.DataFrame(drawn(600, 0) + 100, columns=["a", "b", "note"])
+    new = pd.concat(
+        [old, pd.DataFrame(drawn(30, 1, np.array([[300, 100, 7]])), columns=old.columns)]
+    )
+    for table in (old, new):  # the cluster with high b has high notes, and then loses half of them
+        table.iloc[2:600:3, 2] += 50
+    new.iloc[2:300:3, 2] = np.nan
+    spec = propose_spec(old, 3, prepare={"note": "number"}, column_weights={"note": 0})
+    before, after = Sketch(spec), Sketch(spec)
+    before.insert(old), after.insert(new)
+    solution = before.coreset().solve()
+    found = after.compare(before, solution)
+    shifts = found.shifts[found.shifts["cluster"] == solution.predict(old[2:3])[0]]
+    assert shifts[["column", "after"]].to_numpy().tolist() == [["note, share missing", 0.5]]
+    assert found.new_groups["note"].tolist() == pytest.approx([7], abs=1)
 
 
 def test_coded_rows_are_not_called_exact():

@@ -66,7 +66,7 @@ def compared(
     inserted = changes.where(changes.weights > 0)
     had, came = (side._replace(rows=space.embed(side.rows)) for side in (old, inserted))
     groups = new_groups(had, came, space.embed(solution.centers), after._seed)
-    places = space.restore(np.array([group.center for group in groups])) if groups else rows[:0]
+    places = _centers_of(groups, inserted, space)
     averaged = space.averageable_names() if isinstance(space, Prepared) else names
     return Comparison(
         clusters=_clusters_frame(solution, sizes, moved, averaged),
@@ -121,6 +121,16 @@ def _excess_cost(coreset: Coreset, solution: Solution) -> float:
     return paid / fresh - 1 if fresh else math.inf
 
 
+def _centers_of(groups: list[NewGroup], inserted: Sample, space: Space) -> Floats:
+    if not groups:
+        return inserted.rows[:0]
+    labels = np.full(len(inserted.rows), -1)
+    for number, group in enumerate(groups):
+        labels[group.rows] = number
+    centers = space.restore(np.array([group.center for group in groups]))
+    return space.completed(centers, inserted.rows, inserted.weights, labels)
+
+
 def _clusters_frame(
     solution: Solution, sizes: totals.Sizes, moved: list[Shift], columns: Sequence[str]
 ) -> pd.DataFrame:
@@ -136,7 +146,7 @@ def _clusters_frame(
             "name": [*solution.names, OUTLIERS],
             **{name: each.values for name, each in estimates.items()},
             **{f"{name}_error": _REACH * each.variances**0.5 for name, each in estimates.items()},
-            "shifted": [", ".join(some[:_SHIFTS_IN_WORDS]) for some in words],
+            "shifted": ["; ".join(some[:_SHIFTS_IN_WORDS]) for some in words],
         },
         index=pd.Index([*range(len(solution.centers)), -1], name="cluster"),
     )

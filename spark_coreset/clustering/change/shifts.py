@@ -53,19 +53,24 @@ def _in_cluster(
     k: int,
 ) -> Iterator[Shift]:
     """The shift is the change in Σ weight × (value − old mean), over the new size."""
-    (old, new, moved), size = own, sizes.after.values[cluster]
-    weights, origin = pair.before.weights[old], columns[0][0]
-    mean = origin + np.average(columns[0] - origin, axis=0, weights=weights)
-    before, after, changed = (values - mean for values in columns)
-    spread = np.sqrt(np.average(before**2, axis=0, weights=weights))
+    old, new, moved = own
+    weights, new_weights = pair.before.weights[old], pair.after.weights[new]
+    # A gap counts towards no mean. A column with only gaps on one side has no shift.
+    held, holds = weights @ ~np.isnan(columns[0]), new_weights @ ~np.isnan(columns[1])
+    share = np.where((held > 0) & (holds > 0), holds / new_weights.sum(), np.inf)
+    held, size = np.where(held > 0, held, 1), share * sizes.after.values[cluster]
+    origin = np.nan_to_num(columns[0][0])
+    mean = origin + weights @ np.nan_to_num(columns[0] - origin) / held
+    before, after, changed = (np.nan_to_num(values - mean) for values in columns)
+    spread = np.sqrt(weights @ before**2 / held)
 
-    mean_variance = pair.before.variances[old] @ before**2 / weights.sum() ** 2
+    mean_variance = pair.before.variances[old] @ before**2 / held**2
     by_difference = Estimate(
         changes.weights[moved] @ changed,
         changes.variances[moved] @ changed**2 + sizes.net.values[cluster] ** 2 * mean_variance,
     )
     by_coresets = Estimate(
-        pair.after.weights[new] @ after,
+        new_weights @ after,
         pair.unshared[0][old] @ before**2 + pair.unshared[1][new] @ after**2,
     )
     total = by_difference.blended(by_coresets)
@@ -76,7 +81,7 @@ def _in_cluster(
     luck += (
         sizes.net.values[cluster] ** 2
         * (weights**2 - pair.before.variances[old]).clip(0)
-        @ (before**2 / weights.sum() ** 2)
+        @ (before**2 / held**2)
     )
     bar = -NormalDist().inv_cdf(_FALSE_ALARMS / (2 * k * len(mean)))
     least = np.maximum(bar * np.sqrt(total.variances + luck.clip(0)) / size, _NOTABLE * spread)

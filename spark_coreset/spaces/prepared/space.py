@@ -64,11 +64,10 @@ class Prepared(Space):
         ]
 
     def averageable(self, rows: Rows) -> Floats:
-        """Rows whose means say something. Each number is followed by whether it is missing."""
+        """Rows whose means say something. After each number comes whether it is a gap (NaN)."""
         columns = []
         for column, part in self.parts():
             values, gaps = rows[:, part], np.isnan(rows[:, part])
-            values = np.where(gaps, column.median, values)
             values = values / (365.2425 * 86400) + 1970 if column.kind == "time" else values
             columns += [values] if column.is_category else [values, gaps]
         return np.concatenate(columns, axis=1, dtype=np.float64)
