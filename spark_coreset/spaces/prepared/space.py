@@ -65,7 +65,7 @@ class Prepared(Space):
 
     def averageable(self, rows: Rows) -> Floats:
         """Rows whose means say something. After each number comes whether it is a gap (NaN)."""
-        columns = []
+        columns: list[np.ndarray] = []
         for column, part in self.parts():
             values, gaps = rows[:, part], np.isnan(rows[:, part])
             values = values / (365.2425 * 86400) + 1970 if column.kind == "time" else values
