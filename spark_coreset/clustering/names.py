@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from spark_coreset.errors import CoresetError
@@ -21,6 +21,18 @@ def default_name(serial: int) -> str:
 
 def default_names(k: int) -> tuple[str, ...]:
     return tuple(map(default_name, range(k)))
+
+
+def lent_names(known: Sequence[str], continues: Iterable[int]) -> tuple[str, ...]:
+    """For clusters that no store will keep: each has the name of the one that it continues."""
+
+    def new(number: int) -> str:
+        name = f"new {number}"
+        while name in known:
+            name += "_"
+        return name
+
+    return tuple(known[old] if old >= 0 else new(number) for number, old in enumerate(continues))
 
 
 def is_default(name: str) -> bool:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spark_coreset.clustering.change.following import present_means
+from spark_coreset.clustering.change.following import present_means, repeated
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.solution import (
@@ -88,6 +88,15 @@ def with_fixed(options: dict[str, Any], last: Solved | None) -> dict[str, Any]:
     return options | {"fixed": last.centers[:count]}
 
 
+def warn_of_freeing(solved: Solved | None) -> None:
+    """For a solution that the next version cannot inherit."""
+    if solved and solved.solution and solved.solution.fixed:
+        warn(
+            f"The store's {solved.solution.fixed} fixed centre(s) went with its last solution. "
+            "Give them again to the next solve."
+        )
+
+
 def measured(centers: Floats, coreset: Coreset) -> Solution:
     """The solution that bare centres stand for."""
     distances, owners = PLAIN.nearest(coreset.points, centers)
@@ -101,7 +110,8 @@ def solved_afresh(solved: Solved, coreset: Coreset) -> Solution:
     if old.sites is not None and old._request is None:  # given sites, whose rivals are unknown
         return old
     request = request_of(old)
-    new = coreset._solved(request.after(present_means(coreset, old) if request.slack else None))
+    request = request.after(present_means(coreset, old) if request.slack else None)
+    new = repeated(coreset, request, "the store's centres")
     return renumbered(replace(new, columns=old.columns), old.centers)[0]
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from spark_coreset.clustering.change.events import ClusterEvent, Extent, Succession
 from spark_coreset.clustering.change.following import extent_in, followed
 from spark_coreset.clustering.coreset import Coreset
-from spark_coreset.clustering.names import default_name, renamed
+from spark_coreset.clustering.names import default_name, lent_names, renamed
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.display.html import short_text
 from spark_coreset.errors import CoresetError, warn
@@ -67,10 +67,9 @@ class Naming:
         """Names a solution that the store will not keep, after the known clusters that it has."""
         if known is None or (solve := self._solve_of(known)) is None:
             return solution
-        heirs = _heirs(solve, _followed(solve, known, solution, coreset))
-        state = self._journal.state()
-        names = (state.name(first) if first else f"new {n}" for n, first in enumerate(heirs))
-        return replace(solution, names=tuple(names))
+        continues = _followed(solve, known, solution, coreset).continues
+        names = [*map(self._journal.state().name, solve.clusters)]
+        return replace(solution, names=lent_names(names, continues))
 
     def record(
         self, solution: Solution, coreset: Coreset, earlier: Solved | None, last: Solved | None

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
+from spark_coreset.clustering.change.following import repeated
 from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solution import Solution, space_for
@@ -25,8 +25,9 @@ def solved_anew(solved: Solved, sketch: Sketch) -> Solved | None:
     try:
         start = coreset._centers(as_table(old.centers))
         k = min(len(start), sketch.spec.k)
-        request = replace(request.with_tables(as_table), k=k, max_k=None, initial_centers=start)
-        solution = renumbered(coreset._solved(request), start)[0]
+        changes = {"k": k, "max_k": None, "initial_centers": start}
+        found = repeated(coreset, request.with_tables(as_table), "the store's centres", **changes)
+        solution = renumbered(found, start)[0]
     except CoresetError as error:
         warn(f"The last clusters do not suit the new spec, so they are numbered afresh. {error}")
         return None

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from spark_coreset.clustering.change.following import warn_if_restless
+from spark_coreset.clustering.change.following import note_if_restless
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.matching import renumbered
 from spark_coreset.clustering.request import COMMON_OPTIONS, Request
@@ -45,6 +45,7 @@ MAX_WINDOW = 10_000
 #: A live table moves on while its store is solved, by at most this share.
 _MOST_CHANGE = 0.05
 _CONSTRAINED_FORMAT = 3
+_UPGRADE = "upgrade"
 
 
 class SketchStore:
@@ -350,8 +351,7 @@ class SketchStore:
             CoresetError: If the store is empty or damaged, or `Coreset.solve` refuses.
 
         Warns:
-            CoresetWarning: If a number passes to an unrelated cluster, or if many rows are
-                relabelled for little gain and there is no `slack`.
+            CoresetWarning: If a number passes to an unrelated cluster.
         """
         head, sketch, inherited, last = self._read(
             None,
@@ -376,7 +376,7 @@ class SketchStore:
         centers.save_solution(self._log, head, solution)
         named.warn_of_numbers()
         if earlier is not None:
-            warn_if_restless(coreset, earlier, solution, request, named.relabelled)
+            note_if_restless(coreset, earlier, solution, request, named.relabelled)
         changes = named.relabelled, list(named.events)
         return Clustering(head.number, sketch, coreset, solution, moved, *changes)
 
@@ -464,7 +464,8 @@ class SketchStore:
         """Says how the table has changed since a retained version. It reads no table.
 
         Args:
-            since: A number from `history`. By default it is the version before the newest.
+            since: A number from `history`. By default it is the version before the newest, not
+                counting one that only upgraded the format.
 
         Returns:
             What `Sketch.compare` finds for the solution as it stood at that version, and the
@@ -479,7 +480,8 @@ class SketchStore:
                 f"The store at {self._log.folder.location} retains only version {head.number}, so "
                 "there is nothing to compare it with. Apply a batch, with `keep` of at least 2."
             )
-        since = head.number - 1 if since is None else since
+        if since is None:
+            since = max(head.number - (2 if head.event.action == _UPGRADE else 1), head.oldest)
         before, after = self.sketch(since), self.sketch(head.number)
         found = after.compare(before, self.solution(since if before.count else head.number))
         events = Naming(self._writer, head).events_after(since)
@@ -537,6 +539,7 @@ class SketchStore:
         """Deletes every older version, and with them the rows that have since been deleted.
 
         Centres may lie on such rows, so it repeats the last request to `recluster` from scratch.
+        Limits that the table has outgrown are left out, with a warning.
         """
 
         def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings]:
@@ -549,6 +552,8 @@ class SketchStore:
                 Naming(self._writer, head).record(solution, coreset, solved, None)
                 solved = Solved(solution.centers, solution)
                 fresh = centers.put_centers(draft, solved, sketch.spec)
+            else:
+                centers.warn_of_freeing(solved)
             return Event("purge"), replace(head.contents, earlier_centers=fresh)
 
         manifest, _ = self._log.commit(change, purge=True)
@@ -564,7 +569,7 @@ class SketchStore:
         def change(head: Manifest | None, draft: Draft) -> tuple[Event, Holdings] | None:
             head, draft.least_format = self._version(head, None), _CONSTRAINED_FORMAT
             is_done = head.least_format >= _CONSTRAINED_FORMAT
-            return None if is_done else (Event("upgrade"), head.contents)
+            return None if is_done else (Event(_UPGRADE), head.contents)
 
         return self._log.commit(change)[0]
 

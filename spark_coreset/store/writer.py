@@ -18,7 +18,7 @@ from spark_coreset.store.batch import (
     require_same_spec,
     spec_differences,
 )
-from spark_coreset.store.centers import carry_centers, latest, put_centers
+from spark_coreset.store.centers import carry_centers, latest, put_centers, warn_of_freeing
 from spark_coreset.store.log import Change, Draft, VersionLog
 from spark_coreset.store.manifest import Blob, Event, Holdings, Manifest
 from spark_coreset.store.rebuilding import solved_anew
@@ -158,9 +158,11 @@ class Writer:
     def _inherited(self, head: Manifest, draft: Draft, sketch: Sketch) -> Blob | None:
         if not self.respecifies(head):
             return carry_centers(self.log, head, draft)
-        solved = latest(self.log, head) if sketch.count else None
-        solved = solved and solved_anew(solved, sketch)
-        return put_centers(draft, solved, sketch.spec) if solved else None
+        last = latest(self.log, head)
+        if last and sketch.count and (solved := solved_anew(last, sketch)):
+            return put_centers(draft, solved, sketch.spec)
+        warn_of_freeing(last)
+        return None
 
     def ledger_of(self, head: Manifest | None) -> bytes:
         return self.log.load(head.contents.ledger) if head and head.contents.ledger else b""

@@ -97,7 +97,8 @@ def test_a_purge_takes_a_steady_centre_off_a_deleted_row(store):
     assert np.abs(store.solution().centers - 0.125).sum(axis=1).min() > 0.01
 
 
-def test_much_for_little_names_slack(tmp_path):
+@pytest.mark.filterwarnings("ignore:A number has passed")
+def test_much_for_little_names_slack_in_a_note(tmp_path, caplog):
     store, rng = SketchStore(tmp_path, SPEC), np.random.default_rng(0)
     turns = rng.random(200) * 2 * np.pi  # a ring can be cut anywhere at nearly the same cost
     ring = np.column_stack([np.cos(turns), np.sin(turns)])
@@ -105,9 +106,9 @@ def test_much_for_little_names_slack(tmp_path):
     store.apply(ring[::2], 1)
     old = store.recluster().solution
     store.apply(ring[1::2], 2)
-    with pytest.warns(CoresetWarning) as caught:
+    with caplog.at_level("INFO", "spark_coreset"):
         restless = store.recluster()
-    assert any("--slack 0.02" in str(warning.message) for warning in caught)
+    assert [note.levelname for note in caplog.records if "--slack 0.02" in note.message] == ["INFO"]
     assert restless.relabelled == np.mean(old.predict(ring) != restless.solution.predict(ring))
     assert store.recluster(slack=0.03).relabelled < restless.relabelled / 3
 

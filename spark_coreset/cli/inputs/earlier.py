@@ -20,6 +20,10 @@ def as_before(options: ReadOptions, saved: Reading) -> ReadOptions:
     return options.or_else(saved)
 
 
+def note_kept(fixed: int) -> None:
+    note(f'Kept the {fixed} fixed centre(s), as before. To free them, pass --fixed "".')
+
+
 def note_dropped_flags(last: Solution, now: Solution, asked: Request) -> None:
     before, after = len(last.centers), len(now.centers)
     dropped = []
@@ -32,7 +36,7 @@ def note_dropped_flags(last: Solution, now: Solution, asked: Request) -> None:
     kept = {*asked.options, "fixed"}
     dropped += [flag_of(name) for name in repeated.options if name not in kept]
     if now.fixed and asked.fixed is None:
-        note(f'Kept the {now.fixed} fixed centre(s), as before. To free them, pass --fixed "".')
+        note_kept(now.fixed)
     if dropped:
         note(
             f"The last run had {' and '.join(dropped)}, and this one was solved without. Such "

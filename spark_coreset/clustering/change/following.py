@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import logging
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from spark_coreset.clustering.change.events import Extent, Succession, extent_of, succession
 from spark_coreset.clustering.coreset import Coreset
+from spark_coreset.clustering.names import lent_names
 from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solution import Solution, space_for
 from spark_coreset.clustering.solvers.outliers import trimmed
 from spark_coreset.clustering.weighted import members
-from spark_coreset.errors import warn
+from spark_coreset.errors import CoresetError, warn
 from spark_coreset.support.arrays import Floats, Ints
 
 #: Relabelling this share of the weight, to save less than this share of the cost, is a poor trade.
@@ -28,6 +33,25 @@ def followed(coreset: Coreset, old: Solution, extent: Extent, new: Solution) -> 
     return succession(extent, *_labelled(coreset, old), labels, _weights(coreset), len(new.centers))
 
 
+def named_after(coreset: Coreset, old: Solution, new: Solution) -> Solution:
+    """`new` with the names of the clusters that it continues. Both were solved from `coreset`."""
+    continues = followed(coreset, old, extent_in(coreset, old), new).continues
+    return replace(new, names=lent_names(old.names, continues))
+
+
+def repeated(coreset: Coreset, request: Request, purpose: str, **changes: Any) -> Solution:
+    """Answers a saved request for a `purpose` that must not fail if its limits are outgrown."""
+    try:
+        return coreset._solved(replace(request, **changes))
+    except CoresetError as error:
+        if not request.has_limits:
+            raise
+        unlimited = replace(request, max_share=None, min_share=None, capacity=None, **changes)
+        solution = coreset._solved(unlimited)
+        warn(f"The table no longer fits its limits, so {purpose} were solved without them. {error}")
+        return solution
+
+
 def present_means(coreset: Coreset, solution: Solution) -> Floats:
     """Centres near a solution's that are made of present rows alone: each cluster's mean."""
     labels, weights = _labelled(coreset, solution)[1], _weights(coreset)
@@ -38,9 +62,10 @@ def present_means(coreset: Coreset, solution: Solution) -> Floats:
     return space.restore(np.array(means)) if means else coreset.points[:1]
 
 
-def warn_if_restless(
+def note_if_restless(
     coreset: Coreset, earlier: Floats, new: Solution, request: Request, relabelled: float
 ) -> None:
+    """It is no warning, since the result is right."""
     if request.slack is not None or relabelled < _MUCH or len(earlier) != len(new.centers):
         return
     if new.fixed or new.limits:  # the earlier centres may not have been allowed
@@ -48,7 +73,7 @@ def warn_if_restless(
     distances = coreset._problem(new.metric).nearest(earlier)[0]
     paid = float(trimmed(distances, _weights(coreset), request.outliers) @ distances)
     if new.cost <= paid < new.cost * (1 + _LITTLE):
-        warn(
+        logging.getLogger(__name__).info(
             f"{relabelled:.1%} of the table changed cluster, to lower the cost by only "
             f"{1 - new.cost / paid:.1%}. To keep clusters steady, pass slack={_LITTLE} (--slack "
             f"{_LITTLE} for commands). slack=0 asks for the best cost, and silences this."

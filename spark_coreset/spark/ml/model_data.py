@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spark_coreset.clustering.names import default_names
 from spark_coreset.clustering.solution import (
     Solution,
     is_constrained,
@@ -36,7 +37,7 @@ class ModelData(NamedTuple):
         is_plain = space_for(solution).is_flat and all(extra is None for extra in extras)
         if solution.prepare or is_constrained(solution):
             return 3
-        if solution.medoids or not is_plain:
+        if solution.medoids or not is_plain or solution.names != default_names(len(solution.sizes)):
             return 2
         return 1 if self.sketch is None else format_of(self.sketch.spec)
 
