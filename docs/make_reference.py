@@ -33,6 +33,7 @@ MODULES = ("spark_coreset", "spark_coreset.sklearn", "spark_coreset.mlflow", "sp
 CANNOT_FAIL = {
     "sklearn.KMedian",
     "Coreset.to_spark",
+    "ErrorBudget",
     "SketchSpec.estimated_bytes",
     "paper.KSet.size_for",
     "paper.NestedGrid.cells",

@@ -10,6 +10,7 @@ from spark_coreset.errors import CoresetError, CoresetWarning
 from spark_coreset.support.moved import MovedModules
 
 if TYPE_CHECKING:
+    from spark_coreset.clustering.budget.budget import ErrorBudget
     from spark_coreset.clustering.change.comparison import Comparison
     from spark_coreset.clustering.change.events import ClusterEvent
     from spark_coreset.clustering.coreset import Coreset
@@ -34,6 +35,7 @@ _HOMES = {
     "ClusterEvent": "clustering.change.events",
     "Comparison": "clustering.change.comparison",
     "Coreset": "clustering.coreset",
+    "ErrorBudget": "clustering.budget.budget",
     "KMedian": "spark.ml.estimator",
     "KMedianModel": "spark.ml.model",
     "Sketch": "sketches.sketch",
@@ -57,6 +59,7 @@ __all__ = [
     "Coreset",
     "CoresetError",
     "CoresetWarning",
+    "ErrorBudget",
     "KMedian",
     "KMedianModel",
     "Sketch",

@@ -11,6 +11,7 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.opening import open_table
 from spark_coreset.sketches.proposal import SPEC_FIELDS, Proposal
 from spark_coreset.sketches.spec import SketchSpec
+from spark_coreset.sketches.suiting import suited
 from spark_coreset.spaces.arguments import checked_scale
 from spark_coreset.spaces.prepared.sample import SAMPLING
 from spark_coreset.spaces.scale import ScaleSurvey
@@ -42,9 +43,12 @@ def propose_spec(
 ) -> SketchSpec:
     """Makes the spec that the estimators and the commands would make for a table.
 
-    It makes one pass, and one more for a scale, or for the weights of raw columns. The result does
-    not depend on the order of the rows or on their partitioning. Sketches add only if their specs
-    are equal, so keep the result.
+    It then tries a small sketch of the table. Where the usual code or grid would miss `epsilon`,
+    and those would only warn, it takes a finer `dtype` or measures `bounds` and `resolution`.
+
+    That is two passes, and one more for a scale, a grid or the weights of raw columns. The result
+    does not depend on the order of the rows or on their partitioning. Sketches add only if their
+    specs are equal, so keep the result.
 
     Args:
         table: A Spark DataFrame, or any table that `Sketch.update` takes and can read again.
@@ -95,7 +99,8 @@ def propose_spec(
         lists = [None] * len(features) if is_packed else [w if w > 1 else None for w in widths]
         labels = value_labels(features, lists)
     proposal = replace(proposal, weight_unit=unit)
-    return proposal.measured(opened, proposal.spec(sum(widths), labels)).spec(sum(widths), labels)
+    spec = proposal.measured(opened, proposal.spec(sum(widths), labels)).spec(sum(widths), labels)
+    return suited(spec, opened, proposal.given())
 
 
 def propose_scale(

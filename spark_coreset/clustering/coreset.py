@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from numbers import Integral, Real
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, cast
@@ -19,7 +20,11 @@ from spark_coreset.clustering.answers.loads import size_errors
 from spark_coreset.clustering.answers.negatives import without_negatives
 from spark_coreset.clustering.answers.raw_description import described_raw
 from spark_coreset.clustering.answers.reduction import reduced
+from spark_coreset.clustering.budget.budget import ErrorBudget, warning
+from spark_coreset.clustering.budget.sources import Sources
+from spark_coreset.clustering.budget.trials import Trials
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
+from spark_coreset.clustering.origin import Origin
 from spark_coreset.clustering.problem import Problem
 from spark_coreset.clustering.request import OPTIONS, Request, is_auto
 from spark_coreset.clustering.slack import within_slack
@@ -70,6 +75,9 @@ class Coreset:
     Raises:
         CoresetError: If a value is not a finite number, or the shapes do not fit.
     """
+
+    # What a coreset that an earlier release pickled goes by.
+    _origin, _has_warned = Origin(), False
 
     def __init__(
         self,
@@ -148,10 +156,10 @@ class Coreset:
     def cost_interval(
         self, centers: ArrayLike, confidence: float = 0.95, metric: str | float | None = None
     ) -> tuple[float, float]:
-        """Gives a range for the table's true cost, allowing for sampling and for any row code.
+        """Gives a range for the table's true cost, allowing for every source in `error_budget`.
 
-        It is a normal approximation, for centres chosen without looking at this coreset. Centres
-        that were fitted on it cost more on the table than it suggests.
+        It is a normal approximation. If the centres were fitted on this coreset, the range reaches
+        further up, since they cost more on the table.
 
         Args:
             centers: One row a centre.
@@ -159,7 +167,7 @@ class Coreset:
             metric: The distance to take.
 
         Returns:
-            The range's low and high ends. They are equal if the coreset is the whole table.
+            The range's low and high ends. They are equal if the coreset is the exact table.
 
         Raises:
             CoresetError: If an argument is bad, or the sketch's method has no variance estimate.
@@ -168,21 +176,35 @@ class Coreset:
             raise CoresetError(
                 f"confidence is {confidence!r}. Pass a number between 0 and 1, such as 0.95."
             )
-        problem, centers = self._problem(metric), self._centers(centers)
-        distances = problem.nearest(centers)[0]
-        cost, deviation = self._total(distances), 0.0
+        centers = self._centers(centers)
+        cost = self._total(self._problem(metric).nearest(centers)[0])
         if self._unreduced is not None:
             # The reduction's error need not be estimated: it is the gap between two known costs.
             low, high = self._unreduced.cost_interval(centers, confidence, metric)
             return min(low, cost), max(high, cost)
-        if self._noise is not None:
-            unit = float(distances.max(initial=0)) or 1.0  # keeps the squares in range
-            deviation = unit * math.sqrt(self._noise.cost_variance(distances / unit))
-        if self._blur is not None:
-            measured = self.points, self.weights, distances, problem.metric
-            deviation = math.hypot(deviation, self._blur.cost_deviation(*measured))
+        deviation, optimism = self._trials(metric).doubt(self._space.embed(centers))
         margin = -NormalDist().inv_cdf((1 - float(confidence)) / 2) * deviation
-        return (max(cost - margin, 0.0), cost + margin) if margin else (cost, cost)
+        return max(cost - margin, 0.0), cost + margin + optimism
+
+    def error_budget(self, solution: Solution | None = None) -> ErrorBudget:
+        """Estimates how far costs may be from the table's, and why.
+
+        It is the worst among some centres, those centres less one, and random rows.
+
+        Args:
+            solution: The centres and distance to judge by. By default rough centres are found.
+
+        Returns:
+            The `total` as a share of the cost, each source's part, and the name of the `largest`.
+
+        Raises:
+            CoresetError: If the solution is for other columns or distances, or the sketch's method
+                has no variance estimate.
+        """
+        if solution is None:
+            return self._rough_budget
+        centers = self._space.embed(self._centers_of(solution))
+        return self._budget(solution.metric, centers, solution.outlier_radius)
 
     @with_keywords(OPTIONS)
     def solve(
@@ -204,8 +226,9 @@ class Coreset:
                 Medoids need exact rows, which int8, int4 and the paper's methods do not keep.
 
         Warns:
-            CoresetWarning: If there are fewer than k distinct points, or if one column decides
-                nearly the whole clustering.
+            CoresetWarning: If there are fewer than k distinct points, if one column decides
+                nearly the whole clustering, or if this solution's `error_budget` is the first of
+                this coreset's to exceed the sketch's epsilon.
         """
         return self._solved(Request(k, metric, **options))
 
@@ -230,6 +253,25 @@ class Coreset:
         """
         max_k = self._checked_k(self.k or AUTO_MAX_K if max_k is None else max_k, "max_k")
         return self._problem(metric, "choose k", Request(outliers=outliers).outliers).best_k(max_k)
+
+    def silhouette(self, solution: Solution) -> float:
+        """Measures how well the clusters stand apart, on a sample of the points.
+
+        It is taken on plain distances: not squared, and along chords under cosine and on the globe.
+
+        Args:
+            solution: The clusters to measure. Its outliers are left out.
+
+        Returns:
+            The rows' mean silhouette, from −1 to 1. A row alone in its cluster has 0, and so has
+            a single cluster.
+
+        Raises:
+            CoresetError: If the table is empty, or the solution is for other columns or distances.
+        """
+        centers = self._centers_of(solution)
+        problem = self._problem(solution.metric, "take a silhouette")
+        return problem.silhouette(problem.labelled(replace(solution, centers=centers))[1])
 
     def describe(self, solution: Solution, *, max_columns: int = 50) -> pd.DataFrame:
         """Tells what each cluster is like, in the table's own units.
@@ -299,6 +341,7 @@ class Coreset:
         smaller.points = cast("Floats", points)
         smaller.points.flags.writeable = smaller.weights.flags.writeable = False
         smaller._unreduced = self
+        vars(smaller).pop("_rough_budget", None)
         return smaller
 
     def to_pandas(self) -> pd.DataFrame:
@@ -416,6 +459,7 @@ class Coreset:
             "largest k": self.k or "any",
             "space": self.space,
             "scale": self.scale or "none",
+            "estimated error": str(self.error_budget()) if self._has_budget else "unknown",
         }
         return facts_table("Coreset", facts)
 
@@ -433,6 +477,7 @@ class Coreset:
             solution = within_slack(problem, solution, asked)
         # The start is not kept, since it may lie on rows that have since been deleted.
         solution = replace(solution, _request=replace(asked, initial_centers=None))
+        self._warn_if_inexact(solution)
         if solution.limits is not None:
             solution = replace(
                 solution, limits=replace(solution.limits, errors=self._errors(solution))
@@ -459,14 +504,48 @@ class Coreset:
 
     def _errors(self, solution: Solution) -> Floats:
         """The standard error of each of the solution's sizes."""
-        whole, k = self, len(solution.centers)
-        while whole._unreduced is not None:
-            whole = whole._unreduced
+        whole, k = self._whole, len(solution.centers)
         labels = whole._problem(solution.metric).labelled(solution)[1]
         errors = size_errors(whole._noise, labels, k)
         if whole is self:
             return errors
         return np.hypot(errors, np.bincount(labels + 1, whole.weights, k + 1)[1:] - solution.sizes)
+
+    @property
+    def _whole(self) -> Coreset:
+        """The coreset as it was before any reduction."""
+        return self if self._unreduced is None else self._unreduced._whole
+
+    @property
+    def _has_budget(self) -> bool:
+        return not isinstance(self._noise, UnknownNoise)
+
+    @cached_property
+    def _rough_budget(self) -> ErrorBudget:
+        return self._budget(None, None, None)
+
+    def _budget(
+        self, metric: str | float | None, centers: Floats | None, radius: float | None
+    ) -> ErrorBudget:
+        smaller = None if self._unreduced is None else self._trials(metric)
+        return self._whole._trials(metric).budget(centers, self.k or _USUAL_K, radius, smaller)
+
+    def _warn_if_inexact(self, solution: Solution | None = None) -> None:
+        """Warns, once for each coreset, if the error may be above the sketch's epsilon."""
+        if self._has_warned or not self._has_budget or self._origin.epsilon == math.inf:
+            return
+        if message := warning(self.error_budget(solution), self._origin, self._space):
+            self._has_warned = True
+            warn(message)
+
+    def _trials(self, metric: str | float | None) -> Trials:
+        if isinstance(noise := self._noise, UnknownNoise):
+            raise noise.refusal()
+        measure = self._space.metric(metric)
+        sources = Sources(
+            self.points, self.weights, self._space, measure, noise, self._blur, self._origin
+        )
+        return Trials(sources, self._seed)
 
     def _centers(self, centers: Any, what: str = "centres") -> Floats:
         rules = rules_in(self._space, self.points.shape[1], self.columns)
@@ -504,9 +583,8 @@ class Coreset:
         """The points under a metric. For an `action`, their weights are made non-negative."""
         measure = self._space.metric(metric)
         rows, weights = self._positive(action) if action else (self.points, self.weights)
-        return Problem(
-            rows, weights, self.columns, self._space, measure, self._seed, self._blur, outliers
-        )
+        asked = self.columns, self._space, measure, self._seed, self._blur, outliers
+        return Problem(rows, weights, *asked, is_float32=self._origin.dtype == "float32")
 
     def _positive(self, action: str) -> tuple[Rows, Floats]:
         """The points and weights, with any negative weight moved onto its neighbours."""

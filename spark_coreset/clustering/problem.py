@@ -9,6 +9,7 @@ import numpy as np
 
 from spark_coreset.clustering.answers import silhouette
 from spark_coreset.clustering.answers.dominance import warn_if_one_column_decides
+from spark_coreset.clustering.budget.rounding import RoundedRows
 from spark_coreset.clustering.constraints import Constraints
 from spark_coreset.clustering.limits import TOLERANCE, warn_of_breach
 from spark_coreset.clustering.matching import stable_order
@@ -45,6 +46,7 @@ class Problem:
     seed: int
     blur: Blur | None
     outliers: float
+    is_float32: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -92,8 +94,8 @@ class Problem:
             )
 
         distances, labels = self.nearest(centers)
-        paying = trimmed(distances, self.weights, self.outliers)
-        radius = outlier_radius(distances, paying) if self.outliers else None
+        # Rows that tie at the radius all stay, since labels cannot tell them apart.
+        radius = self._radius(distances) if self.outliers else None
         inside = self.weights if radius is None else self.weights * (distances <= radius)
         if chosen is None:
             completed = self.space.completed(centers, self.rows, inside, labels)
@@ -108,7 +110,7 @@ class Problem:
             distances, labels = self.nearest(centers, prices=prices)
         solution = Solution(
             centers,
-            float((paying * distances).sum()),
+            float((inside * distances).sum()),
             np.bincount(labels, inside, len(centers)).astype(np.float64),
             self.metric.name,
             self.columns,
@@ -138,12 +140,11 @@ class Problem:
             return 1
         kept, weights = solver.distinct_rows(points, self._paying(most))
         best = silhouette.best_k(points[kept], weights, most, self.metric, self.seed)
-        if not best.clear:
+        if best.fault:
             larger = ", or allow a larger one (--max-k for commands)" if best.k == limit else ""
             warn(
                 f"The table shows no clear clusters for k from 2 to {len(most)}. The best, "
-                f"k={best.k}, has a silhouette of {best.silhouette:.2f}, and its clusters run into "
-                f"each other. Choose k by what the clusters are for{larger}."
+                f"k={best.k}, {best.fault}. Choose k by what the clusters are for{larger}."
             )
         return best.k
 
@@ -155,6 +156,12 @@ class Problem:
         tolerance = TOLERANCE if limits.errors.any() else 0
         cure = "Refine on the table, which comes as near as whole rows allow, or loosen the limits."
         warn_of_breach(limits, solution.sizes, tolerance, *points, self.space, cure)
+
+    def silhouette(self, labels: Ints) -> float:
+        kept, weights = solver.distinct_rows(self._points, self.weights * (labels >= 0))
+        return silhouette.mean_silhouette(
+            self._points[kept], weights, labels[kept], self.metric, self.seed
+        )
 
     def costs_by_k(self, max_k: int) -> Floats:
         return solver.costs_by_k(self._points, self.weights, max_k, self.metric, self.seed)
@@ -209,6 +216,12 @@ class Problem:
             if np.allclose(weights, before, atol=0):
                 break
         return chosen
+
+    def _radius(self, distances: Floats) -> float:
+        is_coded, margins = self.blur is not None, None
+        if is_coded or self.is_float32:
+            margins = RoundedRows(self.rows, self.space, self.metric, self.blur).margins(distances)
+        return outlier_radius(distances, self.weights, self.outliers, margins, is_coded)
 
     def _paying(self, centers: Floats) -> Floats:
         if not self.outliers:

@@ -94,7 +94,8 @@ def render_report(
             ]
         sections[2:2] = [_loads(solution, names), *more, _exemplars(exemplars)]
         sections.append(_elbow(coreset, solution))
-    return page(title, _facts(solution, total, skipped), filter(None, sections))
+        facts = _facts(solution, total, skipped) | _quality(coreset, solution)
+    return page(title, facts, filter(None, sections))
 
 
 def _facts(solution: Solution, total: float, skipped: int) -> dict[str, object]:
@@ -116,6 +117,11 @@ def _facts(solution: Solution, total: float, skipped: int) -> dict[str, object]:
     if skipped:
         facts["Invalid rows skipped"] = skipped
     return facts
+
+
+def _quality(coreset: Coreset, solution: Solution) -> dict[str, object]:
+    error = str(coreset.error_budget(solution)) if coreset._has_budget else "unknown"
+    return {"Silhouette": f"{coreset.silhouette(solution):.2f}", "Coreset's estimated error": error}
 
 
 def _picture(coreset: Coreset, solution: Solution) -> Section:

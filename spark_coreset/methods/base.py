@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
+from spark_coreset.clustering.origin import Coverage
 from spark_coreset.errors import CoresetError, warn
 from spark_coreset.methods.layout import Layout
 from spark_coreset.primitives.state import StateArray
@@ -50,6 +51,8 @@ class Summary(NamedTuple):
     noise: SamplingNoise | UnknownNoise | None = None
     strays: Strays | None = None
     blur: Blur | None = None
+    counts: Ints | None = None  # the points' own, if they were sampled
+    coverage: Coverage | None = None
 
 
 class Listing(NamedTuple):

@@ -55,11 +55,8 @@ class Storage:
     def summary(
         self, stored: Stored, weights: Floats, noise: SamplingNoise | None, strays: Strays | None
     ) -> Summary:
-        """A query's result. It warns if a code is too coarse for these rows."""
         points = self.rows(stored)
         blur = self.code.blur(stored, points) if self.code else None
-        if blur:
-            blur.warn_if_coarse(points, weights, self._layout.k)
         return Summary(points, weights, noise, strays, blur)
 
     def strays(self, stored: Stored, weights: Floats | Ints) -> Strays | None:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.noise import SamplingNoise
+from spark_coreset.clustering.origin import Origin, weight_errors
 from spark_coreset.display.html import facts_table
 from spark_coreset.errors import CoresetError
 from spark_coreset.methods.base import Listing, Method, Summary
@@ -131,7 +132,7 @@ class Sketch:
             CoresetError: If more rows were deleted than inserted.
 
         Warns:
-            CoresetWarning: Of stray deletes, or if the spec does not suit the rows.
+            CoresetWarning: Of stray deletes, or if the coreset's `error_budget` is above epsilon.
         """
         if self.count < 0:
             raise CoresetError(
@@ -140,7 +141,9 @@ class Sketch:
             )
         self._settled()
         coreset = coreset_of(self.spec, self._contents.summary(), strict=strict)
-        return coreset if size is None else coreset.reduce(size)
+        coreset = coreset if size is None else coreset.reduce(size)
+        coreset._warn_if_inexact()
+        return coreset
 
     def compare(self, before: Sketch, solution: Solution) -> Comparison:
         """Says how the table has changed, from two sketches alone.
@@ -339,7 +342,7 @@ def coreset_of(spec: SketchSpec, summary: Summary, *, strict: bool = False) -> C
     if isinstance(noise, SamplingNoise):
         noise = noise.scaled(unit)
     space_of(spec).warn_of_drift(summary.points, summary.weights)
-    return Coreset(
+    coreset = Coreset(
         summary.points,
         summary.weights * unit,
         k=spec.k,
@@ -351,6 +354,10 @@ def coreset_of(spec: SketchSpec, summary: Summary, *, strict: bool = False) -> C
         noise=noise,
         _blur=summary.blur,
     )
+    errors = weight_errors(summary.weights, summary.counts, unit)
+    coverage = summary.coverage and summary.coverage.in_units_of(unit)
+    coreset._origin = Origin(spec.epsilon, spec.dtype, coverage, errors)
+    return coreset
 
 
 def add_table(sketch: Sketch, table: HeldTable, *, loudly: bool = False) -> None:

@@ -58,7 +58,7 @@ class SketchSpec:
         weight_unit: Weights are rounded to multiples of this, so that fractions cancel exactly.
             With the default of 1, a fraction is refused.
         min_rows: The table is expected to keep at least this many distinct rows, so the parts that
-            only a smaller one needs are left out. Below it, the coreset shrinks, with a warning.
+            only a smaller one needs are left out. Below it, the coreset shrinks, and may warn.
         prepare: How raw columns count in distances, as `propose_spec` measured it.
 
     Raises:

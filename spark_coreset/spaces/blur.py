@@ -11,22 +11,15 @@ import math
 
 import numpy as np
 
-from spark_coreset.errors import warn
 from spark_coreset.primitives.hashing import mix
 from spark_coreset.spaces.metrics import Metric
-from spark_coreset.spaces.space import Space
-from spark_coreset.support.arrays import Floats, Ints, Rows, Words
+from spark_coreset.support.arrays import Floats, Rows, Words
 
 #: A point near a border goes to the centre that its error favours, and so saves about this share
 #: of its noise.
 _LUCKY_CENTRE = 0.08
 _DOUBT_OF_CORRECTION = 0.01
 _DOUBT_OF_OTHER_CORRECTIONS = 0.25  # other metrics' corrections assume normal offsets
-_PROBES = 256
-_NEIGHBOURS_A_CENTRE = 8
-#: Below this ratio of a cluster's squared radius to the code's squared error, most of a measured
-#: distance is error, and the correction can no longer be trusted to a percent.
-_LEAST_SPREAD = 1.0
 _MARKED_COLUMNS = 8
 
 
@@ -36,10 +29,8 @@ class Blur:
     It knows a point by its values, so it serves for any selection of them, in any order.
     """
 
-    def __init__(
-        self, dtype: str, space: Space, points: Rows, errors: Floats, *, has_origin: bool
-    ) -> None:
-        self.dtype, self._space, self._has_origin = dtype, space, has_origin
+    def __init__(self, dtype: str, points: Rows, errors: Floats) -> None:
+        self.dtype = dtype
         self._marks, first = np.unique(_marks(points), return_index=True)
         self._errors = errors[first]
 
@@ -79,46 +70,12 @@ class Blur:
             corrections = np.hypot(distances, errors * _length_of_noise(dim, metric.p)) - distances
         doubt = _DOUBT_OF_CORRECTION if metric.p == 2 else _DOUBT_OF_OTHER_CORRECTIONS
         biases = _LUCKY_CENTRE * weights @ shifts, doubt * weights @ corrections
-        return math.hypot(*(weights * shifts), *biases)
-
-    def warn_if_coarse(self, points: Rows, weights: Floats, k: int) -> None:
-        """Compares the error with the clusters' radius, which near neighbours give away."""
-        if len(points) < 2:
-            return
-        probes = _evenly_by_weight(weights, _PROBES, 0.25)
-        others = np.unique(_evenly_by_weight(weights, max(_NEIGHBOURS_A_CENTRE * k, 64), 0.75))
-        if len(others) < 2:
-            others = np.argsort(weights)[-2:]
-        errors = self.errors(points[probes])
-        unit = errors.max() or 1.0  # keeps the squares in range
-        here, there = (self._space.embed(points[chosen]) for chosen in (probes, others))
-        here, there = (here - here[0]) / unit, (there - here[0]) / unit
-        squares = (here**2).sum(axis=1)[:, None] + (there**2).sum(axis=1) - 2 * here @ there.T
-        squares[probes[:, None] == others] = np.inf
-        # Two points of a cluster are √2 radii apart, and each radius includes the error.
-        radius = unit * np.sqrt(np.maximum(squares.min(axis=1), 0) / 2).mean()
-        if radius < math.sqrt(1 + _LEAST_SPREAD) * errors.mean():
-            warn(
-                f"dtype={self.dtype!r} is too coarse for this table: it moves a row by about "
-                f"{errors.mean():.2g}, which is about as wide as the clusters or wider, so centres "
-                f"and costs may be off. {self._cure()}"
-            )
-
-    def _cure(self) -> str:
-        finer = "'int8' or 'float32'" if self.dtype == "int4" else "'float32'"
-        if self._space.is_directions or self._has_origin:
-            return f"Sketch again with dtype={finer}."
-        return f"Sketch again with dtype={finer}, or, if the rows lie far from zero, with `bounds`."
+        return math.hypot(float(np.hypot.reduce(weights * shifts, initial=0)), *biases)
 
 
 def _marks(points: Rows) -> Words:
     words = np.ascontiguousarray(points[:, :_MARKED_COLUMNS], np.float64).view(np.uint64)
     return mix(words + np.arange(words.shape[1], dtype=np.uint64)).sum(axis=1)
-
-
-def _evenly_by_weight(weights: Floats, count: int, offset: float) -> Ints:
-    totals = weights.cumsum()
-    return np.searchsorted(totals, (np.arange(count) + offset) / count * totals[-1])
 
 
 def _length_of_noise(dim: int, p: float) -> float:

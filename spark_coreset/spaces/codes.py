@@ -105,7 +105,7 @@ class RowCode:
         errors = _tick_sizes(codes) * 2**_STEP_BITS * math.sqrt(self._dim / 12)
         if self._space.is_directions:
             errors = np.minimum(errors, 0.5)  # far above any true code's, but a file may be forged
-        return Blur(self._dtype, self._space, points, errors, has_origin=bool(self._origin.any()))
+        return Blur(self._dtype, points, errors)
 
     def accepts(self, codes: Words) -> bool:
         """Whether stored words could be codes."""

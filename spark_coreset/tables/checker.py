@@ -98,14 +98,13 @@ class RowChecker:
             part = slice(start, start + step)
             block = [column[part] for column in columns]
             amounts = weights if len(weights) == 1 else weights[part]
-            counts, weighed = self._counts(block, amounts, rules and rules.weight_unit)
+            counts, weighed, lost = self._counts(block, amounts, rules and rules.weight_unit)
             self.tally.seen += len(counts)
             if rules is None:
                 yield self._all_null(widths, counts)
             else:
-                yield self._check(
-                    block[: len(names)], list(filter(None, widths)), counts, weighed, rules
-                )
+                features = block[: len(names)], list(filter(None, widths))
+                yield self._check(*features, counts, weighed, lost, rules)
 
     def blocks(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Checked]:
         return (block for batch in batches for block in self.check(batch.columns))
@@ -116,6 +115,7 @@ class RowChecker:
         widths: list[int],
         counts: Ints,
         weighed: Flags,
+        lost: Flags,
         rules: RowRules,
     ) -> Checked:
         names, counted = self.roles.features, counts != 0
@@ -135,6 +135,8 @@ class RowChecker:
         if rules.directionless and (zero := rules.directionless(rows)) is not None and zero.any():
             faults["Every feature is zero, which gives no direction,"] = zero
         kept = counted & ~self._leave_out(faults, counts, rows, rules.dtype) if faults else counted
+        if rules.weight_unit not in (None, 1):
+            self.tally.rounding.locate(rows, kept, lost)
         if not kept.all():
             rows, counts = rows[kept], counts[kept]
         if rules.refuse:
@@ -168,8 +170,11 @@ class RowChecker:
 
     def _counts(
         self, columns: list[Column], weights: np.ndarray, unit: float | None
-    ) -> tuple[Ints, Flags]:
-        """Each row's signed count, and whether it has a weight. One without gets a count of ±1."""
+    ) -> tuple[Ints, Flags, Flags]:
+        """Each row's signed count, whether it has a weight, and whether that was rounded to 0.
+
+        A row without a weight gets a count of ±1.
+        """
         roles, length, name = self.roles, len(columns[0]), "counts"
         weighed = np.ones(length, bool)
         if roles.weight is not None:
@@ -180,23 +185,24 @@ class RowChecker:
         else:
             counts = self.tally.rounding.counts(weights, unit, name)
         counts = np.full(length, counts) if weighed.all() else np.where(weighed, counts, 1)
+        lost = (counts == 0) & (weights != 0)
         if roles.op is None:
-            return counts, weighed
+            return counts, weighed, lost
         column = columns[len(roles.feature_columns)]
         if "op" in roles.remembered and (operation_signs(column, roles.op, unknown=2) == 2).all():
-            return counts, weighed  # the table has a column of its own by that name
+            return counts, weighed, lost  # the table has a column of its own by that name
         if not roles.unnamed_op:
             signs = operation_signs(column, roles.op, seen=self.tally.operations)
             if roles.remembered:  # a column that was not asked for must not undo the other's delete
                 signs[(signs < 0) & (counts < 0)] = 1
-            return counts * signs, weighed
+            return counts * signs, weighed, lost
         if (counts[weighed & (operation_signs(column, roles.op, unknown=1) < 0)] > 0).any():
             raise CoresetError(
                 f"The table has a column {roles.op!r} that marks deletes, but it was not named, so "
                 f"they would count as inserts. Pass op={roles.op!r} for functions, opCol for "
                 "KMedian, --op-col for commands. To count every row, drop that column."
             )
-        return counts, weighed
+        return counts, weighed, lost
 
     def _faults(
         self, rows: Rows, owners: Ints, counted: Flags, rules: RowRules

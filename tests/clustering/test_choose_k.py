@@ -4,7 +4,6 @@ import pytest
 from spark_coreset import Coreset, CoresetError, CoresetWarning
 from spark_coreset.clustering.answers import silhouette
 from spark_coreset.clustering.weighted import thinned
-from spark_coreset.spaces.metrics import EUCLIDEAN
 from tests.clustering.samples import blobs, exact
 
 
@@ -28,10 +27,57 @@ def test_a_rare_cluster_beside_a_large_one_is_counted():
 def test_the_silhouette_is_that_of_the_table_that_the_weights_count():
     metrics = pytest.importorskip("sklearn.metrics")
     (points, means), counts = blobs(60, 2, 3, spread=3), np.arange(60) % 4 + 1
-    score = silhouette.best_k(points, counts + 0.0, means[:2], EUCLIDEAN, 0)
-    rows = points.repeat(counts, axis=0)
-    labels = metrics.pairwise_distances_argmin(rows, means[:2])
-    assert score.silhouette == pytest.approx(metrics.silhouette_score(rows, labels))
+    coreset, rows = Coreset(points, counts), points.repeat(counts, axis=0)
+    solution = coreset.solve(2, candidates=means)
+    expected = metrics.silhouette_score(rows, solution.predict(rows))
+    assert coreset.silhouette(solution) == pytest.approx(expected)
+    assert Coreset(points, counts / 1e6).silhouette(solution) == pytest.approx(expected)
+
+
+def test_a_silhouette_leaves_outliers_out_and_is_0_for_one_cluster():
+    points = blobs(200, 2, 3)[0]
+    wild = exact(np.vstack([points, [[1e6, 0], [0, 1e6]]]))
+    solution = wild.solve(3, outliers=0.01)
+    assert wild.silhouette(solution) == pytest.approx(exact(points).silhouette(solution))
+    assert wild.silhouette(wild.solve(1)) == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_neither_the_weights_unit_nor_repeats_move_k(seed):
+    rng = np.random.default_rng(seed)
+    towns = np.repeat([[48, 5], [38, -95], [-28, 140]], 8, axis=0) + rng.normal(0, 5, (24, 2))
+    people = np.ceil(rng.lognormal(12, 1.5, 24))
+    for weights in (people, people / people.sum(), np.full(24, 1000)):
+        assert Coreset(towns, weights, k=12, space="haversine").choose_k() == 3
+
+
+@pytest.mark.parametrize("rows", [60, 600, 20_000])
+def test_two_groups_of_whole_answers_are_two(rows):
+    rng = np.random.default_rng(0)
+    answers = np.rint(rng.choice([1.6, 4.4], (rows, 1)) + rng.normal(0, 0.6, (rows, 3))).clip(1, 5)
+    assert Coreset(*np.unique(answers, axis=0, return_counts=True)).choose_k(12) == 2
+
+
+def test_evenly_spread_whole_answers_have_no_k():
+    answers = np.random.default_rng(0).integers(1, 6, (2000, 2))
+    with pytest.warns(CoresetWarning, match="no clear clusters"):
+        exact(answers).choose_k(10)
+
+
+def test_a_much_repeated_row_is_a_cluster_with_or_without_strays():
+    points = blobs(150, 2, 3)[0]
+    assert Coreset(np.vstack([points, [[500, 500]]]), [1] * 150 + [600]).choose_k(7) == 4
+    places = [[0, 0], [5, 5], [9, 0], *points[:20]]
+    assert Coreset(places, [3000] * 3 + [1] * 20).choose_k(7) == 3
+
+
+@pytest.mark.parametrize(
+    ("shape", "test"),
+    [((400, 1), "as dense at their borders"), ((400, 40), "below 0.15"), ((12, 5), "of its own")],
+)
+def test_the_warning_says_which_test_failed(shape, test):
+    with pytest.warns(CoresetWarning, match=test):
+        exact(np.random.default_rng(0).random(shape)).choose_k(12 if shape[0] == 12 else 4)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +122,7 @@ def test_thinning_keeps_every_clusters_weight():
 
 @pytest.mark.parametrize(("best", "is_advised"), [(4, False), (5, True)])
 def test_a_larger_k_is_advised_only_if_the_largest_was_best(monkeypatch, best, is_advised):
-    score = silhouette.Score(best, 0.1, clear=False, all_clear=False)
+    score = silhouette.Score(best, 0.1, "is weak")
     monkeypatch.setattr(silhouette, "best_k", lambda *_: score)
     with pytest.warns(CoresetWarning, match="no clear clusters") as caught:
         exact(blobs(60, 2, 3)[0]).choose_k(5)

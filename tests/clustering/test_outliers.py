@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from spark_coreset import Coreset, CoresetError
+from spark_coreset import Coreset, CoresetError, SketchSpec
 from tests.clustering.samples import blobs, exact, plain_distances
+from tests.tables import sketch_of
 
 POINTS, MEANS = blobs(398, 3, 5)
 WILD = {
@@ -37,11 +38,30 @@ def test_a_start_with_centres_on_wild_rows_is_rescued():
     assert plain_distances(MEANS, solution.centers).min(axis=1).max() < 1
 
 
-def test_a_heavy_point_at_the_edge_pays_in_part_and_stays_in_its_cluster():
+def test_a_heavy_point_at_the_edge_stays_in_its_cluster_and_pays_in_full():
     solution = Coreset([[0], [10], [50]], [90, 8, 2]).solve(1, outliers=0.05)
-    assert solution.cost == pytest.approx(5 * 10)
+    assert solution.cost == pytest.approx(8 * 10)
     assert solution.sizes.tolist() == [98]
     assert solution.predict([0, 10, 10.1, 50]).tolist() == [0, 0, -1, -1]
+
+
+@pytest.mark.filterwarnings("ignore:Costs may be off")  # codes are too coarse for a cost of 0
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int8"])
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "sqeuclidean"])
+def test_cost_sizes_and_labels_agree_under_ties_and_rounding(dtype, metric):
+    places = np.array([[0, 0], [5, 5], [9, 0], [0, 1], [1, 0]]) + 0.1
+    strays = np.random.default_rng(0).uniform(20, 40, (20, 2))
+    for counts, share in [([3000, 3000, 3000, 0, 0], 0.01), ([500, 300, 150, 25, 25], 0.05)]:
+        rows = np.vstack([places.repeat(counts, axis=0), strays])
+        coreset = sketch_of(SketchSpec(dim=2, k=3, dtype=dtype), rows).coreset()
+        solution = coreset.solve(3, metric, outliers=share)
+        labels = solution.predict(rows)
+        outliers, *sizes = np.bincount(labels + 1)
+        assert sizes == solution.sizes.tolist()
+        assert 20 <= outliers <= share * len(rows)
+        if dtype != "int8":
+            paid = solution.distances(rows)[labels >= 0].sum()
+            assert solution.cost == pytest.approx(paid, abs=0.01)
 
 
 def test_without_outliers_every_row_has_a_cluster():

@@ -73,7 +73,7 @@ def test_tiny_far_clusters_get_their_true_weight(seed):
 
 
 def test_a_resolution_that_hides_the_clusters_warns():
-    with pytest.warns(CoresetWarning, match="finest grid cells"):
+    with pytest.warns(CoresetWarning, match="largest source is the grid"):
         sketch_of(SketchSpec(dim=3, k=8, resolution=1e7), far_clusters()).coreset()
 
 

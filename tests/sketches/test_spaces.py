@@ -105,13 +105,18 @@ def test_min_rows_makes_a_sketch_smaller():
     assert thin.estimated_bytes(ROWS) < spec.estimated_bytes(ROWS)
 
 
-@pytest.mark.parametrize("rows", [1, 40, 3000])
-def test_below_min_rows_the_coreset_is_smaller_and_warns(rows):
-    sketch = sketch_of(small_spec(min_rows=10**7), blobs(rows))
+def test_below_min_rows_the_coreset_is_smaller_and_warns():
+    sketch = sketch_of(small_spec(min_rows=10**7, bounds=(-64, 64), resolution=8), blobs(3000))
     with pytest.warns(CoresetWarning, match="fewer than min_rows=10,000,000.*lower min_rows"):
         coreset = sketch.coreset()
-    assert coreset.weights.sum() == pytest.approx(rows)
-    assert len(coreset) == rows if rows < 100 else 0 < len(coreset) < rows
+    assert coreset.weights.sum() == pytest.approx(3000)
+    assert 0 < len(coreset) < 3000
+
+
+@pytest.mark.parametrize("rows", [1, 40])
+def test_below_min_rows_a_table_that_comes_back_whole_needs_no_warning(rows):
+    coreset = sketch_of(small_spec(min_rows=10**7), blobs(rows)).coreset()
+    assert coreset.weights == pytest.approx(np.ones(rows))
 
 
 def test_an_emptied_sketch_with_min_rows_has_an_empty_coreset():

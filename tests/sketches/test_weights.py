@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -47,6 +48,18 @@ def test_a_row_with_no_weight_counts_once():
 def test_a_coarse_unit_is_warned_of():
     with pytest.warns(CoresetWarning, match=r"moved 2\d\.\d% of the weight.*smaller weight_unit"):
         sketch_of(small_spec(weight_unit=0.5), POINTS[:4], 0.4)
+
+
+@pytest.mark.parametrize("parts", [1, 7])
+def test_far_rows_whose_weights_round_to_nothing_are_warned_of(parts):
+    frame = pd.DataFrame(POINTS[:700], columns=[*"xyz"]).assign(
+        w=np.r_[np.ones(690), np.full(10, 1e-7)]
+    )
+    Sketch(SPEC).update(frame, weight="w")  # among the others, they are no loss
+    frame.iloc[690:, 0] += 1e9
+    batches = pa.Table.from_pandas(frame).to_reader(700 // parts)
+    with pytest.warns(CoresetWarning, match="light rows that lie far.*smaller weight_unit"):
+        Sketch(SPEC).update(batches, weight="w")
 
 
 def test_fractions_with_no_unit_are_refused_with_one_that_works():

@@ -62,6 +62,8 @@ def summarise(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # solving has already given them
         described = coreset.describe(solution, max_columns=_COLUMNS_DESCRIBED)
+        silhouette = coreset.silhouette(solution)
+    budget = coreset.error_budget(solution).to_dict() if coreset._has_budget else None
     # The solution's sizes are the coreset's too, unless refining has made them exact.
     described = described.assign(size=solution.sizes, share=solution.sizes / coreset.weights.sum())
     extras = limit_columns(solution)
@@ -80,6 +82,8 @@ def summarise(
         "sizes": solution.sizes.tolist(),
         "names": list(solution.names),
         "coreset_size": len(coreset.points),
+        "error_budget": json_ready(budget),
+        "silhouette": silhouette,
         "outlier_radius": solution.outlier_radius,
         "clusters": json_ready(described.reset_index().to_dict("records")),
         "spec": json_ready(spec.to_dict()),

@@ -19,6 +19,8 @@ _MOST_ROUNDS = 8
 _WORTHWHILE = 1e-4
 #: Sums of weights, and distances measured in another batch, may differ by this much.
 _ROUNDING = 1e-9
+#: A point is heavy if it has this share of the outliers' weight.
+_HEAVY = 0.1
 
 
 def trimmed(distances: Floats, weights: Floats, share: float) -> Floats:
@@ -34,9 +36,27 @@ def trimmed(distances: Floats, weights: Floats, share: float) -> Floats:
     return kept
 
 
-def outlier_radius(distances: Floats, kept: Floats) -> float:
-    """The distance of the farthest point that still has weight."""
-    return float(distances[kept > 0].max(initial=0)) * (1 + _ROUNDING)
+def outlier_radius(
+    distances: Floats, weights: Floats, share: float, margins: Floats | None, is_coded: bool
+) -> float:
+    """The least distance within which all but `share` of the weight lies.
+
+    Rows are labelled as they came, and rounding puts their distances up to `margins` from these.
+    So the radius is widened until no heavy point could fall on either side of it. A code's margins
+    are wide, and its light points fall both ways and cancel.
+    """
+    paying = trimmed(distances, weights, share) > 0
+    if margins is None:
+        return float(distances[paying].max(initial=0)) * (1 + _ROUNDING)
+    heavy = weights > max(_HEAVY * share * weights.sum(), weights.min())
+    margins = margins * heavy if is_coded else margins
+    radius = float((distances + margins)[paying].max(initial=0))
+    for low, high in sorted(
+        zip((distances - margins)[heavy], (distances + margins)[heavy], strict=True)
+    ):
+        if low <= radius:
+            radius = max(radius, float(high))
+    return radius * (1 + _ROUNDING)
 
 
 def solve_trimmed(

@@ -10,7 +10,6 @@ the weights sum to the table's.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -32,16 +31,26 @@ class _Tier:
     of_row: Ints  # the member that holds each row
     first_row: Ints  # a row of each member
     heavy: Flags  # whether the count-sketch had a say
+    error: Floats  # the variance that `mass` truly has, with the luck that evening has hidden
 
 
 def calibrate(
-    counts: Ints, chances: Floats, cells: Words, cell_counts: CountSketch, total: float
+    counts: Ints,
+    chances: Floats,
+    cells: Words,
+    cell_counts: CountSketch,
+    total: float,
+    errors: Floats | None = None,
 ) -> tuple[Floats, SamplingNoise]:
-    """Weights for rows with these `cells` (one line a level, coarsest first), and their noise."""
+    """Weights for rows with these `cells` (one line a level, coarsest first), and their noise.
+
+    `errors` are the true variances of the weights c/π, where `chances` do not tell them.
+    """
     rows = np.arange(len(counts))
     unseen = counts * (1 / chances - 1)
     variances = (counts / chances) ** 2 * (1 - chances)
-    tiers = [_Tier(unseen, variances, rows, rows, np.zeros(len(rows), bool))]
+    errors = variances if errors is None else errors
+    tiers = [_Tier(unseen, variances, rows, rows, np.zeros(len(rows), bool), errors)]
     unit = _usual_count(counts)
     for level in reversed(range(len(cells))):
         counted = cell_counts.remainder(level)
@@ -92,7 +101,10 @@ def _blend(
     target, left = _for_missed_cells(np.maximum(unseen, 0), of_row, counts, chances)
     trust = heavy * variance / (variance + noise + _LEAST_NOISE * unit**2)
     blended = variance + trust * (left - variance)
-    return _Tier(np.maximum(mass + trust * (target - mass), 0), blended, of_row, first_row, heavy)
+    error = (1 - trust) ** 2 * np.bincount(parents, children.error, len(ids))
+    error += trust**2 * (noise + left)
+    mass = np.maximum(mass + trust * (target - mass), 0)
+    return _Tier(mass, blended, of_row, first_row, heavy, error)
 
 
 def _for_missed_cells(
@@ -128,12 +140,14 @@ def _share(masses: Floats, parents: Ints, children: _Tier) -> Floats:
 def _noise(tiers: list[_Tier]) -> SamplingNoise:
     """Groups the rows by their finest heavy cell, within which errors now cancel."""
     rows = tiers[0]
-    groups, left = np.zeros(len(rows.mass), np.int64), [np.zeros(1)]
+    groups, errors, parents = np.full(len(rows.mass), -1), [], []
     for tier in reversed(tiers):
-        inside = tier.heavy[tier.of_row]
-        groups[inside] = sum(map(len, left)) + tier.of_row[inside]
-        left.append(tier.variance)
-    used, groups = np.unique(groups, return_inverse=True)
-    counted = [rows, *(tier for tier in tiers if tier.heavy.any())]
-    levels = tuple((up.of_row[down.first_row], up.variance) for down, up in pairwise(counted))
-    return SamplingNoise(rows.variance, groups, np.concatenate(left)[used], levels)
+        numbers = sum(map(len, errors)) + tier.heavy.cumsum() - 1
+        errors.append(tier.error[tier.heavy])
+        parents.append(groups[tier.first_row[tier.heavy]])
+        groups = np.where(tier.heavy[tier.of_row], numbers[tier.of_row], groups)
+    # Rows in no heavy cell are a last group, which no count has helped.
+    errors.append(rows.error[groups < 0].sum(keepdims=True))
+    parents.append(np.array([-1]))
+    left = np.concatenate(errors)
+    return SamplingNoise(rows.error, groups % len(left), left, np.concatenate(parents))

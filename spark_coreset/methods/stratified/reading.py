@@ -11,7 +11,7 @@ import numpy as np
 from spark_coreset.methods.base import Stored
 from spark_coreset.methods.layout import Layout
 from spark_coreset.methods.storage import Storage
-from spark_coreset.methods.stratified.sizes import STRATA
+from spark_coreset.methods.stratified.sizes import FINEST_BITS, STEP_BITS, STRATA
 from spark_coreset.methods.stratified.update import Tables
 from spark_coreset.primitives.cell_slots import chance_hidden
 from spark_coreset.primitives.hashing import trailing_zeros
@@ -20,6 +20,7 @@ from spark_coreset.primitives.state import Addresses, add_entries
 from spark_coreset.support.arrays import Flags, Floats, Words
 
 _HEAVY_SIGMAS = 5
+_MEDIAN_OF_FIVE = 0.54  # the standard error of a count, over that of one of its counters
 _BLOCK_WORDS = 2**18
 
 
@@ -47,14 +48,40 @@ class StratumReader:
         self._tables, self._sizes, self._layout = tables, tables.sizes, layout
 
     def sample(self) -> Sample:
-        strata = [self._stratum(number) for number in range(STRATA)]
-        for number in range(self._sizes.thin_strata):
-            if strata[number].taken is not None:
-                strata[number] = self._with_hints(number) or strata[number]
+        strata = self._strata
         items = Items.join([stratum.items for stratum in strata])
         if all(stratum.taken is None for stratum in strata):
             return Sample(items, np.ones(len(items.keys)), whole=True)
         return self._with_heavy_rows(items, self._inclusion_chances(items, strata))
+
+    def chances_hidden(self, cells: Words) -> Floats:
+        """For each level, the chance of not reading a row whose cells are its own from there down.
+
+        One more, at the end, is for a row that shares even its finest cell with a crowd. `cells`
+        are the sample's. Coordinates wrap around, so the widest cells are few along an axis, and
+        even a far row may fall in one of those.
+        """
+        kset, levels = self._tables.kset, self._sizes.levels
+        apart = np.ones(levels)
+        for level in range(levels):
+            along = 2 ** (64 - FINEST_BITS - STEP_BITS * (levels - 1 - level))
+            if along < 100 * cells.shape[1]:
+                apart[level] = max(1 - len(np.unique(cells[level])) / along, 0)
+        hidden = np.zeros(levels + 1)
+        for number, stratum in enumerate(self._strata):
+            if stratum.taken is not None:
+                in_kset, in_cells = np.split(stratum.taken, [kset.bank_size])
+                free = 1 - in_cells.reshape(levels, -1).mean(axis=1)
+                filled = np.append(1 - apart * free, 1)
+                blocked = in_kset.reshape(kset.tables, -1).mean(axis=1).prod()
+                hidden += _share(number) * blocked * filled[::-1].cumprod()[::-1]
+        return hidden
+
+    def count_variances(self, items: Items) -> Floats:
+        """A heavy row that no slot gave up has only an estimate of its count."""
+        read = np.concatenate([stratum.items.hashes for stratum in self._strata])
+        unread = ~np.isin(items.hashes, read)
+        return unread * ((_MEDIAN_OF_FIVE * self._heavy[1]) ** 2 if unread.any() else 0.0)
 
     def everything(self) -> Items | None:
         """All the net rows, if every stratum peels. It gives up early on a large table."""
@@ -75,6 +102,14 @@ class StratumReader:
         blocks = np.array_split(keys, keys.size // _BLOCK_WORDS + 1)
         places = Storage.of(self._layout).places
         return np.hstack([self._tables.cells(places(self.stored(b))) for b in blocks])
+
+    @functools.cached_property
+    def _strata(self) -> list[_Stratum]:
+        strata = [self._stratum(number) for number in range(STRATA)]
+        for number in range(self._sizes.thin_strata):
+            if strata[number].taken is not None:
+                strata[number] = self._with_hints(number) or strata[number]
+        return strata
 
     def _stratum(self, number: int) -> _Stratum:
         """All its rows if peeling empties it, and otherwise only those alone before peeling.
@@ -135,8 +170,7 @@ class StratumReader:
             filled = stratum.taken[:offset].reshape(tables, -1).sum(axis=1, keepdims=True)
             hidden_in_kset = ((filled - lone[:tables]) / kset.size).prod(axis=0)
             hidden_in_cells = chance_hidden(stratum.taken, choices, own[tables:], lone[tables:])
-            share = 2.0 ** -min(number + 1, STRATA - 1)
-            missed += share * hidden_in_kset * hidden_in_cells
+            missed += _share(number) * hidden_in_kset * hidden_in_cells
         return 1 - missed
 
     def _with_heavy_rows(self, items: Items, chances: Floats) -> Sample:
@@ -170,3 +204,7 @@ class StratumReader:
             self._tables.sparse_cells.positions(self.cells(keys), hashes),
         )
         return np.vstack([kset.positions(hashes), in_cells + np.uint32(kset.bank_size)])
+
+
+def _share(stratum: int) -> float:
+    return 2.0 ** -min(stratum + 1, STRATA - 1)
