@@ -25,7 +25,8 @@ class Version:
     Attributes:
         number: Versions count from 1.
         time: When it was committed, as ISO 8601 in UTC.
-        action: "batch", "stream", "snapshot", "changes", "repair", "rollback" or "purge".
+        action: "batch", "stream", "snapshot", "changes", "repair", "rollback", "purge" or
+            "upgrade".
         batch_id: The batch, micro-batch or table versions that it applied.
         rows: The net rows that it holds, counted by weight.
         added: The rows that it inserted, counted by weight.

@@ -45,14 +45,27 @@ def test_places():
     cities = pd.DataFrame({"name": [f"town {at}" for at in range(60)], "population": 1000})
     cities = cities.assign(longitude=(places[:, 1] + 180) % 360 - 180, latitude=places[:, 0])
     cities.to_csv("cities.csv", index=False)
+    sites["capacity"] = 11_000
     sites.to_csv("sites.csv", index=False)
+    existing = pd.DataFrame(
+        [("Apia", -13.8, -171.8), ("Bergen", 60.4, 5.3), ("Cusco", -13.5, -72)],
+        columns=["name", "lat", "lon"],
+    ).assign(capacity=[9000, 12_000, 10_000])
+    existing.to_csv("depots.csv", index=False)
 
     assert "Suva" in run_commands("docs/guides/places.md")[0].out
     served, depots = pd.read_csv("served.csv"), pd.read_csv("depots/sites.csv", index_col="cluster")
     assert depots["name"][served["prediction"]].tolist() == near["name"].tolist()
     assert (cities["longitude"][:20] < 0).any()  # so some lie across the date line
     assert served["distance"].max() < 1500
-    run_python("docs/guides/places.md", cities=cities, sites=sites)
+    six = pd.read_csv("six-depots/sites.csv")
+    loads = pd.read_csv("capped.csv").groupby("prediction")["population"].sum()
+    assert six["name"][:3].tolist() == existing["name"].tolist()
+    assert sorted(six["name"][3:]) == ["Lima", "Oslo", "Suva"]
+    assert (loads == six["size"]).all()
+    assert (loads <= six["capacity"]).all()
+    assert (loads == six["capacity"]).any()
+    run_python("docs/guides/places.md", cities=cities, sites=sites, existing=existing)
     assert cities["depot"].tolist() == near["name"].tolist()
 
 

@@ -64,6 +64,16 @@ def test_a_model_of_vectors_finds_them_among_other_columns(mlflow):
     assert load_model(uri).exemplars(table)["title"].tolist() == ["a"] * 3
 
 
+def test_a_logged_model_labels_by_its_prices(mlflow):
+    from spark_coreset import Coreset
+    from spark_coreset.mlflow import log_model
+
+    line = np.arange(10.0)[:, None]
+    solution = Coreset(line, np.ones(10)).solve(2, fixed=[[0], [9]], capacity=[2, 8])
+    labels = mlflow.pyfunc.load_model(log_model(solution).model_uri).predict(line)
+    assert labels.tolist() == [0] * 2 + [1] * 8
+
+
 def test_the_scikit_learn_estimator_is_logged(mlflow):
     pytest.importorskip("sklearn")
     from spark_coreset.mlflow import load_model, log_model
