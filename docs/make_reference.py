@@ -58,6 +58,7 @@ NOT_CONSTRUCTED = {
     "CoresetWarning",
     "KMedianModel",
     "Solution",
+    "Limits",
 }
 
 _SECTION = re.compile(

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spark_coreset.clustering.change.comparison import Comparison
     from spark_coreset.clustering.change.events import ClusterEvent
     from spark_coreset.clustering.coreset import Coreset
+    from spark_coreset.clustering.limits import Limits
     from spark_coreset.clustering.solution import Solution
     from spark_coreset.propose import propose_grid, propose_scale, propose_spec
     from spark_coreset.sketches.sketch import Sketch
@@ -41,6 +42,7 @@ _HOMES = {
     "Sketch": "sketches.sketch",
     "SketchSpec": "sketches.spec",
     "SketchStore": "store.store",
+    "Limits": "clustering.limits",
     "Solution": "clustering.solution",
     "changes_between": "spark.feeds.changes",
     "changes_from_feed": "spark.feeds.changes",
@@ -62,6 +64,7 @@ __all__ = [
     "ErrorBudget",
     "KMedian",
     "KMedianModel",
+    "Limits",
     "Sketch",
     "SketchSpec",
     "SketchStore",

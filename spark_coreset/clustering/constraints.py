@@ -7,10 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from spark_coreset.clustering.answers.loads import size_errors
 from spark_coreset.clustering.limits import Limits, bounds_of
-from spark_coreset.clustering.pricing import distance_table
+from spark_coreset.clustering.noise import SamplingNoise
+from spark_coreset.clustering.pricing import at_prices, distance_table
 from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solvers.effort import Stopping
+from spark_coreset.clustering.solvers.limited.bounds import Bounds
 from spark_coreset.clustering.solvers.limited.placing import Placing
 from spark_coreset.clustering.solvers.limited.prices import prices_for
 from spark_coreset.clustering.solvers.solver import distinct_rows
@@ -20,6 +23,8 @@ from spark_coreset.support.arrays import Floats, Ints, Rows
 
 #: What the cost may rise by, to mend a slight breach that whole points leave. `refine` pays any.
 _THRIFT = 0.004
+#: Prices aim inside a limit if this many standard errors would break it by more than this share.
+_LIKELY, _ROUGHLY = 2.5, 0.045
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +72,33 @@ class Constraints:
         shares = request.min_share or 0.0, request.max_share or 1.0
         return Limits(self.total, *shares, capacities, np.zeros(k))
 
-    def prices(self, centers: Floats, weights: Floats, limits: Limits) -> Floats:
+    def prices(
+        self, centers: Floats, weights: Floats, limits: Limits, noise: SamplingNoise | None
+    ) -> Floats:
         kept, weights = distinct_rows(self.points, weights)
-        points = np.asarray(self.points[kept], np.float64)
-        table = distance_table(points, self.space.embed(centers), self.metric)
-        return prices_for(table, weights, bounds_of(limits), thrift=_THRIFT)
+        vectors, bounds = self.space.embed(centers), bounds_of(limits)
+        table = distance_table(np.asarray(self.points[kept], np.float64), vectors, self.metric)
+        prices = prices_for(table, weights, bounds, thrift=_THRIFT)
+        if noise is None or not noise.variances.any():
+            return prices
+        labels = at_prices(np.asarray(self.points, np.float64), vectors, self.metric, prices)[1]
+        margins = _LIKELY * size_errors(noise, labels, len(centers))
+        return prices_for(table, weights, _inside(bounds, margins, weights.sum()), prices, _THRIFT)
 
     @cached_property
     def _fixed(self) -> Floats:
         fixed = self.request.fixed
         return np.empty((0, self.rows.shape[1])) if fixed is None else fixed
+
+
+def _inside(bounds: Bounds, margins: Floats, total: float) -> Bounds:
+    """Bounds that a load may miss by its margin, and be roughly within `bounds` all the same.
+
+    They take at most half of the room that the bounds leave.
+    """
+    widths = (bounds.most - bounds.least) / 2
+    ups = (margins - _ROUGHLY * bounds.least).clip(0, np.minimum(widths, bounds.least))
+    downs = (margins - _ROUGHLY * bounds.most).clip(0, widths / 2)
+    for changes, room in (ups, total - bounds.least.sum()), (downs, bounds.most.sum() - total):
+        changes *= np.clip(room / 2 / (changes.sum() or 1), 0, 1)
+    return Bounds(bounds.least + ups, bounds.most - downs)

@@ -471,6 +471,8 @@ class Coreset:
         dtype = self._blur.dtype if self._blur else "float64"
         replace(asked, k=k).check(self._space, dtype, method)
         problem = self._problem(asked.metric, "solve", asked.outliers)
+        if isinstance(self._noise, SamplingNoise) and self._unreduced is None:
+            problem = replace(problem, noise=self._noise if problem.rows is self.points else None)
         k = self._possible_k(k, asked, problem)
         solution = problem.solved(k, asked)
         if asked.slack and asked.initial_centers is not None:

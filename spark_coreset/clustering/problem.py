@@ -13,6 +13,7 @@ from spark_coreset.clustering.budget.rounding import RoundedRows
 from spark_coreset.clustering.constraints import Constraints
 from spark_coreset.clustering.limits import TOLERANCE, warn_of_breach
 from spark_coreset.clustering.matching import stable_order
+from spark_coreset.clustering.noise import SamplingNoise
 from spark_coreset.clustering.pricing import apply_prices
 from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solution import Solution, reordered
@@ -46,6 +47,7 @@ class Problem:
     seed: int
     blur: Blur | None
     outliers: float
+    noise: SamplingNoise | None = None  # that of these very rows, if it is known
     is_float32: bool = False
 
     @property
@@ -106,7 +108,7 @@ class Problem:
         if request.has_limits:
             constraints = self._constraints(request)
             limits = constraints.limits(len(centers), chosen)
-            prices = constraints.prices(centers, inside, limits)
+            prices = constraints.prices(centers, inside, limits, self.noise)
             distances, labels = self.nearest(centers, prices=prices)
         solution = Solution(
             centers,
