@@ -86,7 +86,11 @@ class PreparedColumn:
 
 @dataclass(frozen=True, repr=False)
 class Preparation:
-    """What `propose_spec(prepare=...)` chose: a `PreparedColumn` for each of the `columns`."""
+    """What `propose_spec(prepare=...)` chose and measured.
+
+    Attributes:
+        columns: For each, its `name`, `kind` and `weight`, and its `spread` or its `levels`.
+    """
 
     columns: tuple[PreparedColumn, ...]
 
@@ -121,10 +125,12 @@ class Preparation:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The columns that were kept, in order."""
         return tuple(column.name for column in self.columns)
 
     @property
     def kinds(self) -> dict[str, str]:
+        """Each column's kind, by its name."""
         return {column.name: column.kind for column in self.columns}
 
     def __repr__(self) -> str:

@@ -153,6 +153,7 @@ def test_mlflow_scores_raw_frames(tmp_path, monkeypatch):
     assert np.array_equal(mlflow.pyfunc.load_model(uri).predict(TABLE), SOLUTION.predict(TABLE))
 
 
+@pytest.mark.slow
 def test_a_comparison_is_in_the_tables_terms(tmp_path):
     before = sketch_of(SPEC, TABLE)
     newcomers = TABLE[:60].assign(spend=TABLE.spend[:60] + 1e7, channel="Phone", age=18.0)

@@ -80,6 +80,7 @@ def test_prepared_columns_keep_the_wishes_that_are_not_taken_back():
     assert SketchStore("store").sketch() == sketch_of(spec, LATER)
 
 
+@pytest.mark.slow
 def test_a_followed_table():
     deltalake = pytest.importorskip("deltalake")
     feed = {"delta.enableChangeDataFeed": "true"}
