@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from examples.customers import customers
 from tests.docs.pages import run_commands, run_python
 from tests.tables import blobs
 
@@ -18,9 +19,10 @@ def test_the_other_python_examples():
 
 def test_the_commands(tmp_path):
     rides = pd.DataFrame(blobs(500, dim=2), columns=["lat", "lon"])
-    rides.to_csv("rides.csv", index=False)
+    customers(300)[0].to_csv("customers.csv", index=False)
     rides.assign(op="insert").to_parquet("changes.parquet")
     run_commands("README.md")
-    assert len(pd.read_csv("results/centers.csv")) == 5
-    assert pd.read_csv("labelled.csv")["prediction"].nunique() == 5
+    assert len(pd.read_csv("results/centers.csv")) == 4
+    assert set(pd.read_csv("labelled.csv")["prediction"]) == {0, 1, 2, 3}
+    assert "Homeowner" in (tmp_path / "customers.html").read_text(encoding="utf-8")
     assert (tmp_path / "stores" / "nightly" / "versions").is_dir()
