@@ -111,7 +111,7 @@ def solved_afresh(solved: Solved, coreset: Coreset) -> Solution:
         return old
     request = request_of(old)
     request = request.after(present_means(coreset, old) if request.slack else None)
-    new = repeated(coreset, request, "the store's centres")
+    new = repeated(coreset._solved, request, "the store's centres")
     return renumbered(replace(new, columns=old.columns), old.centers)[0]
 
 

@@ -26,7 +26,9 @@ def solved_anew(solved: Solved, sketch: Sketch) -> Solved | None:
         start = coreset._centers(as_table(old.centers))
         k = min(len(start), sketch.spec.k)
         changes = {"k": k, "max_k": None, "initial_centers": start}
-        found = repeated(coreset, request.with_tables(as_table), "the store's centres", **changes)
+        found = repeated(
+            coreset._solved, request.with_tables(as_table), "the store's centres", **changes
+        )
         solution = renumbered(found, start)[0]
     except CoresetError as error:
         warn(f"The last clusters do not suit the new spec, so they are numbered afresh. {error}")

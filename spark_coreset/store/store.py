@@ -405,7 +405,8 @@ class SketchStore:
         solved = self._read(head.number, lambda found: centers.latest(self._log, found))
         Naming(self._writer, head).record_refined(solved or Solved(old.centers, old), solution)
         centers.save_solution(self._log, head, solution)
-        if steps and old._request and old._request.slack:
+        has_moved = solution.centers.tobytes() != old.centers.tobytes()
+        if has_moved and old._request and old._request.slack:
             warn(
                 "Refining has moved the centres that slack held, so more rows are relabelled than "
                 "the solve said. For exact sizes with steady clusters, refine by 0 steps."

@@ -13,12 +13,14 @@ import numpy as np
 
 from spark_coreset.clustering.change import totals
 from spark_coreset.clustering.change.comparison import Comparison
+from spark_coreset.clustering.change.following import repeated
 from spark_coreset.clustering.change.new_groups import NewGroup, new_groups
 from spark_coreset.clustering.change.shifts import Shift, shifts
 from spark_coreset.clustering.change.totals import Sample
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.names import OUTLIERS
 from spark_coreset.clustering.noise import SamplingNoise
+from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solution import Solution, labelled, request_of, space_for
 from spark_coreset.clustering.solvers.outliers import trimmed
 from spark_coreset.display.change import Scene
@@ -108,12 +110,15 @@ def _excess_cost(coreset: Coreset, solution: Solution) -> float:
     """The fresh solution is asked for what the old one was, but with no slack."""
     if not len(coreset):
         return 0.0
-    asked = replace(
-        request_of(solution), k=len(solution.centers), slack=0.0, max_iter=None, tol=None
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CoresetWarning)  # they are of a solution that nobody sees
-        fresh = coreset._solved(replace(asked, initial_centers=solution.centers)).cost
+
+    def quietly(request: Request) -> Solution:
+        with warnings.catch_warnings():  # they are of a solution that nobody sees
+            warnings.simplefilter("ignore", CoresetWarning)
+            return coreset._solved(request)
+
+    start, purpose = solution.centers, "the fresh centres behind the excess cost"
+    asked = replace(request_of(solution), slack=0.0, max_iter=None, tol=None, initial_centers=start)
+    fresh = repeated(quietly, asked, purpose, k=len(start)).cost
     distances = coreset._problem(solution.metric).labelled(solution)[0]
     paid = float(trimmed(distances, coreset.weights, asked.outliers) @ distances)
     if paid <= fresh:

@@ -85,16 +85,25 @@ def extent_of(distances: Floats, labels: Ints, weights: Floats, k: int, metric: 
 
 
 def succession(
-    extent: Extent, distances: Floats, old: Ints, new: Ints, weights: Floats, k: int
+    extent: Extent,
+    distances: Floats,
+    old: Ints,
+    new: Ints,
+    weights: Floats,
+    k: int,
+    same: Sequence[tuple[int, int]] = (),
 ) -> Succession:
-    """`distances` and `old` are the old solution's for today's rows. `new` has `k` clusters."""
+    """`distances` and `old` are the old solution's for today's rows. `new` has `k` clusters.
+
+    Each pair in `same` is an old and a new cluster that are one, whatever their rows.
+    """
     known = (old >= 0) & (new >= 0) & (distances <= extent.reaches[old])
     shared = np.zeros((len(extent.sizes), k))
     np.add.at(shared, (old[known], new[known]), weights[known])
     new_sizes = np.bincount(new[new >= 0], weights[new >= 0], k).astype(np.float64)
     # A table that shrank everywhere has lost no cluster.
     old_sizes = extent.sizes * min(new_sizes.sum() / (extent.sizes.sum() or 1), 1)
-    overlap = _Overlap(shared, old_sizes, new_sizes)
+    overlap = _Overlap(shared, old_sizes, new_sizes, same)
     continues, numbers = overlap.continues(), np.arange(min(shared.shape))
     unrelated = (continues[numbers] != numbers) & ~overlap.related[numbers, numbers]
     relabelled = float(weights[old != new].sum() / weights.sum())
@@ -104,7 +113,9 @@ def succession(
 class _Overlap:
     """`shared[i, j]` is the weight that old cluster i and new cluster j have in common."""
 
-    def __init__(self, shared: Floats, old_sizes: Floats, new_sizes: Floats) -> None:
+    def __init__(
+        self, shared: Floats, old_sizes: Floats, new_sizes: Floats, same: Sequence[tuple[int, int]]
+    ) -> None:
         self._shared, self._old_sizes, self._new_sizes = shared, old_sizes, new_sizes
         self.related: Flags = shared > _PART * np.minimum.outer(old_sizes, new_sizes)
         # Where each old cluster's rows mostly went, and where each new one's mostly came from.
@@ -119,6 +130,9 @@ class _Overlap:
         for old in np.flatnonzero(lives_on & (self._links.sum(axis=1) == 1)):
             if shared[old].max() < _MAJORITY * shared[old].sum():  # its neighbours took the most
                 self._links[old, np.argsort(-shared[old], kind="stable")[1]] = True
+        self._same = same
+        for pair in same:
+            self._links[pair] = True
 
     def continues(self) -> Ints:
         """In a split or a merger, a cluster goes on only if it is by far the larger part."""
@@ -136,9 +150,12 @@ class _Overlap:
             ]
             if self._shared[old, new] >= _SURVIVAL * max(rivals, default=0):
                 found[new] = old
-        for number in range(min(self._shared.shape)):  # a fixed centre may serve no row for long
+        for number in range(min(self._shared.shape)):  # a site may serve no row for long
             if not (self._old_sizes[number] or self._new_sizes[number]):
                 found[number] = number
+        for old, new in self._same:
+            found[found == old] = -1
+            found[new] = old
         return found
 
     def transitions(self) -> Iterator[Transition]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -29,8 +30,12 @@ def extent_in(coreset: Coreset, solution: Solution) -> Extent:
 
 
 def followed(coreset: Coreset, old: Solution, extent: Extent, new: Solution) -> Succession:
-    labels = _labelled(coreset, new)[1]
-    return succession(extent, *_labelled(coreset, old), labels, _weights(coreset), len(new.centers))
+    """A fixed centre is the same cluster for as long as it stays, as a depot is the same depot."""
+    places = {center.tobytes(): number for number, center in enumerate(old.centers)}
+    fixed = enumerate(center.tobytes() for center in new.centers[: new.fixed])
+    same = [(places[place], number) for number, place in fixed if place in places]
+    labels, k = _labelled(coreset, new)[1], len(new.centers)
+    return succession(extent, *_labelled(coreset, old), labels, _weights(coreset), k, same)
 
 
 def named_after(coreset: Coreset, old: Solution, new: Solution) -> Solution:
@@ -39,15 +44,17 @@ def named_after(coreset: Coreset, old: Solution, new: Solution) -> Solution:
     return replace(new, names=lent_names(old.names, continues))
 
 
-def repeated(coreset: Coreset, request: Request, purpose: str, **changes: Any) -> Solution:
+def repeated(
+    solve: Callable[[Request], Solution], request: Request, purpose: str, **changes: Any
+) -> Solution:
     """Answers a saved request for a `purpose` that must not fail if its limits are outgrown."""
     try:
-        return coreset._solved(replace(request, **changes))
+        return solve(replace(request, **changes))
     except CoresetError as error:
         if not request.has_limits:
             raise
         unlimited = replace(request, max_share=None, min_share=None, capacity=None, **changes)
-        solution = coreset._solved(unlimited)
+        solution = solve(unlimited)
         warn(f"The table no longer fits its limits, so {purpose} were solved without them. {error}")
         return solution
 
