@@ -13,7 +13,14 @@ from spark_coreset.errors import CoresetError
 from spark_coreset.readers.arrow import all_finite, from_lists, from_numpy, from_strings
 from spark_coreset.readers.source import Field
 from spark_coreset.tables.names import brief
-from spark_coreset.tables.numbers import bare, is_missing, is_number, parse_number, split_list
+from spark_coreset.tables.numbers import (
+    bare,
+    is_missing,
+    is_number,
+    parse_number,
+    split_list,
+    with_point,
+)
 from spark_coreset.tables.operations import SIGNS, operation_signs
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -100,9 +107,7 @@ def _raw(cell: Any, mark: str) -> str:
     """Only the reader knows a file's decimal mark, so it turns decimal commas into points."""
     if not isinstance(cell, str):
         return "" if cell is None else json.dumps(cell)
-    is_marked = mark == "," and ("," in cell or "." in cell)
-    number = parse_number(cell, mark) if is_marked else None
-    return cell if number is None else repr(number)
+    return with_point(cell) if mark == "," else cell
 
 
 def _number(cell: Any, mark: str, lenient: bool) -> float:

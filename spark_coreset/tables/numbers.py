@@ -106,6 +106,14 @@ def parse_number(cell: str, mark: str) -> float | None:
     return -value if signs in ("-", ")") else value
 
 
+def with_point(cell: str) -> str:
+    """A number that has a decimal comma, written with a point. Other text stays as it is."""
+    if _PLAIN[","].fullmatch(cell):
+        return cell.replace(",", ".")  # as levels, "1,2" and "1,20" differ
+    number = parse_number(cell, ",") if "," in cell or "." in cell else None
+    return cell if number is None else repr(number)
+
+
 def split_list(cell: str) -> list[str] | None:
     """The items of `[1, 2]`, NumPy's `[1 2]` or PostgreSQL's `{1,2}`."""
     text = cell.strip()

@@ -18,11 +18,12 @@ from pyarrow import types
 from spark_coreset.support.arrays import Flags, Floats, Ints
 from spark_coreset.tables.buffers import present, raw_values
 from spark_coreset.tables.features import numbers
-from spark_coreset.tables.numbers import MISSING_WORDS, parse_number
+from spark_coreset.tables.numbers import MISSING_WORDS, parse_number, with_point
 from spark_coreset.tables.times import parse_time, typed_seconds
 
 #: How programs write a null. Other words for one, such as "NA" and "None", can be real levels.
 _NULLS = ["", "nan", "nat", "null", "<na>", "#n/a", "\\n", "__hive_default_partition__"]
+_NULLS += ["0000-00-00", "0000-00-00 00:00:00"]  # MySQL's
 _PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 #: Only what passes this is worth parsing in Python. It keeps out ids such as "C0017".
 _DRESSED_NUMBER = r"^[^\pL]*((USD|EUR|GBP|CHF|kr|zł|Kč|[A-Z]{1,2}\$)[^\pL]*)?$"
@@ -33,6 +34,10 @@ _ISO_TIMES = {
     rf"{_ISO}{_CLOCK}(Z|[+-]\d\d:\d\d)$": pa.timestamp("us", "UTC"),
 }
 _DATED = r"^\d+[-/.]\d+[-/.]\d"
+#: Each unit pads a time of day with its own number of zeros.
+_PADDED_CLOCK = r"^(\d\d:\d\d:\d\d)(?:(\.\d*[1-9])|\.0)0*$"
+#: What our own CSV output puts before text that a spreadsheet would run.
+_DEFUSED = r"^'([=+@-])"
 
 
 def is_readable(kind: pa.DataType) -> bool:
@@ -82,7 +87,21 @@ def texts_of(column: pa.Array) -> pa.Array:
     elif types.is_decimal(column.type) or types.is_duration(column.type):
         column = pa.array(numbers_of(column))
     texts = pc.utf8_trim_whitespace(column.cast(pa.large_string()))
+    if types.is_time(column.type):
+        texts = pc.replace_substring_regex(texts, _PADDED_CLOCK, r"\1\2")
     return pc.if_else(is_among(texts, _NULLS), pa.scalar(None, texts.type), texts)
+
+
+def respelled(texts: pa.Array) -> tuple[Flags, pa.Array]:
+    """Which texts another carrier would spell differently, and how.
+
+    A file's reader takes "1,2" for 1.2, though it may be a level: answers 1 and 2.
+    """
+    odd = matching(texts, rf"{_PADDED_CLOCK}|{_DEFUSED}|^[^\pL]*\d,\d")
+    others = pc.replace_substring_regex(texts.filter(odd), _PADDED_CLOCK, r"\1\2")
+    others = pc.replace_substring_regex(others, _DEFUSED, r"\1").to_pylist()
+    others = [with_point(text) if math.isnan(_number(text)) else text for text in others]
+    return odd, pa.array(others, texts.type)
 
 
 def is_among(texts: pa.Array, words: Sequence[str]) -> Flags:

@@ -40,6 +40,17 @@ def test_every_format_gives_the_same_bytes(tmp_path, name):
     assert (tmp_path / "a.sketch").read_bytes() == sketch_of(SPEC, ROWS).to_bytes()
 
 
+@pytest.mark.parametrize("delimiter", ",;")
+def test_levels_that_look_like_decimal_commas(delimiter):
+    rows = pd.DataFrame({"answers": ["1,2", "1,20", "2,3", "1,000", "1", "none of them"] * 2})
+    rows.assign(age=range(20, 44, 2)).to_csv("survey.csv", index=False, sep=delimiter)
+    expected = sketch_of(spec_of(rows), rows)
+    expected.save("python.sketch")
+    ran = run("sketch", "survey.csv", *FLAGS[:-1], "python.sketch", "-o", "file.sketch")
+    assert ran.code == 0, ran.err
+    assert Sketch.load("file.sketch") == expected
+
+
 def test_from_a_raw_file_to_labels():
     ran = run("fit", "rows.csv", *FLAGS, "-o", "out", "--refine", 1, "--exemplars", 1)
     assert "\n  spend        log       a long tail\n" in ran.err

@@ -77,6 +77,48 @@ def test_a_word_for_a_gap_is_a_level_only_if_it_was_measured_as_one():
     assert stored("category", values, levels=["NA", "EU"], gaps=1) == {"NA": 1, "EU": 1, None: 4}
 
 
+CLOCKS = [dt.time(9), dt.time(9, 0, 10), dt.time(12, 30, 0, 500_000)]
+#: In each, the same three levels as several carriers have them.
+SAME_LEVELS = {
+    "times of day": [
+        *(pa.array(CLOCKS, kind) for kind in (pa.time32("ms"), pa.time64("us"), pa.time64("ns"))),
+        ["09:00:00", "09:00:10", "12:30:00.500000"],
+        ["09:00:00.000", "09:00:10.000", "12:30:00.500"],
+    ],
+    "fractions": [pa.array([0.1, 0.2, 1.5], pa.float32()), [0.1, 0.2, 1.5], ["0.1", "0.2", "1.5"]],
+    "commas": [["1,2", "1,20", "2,3"], ["1.2", "1.20", "2.3"]],
+    "formulas": [["=a", "-b", "@c"], ["'=a", "'-b", "'@c"]],
+}
+
+
+@pytest.mark.parametrize("carriers", SAME_LEVELS.values(), ids=SAME_LEVELS)
+def test_levels_measured_on_one_carrier_are_found_on_the_others(carriers):
+    tables = [pa.table({"x": column}) for column in carriers]
+    for measured in tables:
+        spec = spec_of(measured, prepare={"x": "category"})
+        expected = sketch_of(spec, measured, counts=[1, 2, 3])
+        assert len(expected.coreset().points) == 3
+        assert all(sketch_of(spec, table, counts=[1, 2, 3]) == expected for table in tables)
+
+
+def test_a_thousand_is_not_the_level_one():
+    assert stored("category", ["1,000", "1"], levels=["1"], others=1) == {"1": 1, "(other)": 1}
+
+
+@pytest.mark.parametrize(
+    ("typed", "text"),
+    [
+        ([True, False, None], ["true", "false", "NA"]),
+        ([1, 20, None], ["1", "20", "?"]),
+        ([dt.date(2020, 1, 2), dt.date(2021, 1, 2), None], ["2020-01-02", "2021-01-02", "NA"]),
+        ([dt.date(2020, 1, 2), None], ["2020-01-02", "0000-00-00"]),
+    ],
+)
+def test_a_word_for_a_gap_is_no_level_among_codes(typed, text):
+    first, second = (spec_of(pa.table({"x": x}), prepare="x=category") for x in (typed, text))
+    assert first == second
+
+
 NOON = dt.datetime(2021, 3, 4, 12, 0, 0, 250_000)
 
 

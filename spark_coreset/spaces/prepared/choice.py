@@ -27,7 +27,7 @@ from spark_coreset.spaces.prepared.wishes import AUTO, SKIP, Wishes
 from spark_coreset.support.arrays import Flags, Floats
 from spark_coreset.support.limits import MAX_MAGNITUDE
 from spark_coreset.tables.names import brief, is_id_name, listed
-from spark_coreset.tables.numbers import is_missing
+from spark_coreset.tables.numbers import MISSING_WORDS, is_missing
 from spark_coreset.tables.operations import SIGNS
 from spark_coreset.tables.times import parse_time, time_text
 
@@ -53,7 +53,7 @@ def chosen(
     cells, weights = sample.kept.cells[weights > 0], weights[weights > 0]
     columns, lines = [], []
     for at, (name, (kind, weight)) in enumerate(zip(names, wishes.of_columns(names), strict=True)):
-        seen = _Seen(name, cells[:, at], weights / math.fsum(weights), sample.rows)
+        seen = _Seen(name, _with_gaps(cells[:, at]), weights / math.fsum(weights), sample.rows)
         reason = "as asked"
         if kind == AUTO:
             kind, reason = seen.kind(is_wanted=keep_all or weight is not None)
@@ -215,6 +215,17 @@ class _Seen:
         if is_id_name(self.name) or (is_serial and np.ptp(whole) < self.table_rows):
             return True
         return any(text and text.isdigit() for text in self.cells.texts.tolist())
+
+
+def _with_gaps(cells: cell.Cells) -> cell.Cells:
+    """Among codes, booleans or dates, "NA" is how a gap was written. Among words it is a level."""
+    is_text = cells.kinds == cell.TEXT
+    has_values = np.isin(cells.kinds, (cell.NUMBER, cell.TIME)).any()
+    if not (has_values and all(text.lower() in MISSING_WORDS for text in cells.texts[is_text])):
+        return cells
+    kinds, texts = cells.kinds.copy(), cells.texts.copy()
+    kinds[is_text], texts[is_text] = cell.GAP, None
+    return cell.Cells(kinds, cells.amounts, texts)
 
 
 def _level(kind: int, amount: float, text: Any) -> str | None:

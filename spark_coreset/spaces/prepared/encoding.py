@@ -19,6 +19,7 @@ from spark_coreset.support.limits import MAX_MAGNITUDE
 from spark_coreset.tables import values
 from spark_coreset.tables.buffers import present, raw_values
 from spark_coreset.tables.names import brief
+from spark_coreset.tables.numbers import with_point
 
 _EXACT = 2.0**53  # beyond this, two whole numbers may be one float
 
@@ -67,10 +68,21 @@ def _amounts(
 
 
 def _codes(column: PreparedColumn, found: pa.Array, marks: Sequence[float]) -> Floats:
-    """A value has the level that is spelled like it, or else the one that is equal to it."""
     levels, other = column.levels, len(column.levels)
-    texts = values.texts_of(found)
-    codes = _positions(texts, levels)
+    codes = _matched(levels, found)
+    if values.is_text(found.type) and (unmatched := np.flatnonzero(codes == other)).size:
+        odd, texts = values.respelled(values.texts_of(found.take(unmatched)))
+        if odd.any():
+            codes[unmatched[odd]] = _matched(levels, texts)
+    if marks:
+        codes[np.isin(values.numbers_of(found), marks)] = other + 1
+    return codes
+
+
+def _matched(levels: tuple[str, ...], found: pa.Array) -> Floats:
+    """A value has the level that is spelled like it, or else the one that is equal to it."""
+    other, texts, spellings = len(levels), values.texts_of(found), _spellings_of_levels(levels)
+    codes = np.array([*spellings.values(), -1.0])[_positions(texts, [*spellings]).astype(int)]
     if values.is_time(found.type):  # Arrow spells one in its zone
         codes[:] = -1
     left = codes < 0
@@ -82,9 +94,16 @@ def _codes(column: PreparedColumn, found: pa.Array, marks: Sequence[float]) -> F
             for amount, code in known.items():
                 matched[amounts == amount] = code
     codes[left] = matched
-    if marks:
-        codes[np.isin(values.numbers_of(found), marks)] = other + 1
     return codes
+
+
+@functools.lru_cache(maxsize=1024)
+def _spellings_of_levels(levels: tuple[str, ...]) -> dict[str, int]:
+    """Each level's own, and those that a carrier may give it where they are no other level's."""
+    odd, others = values.respelled(pa.array(levels, pa.large_string()))
+    spellings = {with_point(level): code for code, level in enumerate(levels) if "," in level}
+    spellings.update(zip(others.to_pylist(), np.flatnonzero(odd).tolist(), strict=True))
+    return spellings | {level: code for code, level in enumerate(levels)}
 
 
 @functools.lru_cache(maxsize=1024)
@@ -92,7 +111,10 @@ def _values_of_levels(levels: tuple[str, ...], as_times: bool) -> dict[float, in
     """Of levels that are equal, such as "7" and "007", the shortest stands for the value."""
     amounts = (values.times_of if as_times else values.numbers_of)(pa.array(levels, pa.string()))
     codes = sorted(range(len(levels)), key=lambda code: (-len(levels[code]), code))
-    return {amounts[code]: code for code in codes if abs(amounts[code]) < _EXACT}
+    known = {amounts[code]: code for code in codes if abs(amounts[code]) < _EXACT}
+    # A float32 column holds 0.1 as 0.10000000149, and is written out as 0.1 again.
+    singles = [(np.float32(x), code) for x, code in known.items() if x % 1 and not as_times]
+    return {float(x): code for single, code in singles for x in (single, str(single))} | known
 
 
 def _positions(texts: pa.Array, words: Sequence[str]) -> Floats:
