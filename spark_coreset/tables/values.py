@@ -56,12 +56,19 @@ def is_text(kind: pa.DataType) -> bool:
 
 
 def plain(column: pa.Array) -> pa.Array:
-    """In a type that all of Arrow's functions take."""
+    """In a type that all of Arrow's functions take. A duration becomes its seconds."""
     if types.is_dictionary(column.type):
         return pa.DictionaryArray.from_arrays(column.indices, plain(column.dictionary), safe=False)
     if str(column.type) == "halffloat":
         return pa.array(numbers(column, ""))
+    if types.is_duration(column.type):
+        return pa.array(typed_seconds(column))
     return column.cast(pa.large_string()) if str(column.type) == "string_view" else column
+
+
+def flagged(column: pa.Array, flags: Flags) -> pa.Array:
+    """Older Arrow filters only by an array of its own."""
+    return column.filter(pa.array(flags, pa.bool_()))
 
 
 def distinct(column: pa.Array) -> tuple[pa.Array, Ints]:
@@ -84,7 +91,7 @@ def texts_of(column: pa.Array) -> pa.Array:
     """The values as trimmed text, with a null for every spelling of one."""
     if types.is_decimal(column.type) and not column.type.scale:
         column = pa.array([None if v is None else str(v) for v in column.to_pylist()], pa.string())
-    elif types.is_decimal(column.type) or types.is_duration(column.type):
+    elif types.is_decimal(column.type):
         column = pa.array(numbers_of(column))
     texts = pc.utf8_trim_whitespace(column.cast(pa.large_string()))
     if types.is_time(column.type):
@@ -98,7 +105,7 @@ def respelled(texts: pa.Array) -> tuple[Flags, pa.Array]:
     A file's reader takes "1,2" for 1.2, though it may be a level: answers 1 and 2.
     """
     odd = matching(texts, rf"{_PADDED_CLOCK}|{_DEFUSED}|^[^\pL]*\d,\d")
-    others = pc.replace_substring_regex(texts.filter(odd), _PADDED_CLOCK, r"\1\2")
+    others = pc.replace_substring_regex(flagged(texts, odd), _PADDED_CLOCK, r"\1\2")
     others = pc.replace_substring_regex(others, _DEFUSED, r"\1").to_pylist()
     others = [with_point(text) if math.isnan(_number(text)) else text for text in others]
     return odd, pa.array(others, texts.type)
@@ -115,21 +122,19 @@ def says_missing(texts: pa.Array) -> Flags:
 
 
 def numbers_of(column: pa.Array) -> Floats:
-    """NaN for what is no number. A boolean is 0 or 1, and a duration its seconds."""
+    """NaN for what is no number. A boolean is 0 or 1."""
     if is_time(column.type):
         return np.full(len(column), np.nan)
-    if types.is_duration(column.type):
-        return typed_seconds(column)
     if not is_text(column.type):
         return np.asarray(numbers(column, ""), np.float64)
     texts, found = texts_of(column), np.full(len(column), np.nan)
     is_plain = matching(texts, _PLAIN_NUMBER)
-    unsigned = pc.utf8_ltrim(texts.filter(is_plain), characters="+")  # older Arrow takes no plus
+    unsigned = pc.utf8_ltrim(flagged(texts, is_plain), characters="+")  # older Arrow takes no plus
     found[is_plain] = raw_values(unsigned.cast(pa.float64()))
     if is_plain.sum() + texts.null_count < len(texts):
         found[is_among(texts, ["true"])], found[is_among(texts, ["false"])] = 1, 0
         dressed = ~is_plain & matching(texts, _DRESSED_NUMBER) & ~matching(texts, _ISO)
-        found[dressed] = _parsed(texts.filter(dressed), _number)
+        found[dressed] = _parsed(flagged(texts, dressed), _number)
     return found
 
 
@@ -145,9 +150,9 @@ def times_of(column: pa.Array, day_first: bool | None = None) -> Floats:
     for pattern, kind in _ISO_TIMES.items():
         if left.any() and (fits := matching(texts, pattern)).any():
             with suppress(pa.ArrowInvalid):  # such as 30 February, which Python then singles out
-                found[fits] = typed_seconds(texts.filter(fits).cast(kind))
+                found[fits] = typed_seconds(flagged(texts, fits).cast(kind))
                 left &= ~fits
-    found[left] = _parsed(texts.filter(left), partial(parse_time, day_first=day_first))
+    found[left] = _parsed(flagged(texts, left), partial(parse_time, day_first=day_first))
     return found
 
 

@@ -39,7 +39,9 @@ def encoded(
         line[:], wrong = _amounts(column, array, marks)
         if wrong.any():
             kind = "time" if column.kind == "time" else "number"
-            example = brief(min(map(str, values.texts_of(array.filter(wrong)).to_pylist())))
+            example = brief(
+                min(map(str, values.texts_of(values.flagged(array, wrong)).to_pylist()))
+            )
             faults[f"Column {column.name!r} holds no {kind}, but {example} or the like,"] = wrong
     return rows.T, faults
 
@@ -55,7 +57,7 @@ def _amounts(
     amounts = values.times_of(array, column.day_first) if is_timed else values.numbers_of(array)
     wrong = np.isnan(amounts)
     if wrong.any():  # most of these are gaps
-        odd = array.filter(wrong)
+        odd = values.flagged(array, wrong)
         texts, numbers = values.texts_of(odd), values.numbers_of(odd)
         is_gap = values.says_missing(texts) | (_positions(texts, column.levels) >= 0)
         wrong[wrong.copy()] = ~(is_gap | np.isin(numbers, marks))
@@ -86,7 +88,7 @@ def _matched(levels: tuple[str, ...], found: pa.Array) -> Floats:
     if values.is_time(found.type):  # Arrow spells one in its zone
         codes[:] = -1
     left = codes < 0
-    rest, spelled = found.filter(left), texts.filter(left)
+    rest, spelled = values.flagged(found, left), values.flagged(texts, left)
     matched = np.where(values.says_missing(spelled), other + 1.0, other)
     for read in (values.numbers_of, values.times_of):
         if known := _values_of_levels(levels, read is values.times_of):

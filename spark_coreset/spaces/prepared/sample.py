@@ -122,7 +122,7 @@ def _column(array: pa.Array) -> tuple[np.ndarray, Floats, np.ndarray]:
         spelled = values.texts_of(array)
         kinds[present(spelled) & (kinds == GAP)] = TEXT
         needed = present(spelled) & (kinds != TIME) & ~values.matching(spelled, _USUAL_SPELLING)
-        texts[needed] = spelled.filter(needed).to_pylist()
+        texts[needed] = values.flagged(spelled, needed).to_pylist()
     return kinds[positions], amounts[positions], texts[positions]
 
 
