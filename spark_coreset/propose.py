@@ -7,22 +7,24 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from spark_coreset.errors import CoresetError
 from spark_coreset.opening import open_table
 from spark_coreset.sketches.proposal import SPEC_FIELDS, Proposal
 from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.sketches.suiting import suited
 from spark_coreset.spaces.arguments import checked_scale
-from spark_coreset.spaces.prepared.sample import SAMPLING
 from spark_coreset.spaces.scale import ScaleSurvey
 from spark_coreset.spaces.survey import GridSurvey
-from spark_coreset.tables.checker import RowRules
+from spark_coreset.tables.checker import Decoder, RowRules
 from spark_coreset.tables.names import value_labels
 from spark_coreset.tables.reading import Reading
 from spark_coreset.tables.table import Blocks, Table, surveyed
 from spark_coreset.tables.weights import with_weight_unit
 
 _ANY_ROWS = RowRules(counted=False)
+_ONLY_WEIGHTS = RowRules(decoder=Decoder(lambda columns, _: (np.zeros((len(columns[0]), 1)), {})))
 _WEIGHED_ROWS = RowRules(weight_unit=None)
 
 
@@ -181,7 +183,7 @@ def _widths(table: Table, unit: float) -> tuple[float, Sequence[int]]:
     def work(blocks: Blocks) -> Sequence[int]:
         return max((block.widths for block in blocks if len(block.rows)), key=len, default=())
 
-    rules = SAMPLING if table.roles.is_raw else RowRules()
+    rules = _ONLY_WEIGHTS if table.roles.is_raw else RowRules()
     return unit, table.fold(
         rules._replace(weight_unit=unit), work, lambda a, b: a or b, is_small=True
     )

@@ -143,3 +143,8 @@ def test_a_robust_scale_warns_of_an_amount_that_is_mostly_zero(zeros):
     table = pd.DataFrame({"x": NORMAL, "refund": TAIL * (rng.random(N) > zeros)})
     with pytest.warns(CoresetWarning, match="'refund' is 0 in most rows.*prepare"):
         propose_scale(table, "robust")
+
+
+def test_fractional_weights_get_a_unit():
+    table = TABLE[:60].assign(share=0.25)
+    assert sketch_of(spec_of(table, weight="share"), table, weight="share").count == 15

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from spark_coreset.primitives.hashing import mix
 from spark_coreset.spaces.digits import FRACTION_DIGITS, digits_of
