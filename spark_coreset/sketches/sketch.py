@@ -338,7 +338,8 @@ def coreset_of(spec: SketchSpec, summary: Summary, *, strict: bool = False) -> C
     """A query's result in the user's weight. It reports any stray deletes."""
     unit, noise = spec.weight_unit, summary.noise
     if strays := summary.strays:
-        strays._replace(estimate=strays.estimate * unit).report(strict=strict)
+        example = space_of(spec).cells(strays.example[None])[0]
+        strays._replace(example=example, estimate=strays.estimate * unit).report(strict=strict)
     if isinstance(noise, SamplingNoise):
         noise = noise.scaled(unit)
     space_of(spec).warn_of_drift(summary.points, summary.weights)

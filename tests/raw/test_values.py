@@ -162,3 +162,10 @@ def test_a_column_that_has_changed_is_warned_of(change, what):
     sketch.insert(TABLE[:90].assign(channel=change))
     with pytest.warns(CoresetWarning, match=f"'channel' is {what}.* in 50% of the rows"):
         sketch.coreset()
+
+
+def test_a_stray_delete_is_shown_in_the_tables_terms():
+    sketch = sketch_of(SPEC, TABLE[:20])
+    sketch.delete(TABLE[:1].assign(age=None, joined="2020-02-03", region="West", channel="Drone"))
+    with pytest.raises(CoresetError, match=r"such as \[None, '2020-02-03', .*other.*'West'\]"):
+        sketch.coreset(strict=True)

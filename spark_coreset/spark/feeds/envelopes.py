@@ -137,7 +137,8 @@ class Envelopes:
         )
         not_a_number = (
             "The feed has a feature value that is not a plain number of its type. "
-            f"{dialect.decimals_cure} For arrays or booleans, pass the rows' schema."
+            f"{dialect.decimals_cure} For arrays or booleans, pass the rows' schema. Text and "
+            "dates cannot be read from this feed: merge it into a Delta table, and follow that."
         )
         inserts = op.isin(*dialect.inserting)
         is_known = inserts | op.isin(*_DELETING, *dialect.ignored)
