@@ -6,6 +6,7 @@ The text "7", the integer 7 and the float 7.0 are one value. So are a date and i
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -104,9 +105,10 @@ def respelled(texts: pa.Array) -> tuple[Flags, pa.Array]:
 
     A file's reader takes "1,2" for 1.2, though it may be a level: answers 1 and 2.
     """
-    odd = matching(texts, rf"{_PADDED_CLOCK}|{_DEFUSED}|^[^\pL]*\d,\d")
+    odd = matching(texts, rf"{_PADDED_CLOCK}|{_DEFUSED}|\pM|^[^\pL]*\d,\d")
     others = pc.replace_substring_regex(flagged(texts, odd), _PADDED_CLOCK, r"\1\2")
     others = pc.replace_substring_regex(others, _DEFUSED, r"\1").to_pylist()
+    others = [unicodedata.normalize("NFC", text) for text in others]  # macOS parts an accent
     others = [with_point(text) if math.isnan(_number(text)) else text for text in others]
     return odd, pa.array(others, texts.type)
 
