@@ -169,7 +169,7 @@ def test_on_spark(spark, tmp_path):
     assert KMedianModel.load(tmp_path / "model").solution.prices is not None
     labelled = model.transform(table).toPandas()
     assert (np.bincount(labelled["prediction"]) <= sites["room"][model.solution.sites]).all()
-    assert labelled["far"].sum() == pytest.approx(model.computeCost(table))
+    assert labelled["far"].sum() == pytest.approx(model.evaluate(table))
     assert labelled["far"].sum() == pytest.approx(model.solution.cost)
 
     spec = SketchSpec(2, 3, columns=["lat", "lon"])
