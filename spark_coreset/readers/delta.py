@@ -69,7 +69,9 @@ class DeltaReader:
         """By the log's statistics. None if a file has none."""
         with self._plain_errors():
             files = self._table.get_add_actions(flatten=True)
-            counts: list[Any] = files.column("num_records").to_pylist() if files.num_rows else []
+            counts: list[Any] = []
+            if files.num_rows:
+                counts += files.column("num_records").to_pylist()
             if None in counts:
                 return None
             if "deletion_vector.cardinality" not in files.column_names:

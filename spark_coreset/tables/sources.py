@@ -134,7 +134,8 @@ def as_numbers(values: Any, what: str) -> np.ndarray:
             kind = "complex, and " if isinstance(plain, complex) else ""
             raise CoresetError(
                 f"{what} holds {plain!r:.60}, which is {kind}not a number that can be clustered. "
-                "Convert it to numbers, or leave it out. For text and times, use prepare."
+                "Convert it to an array of numbers, or leave it out. For text and times, use "
+                "prepare."
             )
     try:
         return array.astype(np.float64)

@@ -105,7 +105,7 @@ def test_a_new_store_needs_k():
     [
         [],
         ["--follow", "--batch-id", 1],
-        ["--batch-id", 1, "--rebuild"],
+        ["--rebuild"],
         ["--follow", "--op-col", "op"],
         ["--batch-id", 1, "--verify-every", 1],
         ["--follow", "--repair"],

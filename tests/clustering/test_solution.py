@@ -118,7 +118,7 @@ def test_any_changed_byte_or_cut_is_noticed(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"formatVersion": 2}, "Upgrade"),
+        ({"formatVersion": 4}, "Upgrade"),
         ({"class": "Model"}, "holds a 'Model'"),
         *(
             ({field: value}, "do not fit")

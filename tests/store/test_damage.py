@@ -107,9 +107,9 @@ def test_deep_nesting_is_refused(folder):
 
 
 def test_a_newer_store_asks_for_an_upgrade_and_is_left_alone(folder):
-    (folder / MANIFEST).write_bytes(b"spark-coreset-store 3 whatever\ncomes next")
+    (folder / MANIFEST).write_bytes(b"spark-coreset-store 4 whatever\ncomes next")
     before = files_in(folder)
-    assert "has format 3" in refusal(folder) and "Upgrade spark-coreset" in refusal(folder)
+    assert "has format 4" in refusal(folder) and "Upgrade spark-coreset" in refusal(folder)
     assert files_in(folder) == before
 
 

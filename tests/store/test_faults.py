@@ -59,7 +59,10 @@ def test_a_fault_at_any_step_leaves_the_old_version_or_the_new(
         store.apply(rows(batch + 1), batch + 1)
         assert store.sketch() == next_one
         # No litter stays: a manifest, its annex, a sketch, a ledger, and any inherited solution.
-        assert len(files_in(folder)) == 4 + 2 * bool(batch) + (window or 0), list(files_in(folder))
+        journal = [name for name in files_in(folder) if name.startswith("journal/")]
+        assert all(name.endswith("/entry") for name in journal) and len(journal) <= batch
+        kept = files_in(folder).keys() - set(journal)
+        assert len(kept) == 4 + 2 * bool(batch) + (window or 0), kept
     assert outcomes == {False, True} and step > 30
 
 

@@ -84,7 +84,7 @@ def _blend(
     """Sums children into their cells, and moves each heavy cell toward its counted mass."""
     ids, first_row, of_row = np.unique(cell_of_row, return_index=True, return_inverse=True)
     parents = of_row[children.first_row]
-    mass = np.bincount(parents, children.mass, len(ids))
+    mass: Floats = np.bincount(parents, children.mass, len(ids)).astype(np.float64)
     variance = np.bincount(parents, children.variance, len(ids))
 
     unseen = counted.estimate(ids)
@@ -101,8 +101,8 @@ def _blend(
     target, left = _for_missed_cells(np.maximum(unseen, 0), of_row, counts, chances)
     trust = heavy * variance / (variance + noise + _LEAST_NOISE * unit**2)
     blended = variance + trust * (left - variance)
-    error = (1 - trust) ** 2 * np.bincount(parents, children.error, len(ids))
-    error += trust**2 * (noise + left)
+    inherited: Floats = np.bincount(parents, children.error, len(ids)).astype(np.float64)
+    error = (1 - trust) ** 2 * inherited + trust**2 * (noise + left)
     mass = np.maximum(mass + trust * (target - mass), 0)
     return _Tier(mass, blended, of_row, first_row, heavy, error)
 
@@ -140,7 +140,9 @@ def _share(masses: Floats, parents: Ints, children: _Tier) -> Floats:
 def _noise(tiers: list[_Tier]) -> SamplingNoise:
     """Groups the rows by their finest heavy cell, within which errors now cancel."""
     rows = tiers[0]
-    groups, errors, parents = np.full(len(rows.mass), -1), [], []
+    groups = np.full(len(rows.mass), -1)
+    errors: list[Floats] = []
+    parents: list[Ints] = []
     for tier in reversed(tiers):
         numbers = sum(map(len, errors)) + tier.heavy.cumsum() - 1
         errors.append(tier.error[tier.heavy])

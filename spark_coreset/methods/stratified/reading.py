@@ -81,7 +81,8 @@ class StratumReader:
         """A heavy row that no slot gave up has only an estimate of its count."""
         read = np.concatenate([stratum.items.hashes for stratum in self._strata])
         unread = ~np.isin(items.hashes, read)
-        return unread * ((_MEDIAN_OF_FIVE * self._heavy[1]) ** 2 if unread.any() else 0.0)
+        variance = (_MEDIAN_OF_FIVE * self._heavy[1]) ** 2 if unread.any() else 0.0
+        return unread.astype(np.float64) * variance
 
     def everything(self) -> Items | None:
         """All the net rows, if every stratum peels. It gives up early on a large table."""
