@@ -26,6 +26,7 @@ from spark_coreset.store.feed_check import LOST_VALUES, fault_of
 from spark_coreset.store.log import ATTEMPTS, Draft
 from spark_coreset.store.manifest import Event, Holdings, Manifest, Position
 from spark_coreset.store.results import Update
+from spark_coreset.store.skips import settled
 from spark_coreset.store.writer import Writer
 from spark_coreset.tables.names import Names
 from spark_coreset.tables.reading import Reading
@@ -68,7 +69,7 @@ def follow(
             )
         table, reading = open_table(spark, name), _settled(asked, head)
         if head is None or rebuild:
-            event, batch, position = _read_snapshot(writer, table, reading)
+            event, batch, position = _read_snapshot(writer, table, reading, asked)
         elif news := _read_changes(writer, head, table, reading):
             event, batch, position = news
         else:
@@ -108,11 +109,17 @@ def _commit(
 
 
 def _read_snapshot(
-    writer: Writer, table: DeltaTable, reading: Reading
+    writer: Writer, table: DeltaTable, reading: Reading, asked: Reading
 ) -> tuple[Event, Batch, Position]:
     _require_feed(table, then="Then run again.")
     version = table.newest_commits(1)[0].version
     rows = table.snapshot(version, _wanted(writer, writer.head(), reading))
+    if not asked.weight and reading.weight and reading.weight not in Names(rows.types):
+        warn(
+            f"Earlier rows were weighted by {reading.weight!r}, but {table.name} no longer has "
+            "that column, so each row now counts as 1."
+        )
+        reading = replace(reading, weight="")
     batch = writer.sketch(rows.table, reading)
     position = Position(table.id, version, _fingerprint(rows, batch.features or (), reading))
     return batch.event("snapshot", f"delta:{version}"), batch, position
@@ -153,8 +160,9 @@ def _read_feed(
     """The changes of `commits`, or the newest snapshot if their feed cannot be trusted."""
     first, newest, last = commits[-1].version, commits[0].version, head.contents.table
     assert last is not None
-    position, snapshot = replace(last, offset=newest), None
-    may_misread = reading.skips_rows and any(commit.may_change_layout for commit in commits)
+    position, feed, cautions = replace(last, offset=newest), None, []
+    has_gaps = bool(head.contents.spec.prepare)
+    may_misread = (reading.skips_rows or has_gaps) and any(c.may_change_layout for c in commits)
     try:
         # The nulls of a misread feed are not the table's, and only the snapshot's are worth a word.
         with table.explaining_faults(first, newest), _held_back(may_misread) as cautions:
@@ -167,21 +175,24 @@ def _read_feed(
     except UnreadableFeed:
         fault = "it cannot span a change of the table's schema"
 
-    if not fault and may_misread and feed.built.skipped_deletes:
-        # Misread rows can pass for skipped ones, so only the snapshot can tell.
-        snapshot, cautions = _sketch_version(writer, head, table, newest, reading), []
-        stored = writer.log.read(lambda _: writer.load(head.contents))
-        if stored + feed.built.sketch != snapshot.built.sketch:
-            fault = LOST_VALUES
-    if not fault:
+    # Misread rows can pass for skipped ones, or for rows with gaps, so only the snapshot can tell.
+    if feed and may_misread and (feed.built.skipped_deletes or (has_gaps and feed.built.removed)):
+        fault = fault or LOST_VALUES
+    if feed and not fault:
         for caution in cautions:
             warnings.warn(caution.message, stacklevel=2)
         return feed.event("changes", f"delta:{first}-{newest}"), feed, position
-    snapshot = snapshot or _sketch_version(writer, head, table, newest, reading)
-    warn(
-        f"The change feed of {table.name} in versions {first} to {newest} cannot be trusted: "
-        f"{fault}. So the store takes the whole of version {newest} in its place."
-    )
+
+    snapshot = _sketch_version(writer, head, table, newest, reading)
+    stored = writer.log.read(lambda _: writer.load(head.contents))
+    if feed is None or stored + feed.built.sketch != snapshot.built.sketch:
+        warn(
+            f"The change feed of {table.name} in versions {first} to {newest} cannot be trusted: "
+            f"{fault}. So the store takes the whole of version {newest} in its place."
+        )
+    elif settled(writer.skipped_in(head), feed.built)[0].rows == snapshot.built.skipped:
+        # It was right after all, as when it leaves out the rows that an update left as they were.
+        return feed.event("changes", f"delta:{first}-{newest}"), feed, position
     return snapshot.event("snapshot", f"delta:{newest}"), snapshot, position
 
 

@@ -155,7 +155,9 @@ class RowChecker:
             name for name, width in zip(self.roles.features, widths, strict=False) if not width
         ]
         faults = dict.fromkeys(map(_null_in, nulls), counts != 0)
-        skipped = self._leave_out(faults, counts, np.full((len(counts), 1), np.nan), "float64")
+        # Where other features have values, there is no row to hold them, so none is known.
+        values = np.full((len(counts), 1 if len(nulls) == len(widths) else 0), np.nan)
+        skipped = self._leave_out(faults, counts, values, "float64")
         dim = None if callable(self._rules) else self._rules.dim
         return Checked(np.empty((0, dim or 1)), counts[:0], np.zeros_like(skipped), skipped)
 

@@ -16,7 +16,7 @@ MOST_LISTED = 10_000
 class SkippedRows(NamedTuple):
     """The net count of each row, by a hash of the values that it does have.
 
-    A row is unlisted if it has no value at all, and so could be any row, or if there are too many.
+    A row is unlisted if its values are not known, or if there are too many.
     """
 
     hashes: Words = np.empty(0, np.uint64)
@@ -26,18 +26,16 @@ class SkippedRows(NamedTuple):
 
     @staticmethod
     def of(rows: Rows, counts: Ints, dtype: str) -> SkippedRows:
+        if not rows.shape[1]:
+            has_inserts, has_deletes = bool((counts > 0).any()), bool((counts < 0).any())
+            return SkippedRows(has_unlisted_inserts=has_inserts, has_unlisted_deletes=has_deletes)
         with np.errstate(over="ignore"):
             values = rows.astype(dtype).astype(np.float64) + 0.0  # -0 is 0
         is_there = np.isfinite(values)
-        is_listed = is_there.any(axis=1)
-        words = np.where(is_there, values, np.inf)[is_listed].view(np.uint64)
-        blank = counts[~is_listed]
-        return SkippedRows(
-            KeyHash(rows.shape[1], "skipped")(words),
-            counts[is_listed].astype(np.int64),
-            bool((blank > 0).any()),
-            bool((blank < 0).any()),
-        )
+        words = np.ascontiguousarray(np.where(is_there, values, np.inf)).view(np.uint64)
+        hashes = KeyHash(rows.shape[1], "skipped")(words)
+        hashes[~is_there.any(axis=1)] = 0  # of any width, which a null list does not show
+        return SkippedRows(hashes, counts.astype(np.int64))
 
     @staticmethod
     def of_record(listed: Mapping[str, int], *, has_unlisted: bool) -> SkippedRows:

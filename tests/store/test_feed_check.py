@@ -5,7 +5,7 @@ import random
 import pyarrow as pa
 import pytest
 
-from spark_coreset import CoresetError, CoresetWarning, SketchSpec, SketchStore
+from spark_coreset import CoresetError, CoresetWarning, SketchSpec, SketchStore, propose_spec
 from spark_coreset.engines.delta.commits import Commit
 from tests.cli.running import run
 from tests.store.keyless import FEED, Keyless, follow_a_history
@@ -143,3 +143,38 @@ def test_a_merge_that_gives_the_table_a_new_id_is_named(path, folder):
     merger.when_not_matched_insert_all().execute()
     with pytest.raises(CoresetError, match=r"merge_schema=True.*--rebuild"):
         store.follow(None, path)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_update_that_leaves_some_rows_as_they_were_is_no_fault(path, folder):
+    write(path, x=[1, 5, 7], id=[1, 2, 3])
+    store = SketchStore(folder, SPEC)
+    store.follow(None, path)
+    deltalake.DeltaTable(path).update({"x": "5"}, predicate="x >= 5")
+    assert store.follow(None, path).removed == 1
+    assert held(store) == {1: 1, 5: 2}
+
+
+def test_misread_rows_do_not_pass_for_gaps(path, folder):
+    write(path, x=[1, 2, 3])
+    spec = propose_spec(pa.table({"x": [1, 2, 3]}), 2, prepare={"x": "number"})
+    store = SketchStore(folder, spec)
+    store.follow(None, path)
+    write(path, "overwrite", X=[7, 8])
+    with pytest.warns(CoresetWarning, match="cannot be trusted: it deletes rows"):
+        store.follow(None, path)
+    assert held(store) == {7: 1, 8: 1}
+
+
+def test_a_rebuild_does_without_a_weight_column_that_is_gone(path, folder):
+    write(path, x=[1], w=[2])
+    store = SketchStore(folder, SPEC)
+    store.follow(None, path, weight="w")
+    write(path, "overwrite", x=[7])
+    with pytest.raises(CoresetError, match="no column 'w'"):
+        store.follow(None, path, weight="w", rebuild=True)
+    with pytest.warns(CoresetWarning, match="each row now counts as 1"):
+        store.follow(None, path, rebuild=True)
+    write(path, "append", x=[8])
+    store.follow(None, path)
+    assert held(store) == {7: 1, 8: 1}

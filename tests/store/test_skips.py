@@ -66,3 +66,14 @@ def test_any_history(folder, monkeypatch, most_listed):
         assert bool(caught) == is_unsound or (caught and most_listed == 2)
         unsound += is_unsound
     assert 0 < unsound < 25
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("columns", [["x"], ["x", "y"]])
+def test_a_row_with_no_value_is_deleted_as_often_as_it_was_skipped(folder, columns):
+    store = SketchStore(folder, SketchSpec(len(columns), 2, columns=columns), keep=1, strict=True)
+    store.apply(batch(("I", 1, 2), ("I", None, None)), 0, **SKIP)
+    store.apply(batch(("I", 3, 4)), 1, **SKIP)
+    assert store.apply(batch(("D", None, None)), 2, **SKIP).skipped == 1
+    with pytest.raises(CoresetError, match="at most 0 skipped insert"):
+        store.apply(batch(("D", None, None)), 3, **SKIP)

@@ -129,8 +129,7 @@ def test_a_delete_that_is_skipped_though_no_insert_was(store, folder):
         store.apply(key_only, 2, **options)
     store.rollback(1), store.purge()
     store.apply(batch(("I", np.nan, np.nan)), 2, **options)
-    with pytest.warns(CoresetWarning, match="cannot be matched"):  # it could be of any row
-        assert SketchStore(folder, strict=True).apply(key_only, 3, **options).skipped == 1
+    assert SketchStore(folder, strict=True).apply(key_only, 3, **options).skipped == 1
 
 
 def test_what_is_refused(folder):
