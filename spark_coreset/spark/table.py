@@ -11,6 +11,7 @@ from pyspark.sql import DataFrame
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import Built, SpecSource
+from spark_coreset.sketches.spec import SketchSpec
 from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.columns import (
     column_roles,
@@ -19,6 +20,7 @@ from spark_coreset.spark.columns import (
     require_width,
     select_roles,
 )
+from spark_coreset.spark.rereading import reread
 from spark_coreset.spark.transport import gather
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.names import in_order_of
@@ -45,6 +47,7 @@ class FrameTable(BatchedTable):
     def __init__(
         self, df: DataFrame, rules: RowRules, reading: Reading, *, renamed: bool = False
     ) -> None:
+        df = reread(df, reading, rules.columns, rules.decoder is not None)
         self.df, self.names = df, names_of(df)
         self.reading = reading.within(self.names)
         known = None if renamed else rules.columns
@@ -61,7 +64,10 @@ class FrameTable(BatchedTable):
             require_width(df, self.roles, rules.dim)
 
     def sketch(self, spec: SpecSource) -> Built:
-        return build_sketch(self.df, spec, self.roles)
+        df = self.df
+        if isinstance(spec, SketchSpec) and spec.prepare:
+            df = reread(df, self.reading, spec.columns, spec.prepare)
+        return build_sketch(df, spec, self.roles)
 
     def require_static(self) -> None:
         if self.df.isStreaming:

@@ -19,6 +19,7 @@ from spark_coreset.spark.aggregate.rdd_tree import (
     sum_tasks,
 )
 from spark_coreset.spark.columns import known_width, pack_features, select_roles, spec_roles
+from spark_coreset.spark.rereading import reread_for
 from spark_coreset.spark.transport import has_rdds
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
@@ -52,6 +53,7 @@ def sketch_dataframe(
         CoresetError: If a column is missing or has the wrong type, a row is invalid, or `df` is a
             stream.
     """
+    df = reread_for(spec, df, features, weight)
     roles = spec_roles(df, spec, features, op, weight, handle_invalid)
     return build_sketch(df, spec, roles, loudly=True).sketch
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import NumericType, StructType
+from pyspark.sql.types import DecimalType, IntegralType, LongType, NullType, NumericType, StructType
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.spark.columns import quoted, resolve
 from spark_coreset.spark.feeds.envelopes import ENVELOPE_FEEDS, Envelopes
 from spark_coreset.spark.feeds.refusals import CHANGE_TYPE, holds_only_key, refusal
+from spark_coreset.spark.rereading import PLAIN, ROUNDED, Needs, rereadable
+from spark_coreset.tables.names import fold
 
 #: Feeds with one row for each insert or delete, and the column that says which.
 _FLAT_FEEDS = {
@@ -54,7 +57,7 @@ def changes_from_feed(
         feed: "debezium", "hudi", "iceberg", "snowflake", "dms" or "delta".
         features: The columns to keep, with the weight column if there is one.
         schema: The columns' types, where rows come as JSON text. By default all are numbers,
-            read as doubles.
+            read as doubles, but a spec with `prepare` reads text, booleans and times too.
         allow_nulls: Accept an old row whose features are all null, and a row that leaves some
             out. By default that is taken for a feed that sends only keys, and is refused.
         key: The table's primary key. With it, Debezium's repeats are told exactly, and a key that
@@ -82,7 +85,7 @@ def changes_from_feed(
         raise CoresetError("earlier and drop_incremental are for Debezium alone. Leave them out.")
     if kind in ENVELOPE_FEEDS:
         envelopes = Envelopes(kind, names, keys, schema, allow_nulls, drop_incremental)
-        return envelopes.changes(df, earlier)
+        return rereadable(partial(envelopes.changes, df, earlier))
     op = quoted(resolve(df, _FLAT_FEEDS[kind]))
     if kind == "dms":
         letter = F.upper(F.trim(op))
@@ -109,9 +112,7 @@ def changes_between(old: DataFrame, new: DataFrame, features: str | Sequence[str
         CoresetError: If either snapshot lacks a column.
     """
     names = _names(features)
-    old, new = (_comparable(df, names) for df in (old, new))
-    inserts = new.exceptAll(old).withColumn(CHANGE_TYPE, F.lit("insert"))
-    return inserts.union(old.exceptAll(new).withColumn(CHANGE_TYPE, F.lit("delete")))
+    return rereadable(partial(_difference, *(df.select(_selected(df, names)) for df in (old, new))))
 
 
 def _names(features: str | Sequence[str], what: str = "features") -> list[str]:
@@ -127,15 +128,28 @@ def _selected(df: DataFrame, names: list[str]) -> list[Column]:
     return [quoted(resolve(df, name)).alias(name) for name in names]
 
 
-def _comparable(df: DataFrame, names: list[str]) -> DataFrame:
+def _difference(old: DataFrame, new: DataFrame, needs: Needs) -> DataFrame:
+    old, new = _comparable(old, new, needs), _comparable(new, old, needs)
+    inserts = new.exceptAll(old).withColumn(CHANGE_TYPE, F.lit("insert"))
+    return inserts.union(old.exceptAll(new).withColumn(CHANGE_TYPE, F.lit("delete")))
+
+
+def _comparable(df: DataFrame, other: DataFrame, needs: Needs) -> DataFrame:
     """Left to itself, Spark would compare an integer with a float as two floats, and round it."""
-    columns = _selected(df, names)
-    fields = df.select(*columns).schema
-    return df.select(
-        *(
-            column.cast("double").alias(field.name)
-            if isinstance(field.dataType, NumericType)
-            else column
-            for column, field in zip(columns, fields, strict=True)
-        )
-    )
+    columns = []
+    for field, twin in zip(df.schema, other.schema, strict=True):
+        name, kinds = field.name, (field.dataType, twin.dataType)
+        column, is_raw = quoted(name), needs.get(fold(name), PLAIN) != PLAIN
+        is_exact = all(isinstance(kind, IntegralType | DecimalType) for kind in kinds)
+        if is_raw and not all(isinstance(kind, NumericType) for kind in kinds):
+            if len({k.simpleString() for k in kinds if not isinstance(k, NullType)}) > 1:
+                raise CoresetError(
+                    f"Column {name!r} is {kinds[0].simpleString()} in one snapshot and "
+                    f"{kinds[1].simpleString()} in the other. Cast it to one type."
+                )
+        elif isinstance(field.dataType, NumericType) and not (is_raw and is_exact):
+            is_wide = any(isinstance(kind, LongType | DecimalType) for kind in kinds)
+            marks = ROUNDED if is_wide and not is_raw else {}
+            column = column.cast("double").alias(name, metadata=marks)
+        columns.append(column)
+    return df.select(columns)

@@ -14,6 +14,7 @@ from spark_coreset.spark.columns import quoted, resolve
 from spark_coreset.spark.feeds import mysql, repeats
 from spark_coreset.spark.feeds.images import Image, with_images
 from spark_coreset.spark.feeds.refusals import CHANGE_TYPE, any_of, holds_only_key, refusal
+from spark_coreset.spark.rereading import ROUNDED, Needs
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Envelopes:
     allow_nulls: bool
     drop_incremental: bool
 
-    def changes(self, df: DataFrame, earlier: DataFrame | None) -> DataFrame:
+    def changes(self, df: DataFrame, earlier: DataFrame | None, needs: Needs) -> DataFrame:
         """One row for each image that an event inserts or deletes."""
         events = _events(df).withColumn("is_new", F.lit(True))
         if "source" not in events.columns:
@@ -86,11 +87,11 @@ class Envelopes:
                     "from a new row. Keep that field, or leave `earlier` out."
                 )
             events = events.withColumn("fault", F.lit(None).cast("string"))
-            return self._rows(*with_images(events, self.names, self.key, self.schema))
+            return self._rows(*with_images(events, self.names, self.key, self.schema, needs))
         if earlier is not None:
             events = events.unionByName(_events(earlier).withColumn("is_new", F.lit(False)))
         events = repeats.with_origins(events, drop_incremental=self.drop_incremental)
-        events, before, after = with_images(events, self.names, self.key, self.schema)
+        events, before, after = with_images(events, self.names, self.key, self.schema, needs)
         key = F.when(F.col("op") == "d", before.key).otherwise(after.key) if self.key else None
         faults = repeats.table_faults(events, mysql.short_floats(after)).toDF(CHANGE_TYPE)
         rows = self._rows(repeats.without_repeats(events.drop("schema"), key), before, after)
@@ -108,7 +109,11 @@ class Envelopes:
             rows = _with_keys_checked(rows)
         rows = rows.withColumn("change", F.coalesce("fault", "change"))
         rows = rows.where("is_new AND change IS NOT NULL")
-        return rows.select("features.*", F.col("change").alias(CHANGE_TYPE))
+        features = [
+            F.col("features")[name].alias(name, metadata=ROUNDED if name in after.rounded else {})
+            for name in self.names
+        ]
+        return rows.select(*features, F.col("change").alias(CHANGE_TYPE))
 
     def _fault(self, before: Image, after: Image) -> Column:
         op, dialect = F.col("op"), ENVELOPE_FEEDS[self.feed]
@@ -138,7 +143,8 @@ class Envelopes:
         not_a_number = (
             "The feed has a feature value that is not a plain number of its type. "
             f"{dialect.decimals_cure} For arrays or booleans, pass the rows' schema. Text and "
-            "dates cannot be read from this feed: merge it into a Delta table, and follow that."
+            "dates need a spec with prepare, and changes that are passed on as they were given, "
+            "or whose schema names their text and date columns."
         )
         inserts = op.isin(*dialect.inserting)
         is_known = inserts | op.isin(*_DELETING, *dialect.ignored)
@@ -146,6 +152,7 @@ class Envelopes:
             (op == "t", _TRUNCATE),
             (op.isNull() | ~is_known | (inserts & F.col("after").isNull()), unreadable),
             (before.is_garbled | after.is_garbled, not_a_number),
+            *((image.raw_fault.isNotNull(), image.raw_fault) for image in (before, after)),
             (inserts & lacks_field, no_field),
             (op.isin(*_DELETING) & lacks_old_row, no_old_row),
         )

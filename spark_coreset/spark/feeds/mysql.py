@@ -7,9 +7,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, FloatType
 
 from spark_coreset.spark.feeds.images import Image
-
-#: As much of Kafka Connect's description of an envelope as gives its columns' types.
-_CONNECT_SCHEMA = "fields array<struct<fields: array<struct<field: string, type: string>>>>"
+from spark_coreset.spark.feeds.raw_values import connect_columns
 
 _SHORT_FLOATS = (
     "The Debezium feed has a snapshot of a MySQL FLOAT column, which sends six digits of each "
@@ -40,8 +38,7 @@ def short_floats(after: Image) -> tuple[Column, str]:
 
 def _single_precision(image: Image) -> Column:
     """The values of those features that the caller's schema, or the event's own, calls floats."""
-    columns = F.get(F.from_json("schema", _CONNECT_SCHEMA)["fields"], 0)["fields"]
-    declared = F.filter(columns, lambda one: one["type"] == "float")
+    declared = F.filter(connect_columns(), lambda one: one["type"] == "float")
     names = F.transform(declared, lambda one: F.lower(one["field"]))
     features = [
         F.struct(
@@ -49,7 +46,7 @@ def _single_precision(image: Image) -> Column:
             F.lit(isinstance(image.types.get(name), FloatType)).alias("is_float"),
             (F.lit(0.0) if isinstance(image.types.get(name), ArrayType) else value).alias("value"),
         )
-        for name, value in image.features.items()
+        for name, value in image.numbers.items()
     ]
     chosen = F.filter(
         F.array(*features), lambda one: one["is_float"] | F.array_contains(names, one["name"])

@@ -29,6 +29,7 @@ from spark_coreset.spark.groups.sums import (
     partition_frames,
     with_distinct_sources,
 )
+from spark_coreset.spark.rereading import reread_for
 from spark_coreset.support.keywords import with_keywords
 from spark_coreset.tables.roles import Batches, ColumnRoles
 
@@ -84,6 +85,7 @@ def sketch_by_group(
     Raises:
         CoresetError: If a column is missing or has the wrong type, or `df` is a stream.
     """
+    df = reread_for(spec, df, features, weight)
     keys = _key_columns(df, by)
     roles = spec_roles(df, spec, features, op, weight, handle_invalid, spare=keys.names)
     values = [quoted(name).alias(f"value{index}") for index, name in enumerate(roles.names)]

@@ -292,9 +292,8 @@ class KMedianModel(Model, Persistent):
         return self._solved(changed, sketch, skipped, self._solution, table, renumber=not has_start)
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
-        roles = self._table(
-            dataset, labelling(self._reading(), self._solution), counted=False
-        ).roles
+        table = self._table(dataset, labelling(self._reading(), self._solution), counted=False)
+        dataset, roles = table.df, table.roles
         taken, outputs = list(dataset.columns), ("predictionCol", "distanceCol", "nameCol")
         for param in outputs:
             if (name := self.getOrDefault(param)) and name in Names(taken):
