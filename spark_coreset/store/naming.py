@@ -104,12 +104,15 @@ class Naming:
         extent = Extent(solution.sizes, np.array(old.reaches))
         self._appended(lambda _: self._solve(refined, old.clusters, extent, old.events))
 
-    def record_respecified(self, before: Manifest) -> None:
-        """Lends the names of the version `before` to the clusters that a new spec took over."""
-        log = self._writer.log
-        old, new = centers.latest(log, before), centers.inherited(log, self._manifest)
-        if old and new and new.solution and len(old.centers) == len(new.centers):
-            clusters = Naming(self._writer, before)._adopted(old).clusters
+    def last_clusters(self) -> Sequence[str]:
+        """The first names of the last solution's clusters, if there is one."""
+        solved = centers.latest(self._writer.log, self._manifest)
+        return self._adopted(solved).clusters if solved else ()
+
+    def record_respecified(self, clusters: Sequence[str]) -> None:
+        """Gives the `last_clusters` of the version before to those that a new spec took over."""
+        new = centers.inherited(self._writer.log, self._manifest)
+        if new and new.solution and len(clusters) == len(new.centers):
             extent = extent_in(self._writer.load(self._manifest.contents).coreset(), new.solution)
             self._appended(lambda _: self._solve(new, clusters, extent))
 

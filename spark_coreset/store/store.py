@@ -601,10 +601,12 @@ class SketchStore:
     def _respecifying(self, is_allowed: bool) -> Iterator[Writer]:
         """A writer that may change the store's spec. If it does, the clusters keep their names."""
         writer = replace(self._writer, may_respecify=is_allowed)
-        before = writer.head() if is_allowed else None
+        clusters: Sequence[str] = ()
+        if is_allowed and writer.respecifies(writer.head()):  # now, as the commit may prune them
+            clusters = self._read(None, lambda head: Naming(writer, head).last_clusters())
         yield writer
-        if before and writer.respecifies(before) and (after := writer.head()):
-            Naming(writer, after).record_respecified(before)
+        if clusters and (after := writer.head()):
+            Naming(writer, after).record_respecified(clusters)
 
     def _read(self, version: int | None, reader: Callable[[Manifest], T]) -> T:
         return self._log.read(lambda head: reader(self._version(head, version)))

@@ -178,3 +178,15 @@ def test_a_rebuild_does_without_a_weight_column_that_is_gone(path, folder):
     write(path, "append", x=[8])
     store.follow(None, path)
     assert held(store) == {7: 1, 8: 1}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_new_spec_keeps_the_names_though_one_version_is_retained(path, folder):
+    write(path, x=[1, 2, 50, 51])
+    store = SketchStore(folder, SPEC, keep=1)
+    store.follow(None, path)
+    store.rename({store.recluster().solution.names[0]: "first"})
+    for k in (3, 4):
+        store = SketchStore(folder, SketchSpec(dim=1, k=k, columns=["x"]))
+        store.follow(None, path, rebuild=True)
+    assert store.recluster(2).solution.names[0] == "first"
