@@ -76,10 +76,27 @@ def timed(events, unit):
     return described(events, **{k: {"name": f"io.debezium.time.{v}"} for k, v in names.items()})
 
 
+def with_no_source(spark, events):
+    """Such events are not searched for repeats, which takes most of a small test's time."""
+    own = "struct<fields: array<struct<field: string, type: string, name: string>>>"
+    rows = [
+        (
+            event["schema"],
+            event["payload"]["op"],
+            *(json.dumps(event["payload"][side]) for side in ("before", "after")),
+        )
+        for event in events
+    ]
+    schema = f"schema struct<fields: array<{own}>>, op string, before string, after string"
+    return spark.createDataFrame(rows, schema).coalesce(1)
+
+
+@pytest.mark.slow
 def test_debezium_with_its_own_schema(spark, folder, spec):
     store = SketchStore(folder, spec)
     store.apply(pa.Table.from_pylist(OLD), 0)
-    changes = changes_from_feed(from_kafka(spark, timed(sent(counted), "Micro")), "debezium", NAMES)
+    events = with_no_source(spark, timed(sent(counted), "Micro"))
+    changes = changes_from_feed(events, "debezium", NAMES)
     store.apply(changes, 1, **OP)
     assert store.sketch() == sketch_of(spec, NEW)
     with pytest.raises(CoresetError, match="filter their input instead"):
@@ -90,8 +107,16 @@ def iso(value):
     return value.isoformat() if isinstance(value, date) else value
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("form", ["nanoseconds", "structs", "hudi", "snapshots"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "hudi",
+        *(
+            pytest.param(it, marks=pytest.mark.slow)
+            for it in ("nanoseconds", "structs", "snapshots")
+        ),
+    ],
+)
 def test_other_forms_in_another_time_zone(spark, spec, form):
     zone = spark.conf.get("spark.sql.session.timeZone")
     spark.conf.set("spark.sql.session.timeZone", "Asia/Kolkata")
@@ -132,7 +157,7 @@ def test_other_forms_in_another_time_zone(spark, spec, form):
 def test_what_cannot_be_known_is_refused_even_when_skipping(spark, name, value, own, cure):
     spec = propose_spec(pa.Table.from_pylist(OLD).select([name]), 2, prepare={name: KINDS[name]})
     events = described(envelopes([("c", None, {name: value})]), **{name: own})
-    changes = changes_from_feed(from_kafka(spark, events), "debezium", name)
+    changes = changes_from_feed(with_no_source(spark, events), "debezium", name)
     with pytest.raises(CoresetError, match=cure):
         sketch_dataframe(changes, spec, **OP, handle_invalid="skip")
 
@@ -140,7 +165,7 @@ def test_what_cannot_be_known_is_refused_even_when_skipping(spark, name, value, 
 @pytest.mark.slow
 def test_a_spec_of_numbers_reads_text_and_days_as_numbers(spark):
     events = timed(envelopes([("c", None, {"x": "007", "joined": 3})]), "")
-    spec, events = SketchSpec(dim=2, k=2), from_kafka(spark, events)
+    spec, events = SketchSpec(dim=2, k=2), with_no_source(spark, events)
     changes = changes_from_feed(events, "debezium", ["x", "joined"], schema="x string, joined int")
     (expected := Sketch(spec)).insert(np.array([[7, 3]]))
     assert sketch_dataframe(changes, spec, **OP) == expected

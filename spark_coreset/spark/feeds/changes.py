@@ -112,7 +112,8 @@ def changes_between(old: DataFrame, new: DataFrame, features: str | Sequence[str
         CoresetError: If either snapshot lacks a column.
     """
     names = _names(features)
-    return rereadable(partial(_difference, *(df.select(_selected(df, names)) for df in (old, new))))
+    was, now = _selected(old, names), _selected(new, names)
+    return rereadable(partial(_difference, old.select(was), new.select(now)))
 
 
 def _names(features: str | Sequence[str], what: str = "features") -> list[str]:
