@@ -20,9 +20,13 @@ class CoresetWarning(UserWarning):
     _origin: tuple[str, int] | None = None  # our own file and line that issued it
 
 
-def warn(message: str) -> None:
+class BreachWarning(CoresetWarning):
+    """A cluster's size is outside its limits."""
+
+
+def warn(message: str, kind: type[CoresetWarning] = CoresetWarning) -> None:
     """Issues a `CoresetWarning` that points at the user's line, not at ours."""
-    warning, frame, depth = CoresetWarning(message), sys._getframe(1), 2
+    warning, frame, depth = kind(message), sys._getframe(1), 2
     warning._origin = frame.f_code.co_filename, frame.f_lineno
     ours = "spark_coreset.", "functools"  # a cached property is called through the latter
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(ours):

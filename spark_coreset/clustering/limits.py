@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spark_coreset.clustering.solvers.limited.bounds import Bounds
-from spark_coreset.errors import warn
+from spark_coreset.errors import BreachWarning, warn
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
@@ -120,7 +120,7 @@ def warn_of_breach(
         said += f" The rows at {place} weigh {amount(weight)}, and no price can part equal rows."
     if weight > bounds.most.max():
         cure = f"Raise the limit to {amount(weight)}, or add a column that tells those rows apart."
-    warn(f"{said} {cure}")
+    warn(f"{said} {cure}", BreachWarning)
 
 
 def _place(row: Rows, space: Space) -> str:

@@ -245,7 +245,8 @@ class Request:
             if count != len(fixed) + len(self.candidates):
                 raise CoresetError(
                     f"There are {count:,} capacities, for {len(fixed):,} fixed centres and "
-                    f"{len(self.candidates):,} candidates. Pass one for each, the fixed first."
+                    f"{len(self.candidates):,} candidates. Pass one for each, the fixed first. A "
+                    "store keeps no capacity, so to read a column of them, give `fixed` again."
                 )
         elif count != len(fixed) and (count != self.k or len(set(rest)) > 1):
             raise CoresetError(

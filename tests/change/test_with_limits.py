@@ -23,7 +23,10 @@ def store(tmp_path):
 def test_outgrown_limits_stop_neither_compare_nor_purge(store):
     store.recluster(fixed=DEPOT, capacity=25)
     store.apply(MORE, 2)
-    with pytest.warns(CoresetWarning, match="no longer fits its limits, so the fresh centres"):
+    with (
+        pytest.warns(CoresetWarning, match="no longer fits its limits, so the fresh centres"),
+        pytest.warns(CoresetWarning, match="now outside its limits"),
+    ):
         assert store.compare().clusters["after"].sum() == 120
     with pytest.warns(CoresetWarning, match="no longer fits its limits.*3 × 25 = 75"):
         store.purge()

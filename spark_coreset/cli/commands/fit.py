@@ -17,7 +17,7 @@ from spark_coreset.cli.arguments.flags import (
     TableFlags,
 )
 from spark_coreset.cli.inputs.engines import open_table, read_options, sketched
-from spark_coreset.cli.inputs.passes import read_again
+from spark_coreset.cli.inputs.passes import before_passes, read_again
 from spark_coreset.cli.inputs.solving import Question
 from spark_coreset.cli.inputs.specs import make_spec
 from spark_coreset.cli.inputs.stored import save_sketch
@@ -55,7 +55,8 @@ def fit(
         if not (read.built.added or read.built.removed or read.built.skipped):
             raise CoresetError(f"{', '.join(inputs)} is empty: it has no rows. Check the input.")
         coreset = counted.coreset(strict=result.strict)
-        solution = replace(question.solve(coreset), _reading=table.reading.remembered())
+        with before_passes(passes):
+            solution = replace(question.solve(coreset), _reading=table.reading.remembered())
         solution, found = read_again(table, solution, passes, partial(refined_on, solution))
     summary = summarise(counted.spec, counted.count, coreset, solution)
     summary |= question.facts(solution) | found | read.facts()

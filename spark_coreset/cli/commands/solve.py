@@ -9,7 +9,7 @@ import typer
 
 from spark_coreset.cli.arguments.flags import Clusters, Config, ResultFlags, k_option
 from spark_coreset.cli.arguments.signature import given_flags
-from spark_coreset.cli.inputs.earlier import note_kept
+from spark_coreset.cli.inputs.earlier import note_dropped_flags
 from spark_coreset.cli.inputs.solving import Question
 from spark_coreset.cli.inputs.stored import open_sketch
 from spark_coreset.cli.output.folder import ResultsFolder, is_results
@@ -52,8 +52,7 @@ def solve(
         question = Question(result, k, spec, request_of(last, given), given)
         question.sites = question.sites or folder.sites()
         question.fixed = question.fixed or folder.fixed_sites()
-        question.request = question.request.after(last.centers)
-        solution = replace(question.solve(coreset), _reading=last._reading)
+        solution = replace(question.solve(coreset, last), _reading=last._reading)
         if "version" in folder.summary:  # a store's clusters are not numbered by their sizes
             solution = renumbered(solution, last.centers)[0]
             if "names" in folder.summary:
@@ -62,13 +61,11 @@ def solve(
     else:
         sketch, store = open_sketch(source)
         spec, rows, coreset = sketch.spec, sketch.count, sketch.coreset(strict=result.strict)
-        question, facts = Question(result, k, spec), {}
-        if store is not None and (kept := store._last_solution()):
-            question.request = question.request.after(kept.centers)
-            if kept.fixed and result.fixed is None:
-                question.request = replace(question.request, fixed=kept.centers[: kept.fixed])
-                note_kept(kept.fixed)
-        solution = question.solve(coreset)
+        kept = None if store is None else store._last_solution()
+        question, facts = Question(result, k, spec, last=kept), {}
+        solution = question.solve(coreset, kept)
+        if kept:
+            note_dropped_flags(kept, solution, question.request)
         if store is not None:
             solution = replace(
                 store.renumber(solution),

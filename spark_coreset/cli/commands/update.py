@@ -21,6 +21,7 @@ from spark_coreset.cli.commands.change import event_facts
 from spark_coreset.cli.commands.verify import facts_of, print_findings
 from spark_coreset.cli.console import note, print_json, print_line, progress_bar, say
 from spark_coreset.cli.inputs.earlier import note_dropped_flags
+from spark_coreset.cli.inputs.passes import before_passes
 from spark_coreset.cli.output.folder import SUMMARY
 from spark_coreset.cli.output.results import (
     check_result_flags,
@@ -74,7 +75,7 @@ def update(
         if summary["rows"]:
             last, asked = run.store._last_solution(), question.request
             freed: dict[str, Any] = {"fixed": []} if result.fixed == "" else {}
-            with progress_bar("Solving"):
+            with progress_bar("Solving"), before_passes(passes):
                 clustering = run.store.recluster(
                     k, asked.metric, max_k=asked.max_k, **asked.options | freed
                 )

@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from spark_coreset.cli.arguments.flags import PassFlags
 from spark_coreset.cli.console import showing
+from spark_coreset.errors import BreachWarning
 
 if TYPE_CHECKING:
     from spark_coreset.clustering.solution import Solution
     from spark_coreset.engines.table import InputTable
+
+
+@contextmanager
+def before_passes(passes: PassFlags) -> Iterator[None]:
+    """For the solve. If refining follows, it is what says whether the limits hold."""
+    with warnings.catch_warnings():
+        if passes.refine is not None:
+            warnings.simplefilter("ignore", BreachWarning)
+        yield
 
 
 def read_again(

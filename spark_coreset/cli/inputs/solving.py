@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 class Question:
     """Making one refuses flags that do not suit `spec` or each other.
 
-    `earlier` is a request to repeat, but for the flags that were `given`.
+    `earlier` is a request to repeat, but for the flags that were `given`. `last` is a store's
+    solution, whose fixed centres stay unless --fixed says otherwise.
 
     Attributes:
         request: What to ask of the solver.
@@ -41,6 +42,7 @@ class Question:
         spec: SketchSpec,
         earlier: Request | None = None,
         given: Collection[str] = (),
+        last: Solution | None = None,
     ) -> None:
         from spark_coreset.cli.output.records import records
         from spark_coreset.sketches.spec import space_of
@@ -60,13 +62,17 @@ class Question:
             self.request = Request(**asked)
         else:
             self.request = earlier.overridden(**{n: asked[n] for n in asked if n in given})
-        replace(self.request, k=self.request.k or spec.k).check(
+        #: The request, with the centres that stay though no flag names them.
+        self._whole = self.request
+        if last and last.fixed and flags.fixed is None:
+            self._whole = replace(self.request, fixed=last.centers[: last.fixed])
+        replace(self._whole, k=self.request.k or spec.k).check(
             space_of(spec), spec.dtype, spec.method
         )
 
-    def solve(self, coreset: Coreset) -> Solution:
+    def solve(self, coreset: Coreset, last: Solution | None = None) -> Solution:
         with progress_bar("Solving"):
-            return coreset._solved(self.request)
+            return coreset._solved(self._whole.after(last.centers if last else None))
 
     def facts(self, solution: Solution) -> dict[str, Any]:
         """What was chosen, for a command's summary."""

@@ -172,7 +172,8 @@ class Run:
 
     def _ask_of(self, spec: SketchSpec) -> None:
         if not hasattr(self, "question"):
-            self.question = Question(self._result, self._k, spec)
+            last = self.store._last_solution() if self._stored and not self._flags.rebuild else None
+            self.question = Question(self._result, self._k, spec, last=last)
 
     def _open(self, spec: SketchSpec | None) -> SketchStore:
         keep, window, strict = self._flags.keep, self._flags.window, self._result.strict

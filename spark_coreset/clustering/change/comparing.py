@@ -18,14 +18,15 @@ from spark_coreset.clustering.change.new_groups import NewGroup, new_groups
 from spark_coreset.clustering.change.shifts import Shift, shifts
 from spark_coreset.clustering.change.totals import Sample
 from spark_coreset.clustering.coreset import Coreset
+from spark_coreset.clustering.limits import TOLERANCE
 from spark_coreset.clustering.names import OUTLIERS
 from spark_coreset.clustering.noise import SamplingNoise
 from spark_coreset.clustering.request import Request
 from spark_coreset.clustering.solution import Solution, labelled, request_of, space_for
 from spark_coreset.clustering.solvers.outliers import trimmed
 from spark_coreset.display.change import Scene
-from spark_coreset.display.html import told_apart
-from spark_coreset.errors import CoresetWarning
+from spark_coreset.display.html import short_text, told_apart
+from spark_coreset.errors import BreachWarning, CoresetWarning, warn
 from spark_coreset.spaces.prepared.space import Prepared
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Rows
@@ -54,6 +55,7 @@ def compared(
     (old, old_sizes), (new, new_sizes) = (_sized(solution, side) for side in (before, after))
     pair = totals.Pair(old, new)
     sizes = totals.changed_sizes(pair, old_sizes, new_sizes, changes)
+    _warn_of_outgrown_limits(solution, sizes.after)
 
     def as_described(rows: Rows, cluster: int) -> Floats:
         rows = np.asarray(rows, np.float64)
@@ -106,6 +108,22 @@ def _sized(solution: Solution, coreset: Coreset) -> tuple[Sample, totals.Estimat
     return sample, totals.sizes_of(sample, noise, len(solution.centers) + 1)
 
 
+def _warn_of_outgrown_limits(solution: Solution, sizes: totals.Estimate) -> None:
+    """Old centres that break their limits can cost no more than fresh ones that keep them."""
+    if solution.limits is None:
+        return
+    limits = replace(solution.limits, total=float(sizes.values.sum()))
+    loads, margins = sizes.values[:-1], _REACH * sizes.variances[:-1] ** 0.5
+    is_over = loads - margins > limits.most * (1 + TOLERANCE)
+    is_under = loads + margins < limits.least * (1 - TOLERANCE)
+    if outside := [solution.names[at] for at in np.flatnonzero(is_over | is_under)]:
+        warn(
+            f"Under the old centres and prices, the size of {short_text(outside)} is now outside "
+            "its limits, which the excess cost does not show. Solve again with the limits.",
+            BreachWarning,
+        )
+
+
 def _excess_cost(coreset: Coreset, solution: Solution) -> float:
     """The fresh solution is asked for what the old one was, but with no slack."""
     if not len(coreset):
@@ -133,7 +151,11 @@ def _centers_of(groups: list[NewGroup], inserted: Sample, space: Space) -> Float
     for number, group in enumerate(groups):
         labels[group.rows] = number
     centers = space.restore(np.array([group.center for group in groups]))
-    return space.completed(centers, inserted.rows, inserted.weights, labels)
+    centers = space.completed(centers, inserted.rows, inserted.weights, labels)
+    for center, group in zip(centers, groups, strict=True):  # a gap is not to be shown as a median
+        gaps = np.isnan(inserted.rows[group.rows])
+        center[np.average(gaps, 0, inserted.weights[group.rows]) > 0.5] = np.nan
+    return centers
 
 
 def _clusters_frame(

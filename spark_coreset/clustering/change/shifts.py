@@ -86,5 +86,6 @@ def _in_cluster(
     bar = -NormalDist().inv_cdf(_FALSE_ALARMS / (2 * k * len(mean)))
     least = np.maximum(bar * np.sqrt(total.variances + luck.clip(0)) / size, _NOTABLE * spread)
     found = np.flatnonzero(np.abs(shift) > least)
+    moved_to = np.where(np.isclose(shift, -mean, rtol=1e-9, atol=0), 0.0, mean + shift)
     for column in found[np.argsort(least[found] / np.abs(shift[found]), kind="stable")].tolist():
-        yield Shift(cluster, column, mean[column], mean[column] + shift[column], deviation[column])
+        yield Shift(cluster, column, mean[column], moved_to[column], deviation[column])

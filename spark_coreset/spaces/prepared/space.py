@@ -34,6 +34,8 @@ _GAP = -MAX_MAGNITUDE
 _LN_2 = 0.6931471805599453
 #: A column is warned of once this much more of it is "other", or missing, than was measured.
 _MUCH = 0.2
+#: A column's middle half spans at most 2.31 standard deviations, so one that spans this many grew.
+_WIDE, _FEWEST_ROWS = 3, 100
 
 
 class Prepared(Space):
@@ -168,6 +170,7 @@ class Prepared(Space):
         return found
 
     def warn_of_drift(self, rows: Rows, weights: Floats) -> None:
+        has_rivals = len([*self.parts(counted=True)]) > 1
         for column, part in self.parts() if weights.sum() > 0 else ():
             last = rows[:, part.stop - 1]
             found = {"missing": (column.gaps, last if column.is_category else np.isnan(last))}
@@ -183,6 +186,8 @@ class Prepared(Space):
                         f"{before:.0%} when it was measured. Check how it is written. If it has "
                         "changed for good, prepare the columns anew (--rebuild for a store)."
                     )
+            if column.weight and not column.is_category and has_rivals:
+                _warn_if_widened(column, last, weights)
 
     def _embedded(self, rows: Floats) -> Floats:
         vectors, own = np.empty((len(rows), self.vector_columns(0))), dict(self.parts())
@@ -207,6 +212,21 @@ class Prepared(Space):
     ) -> tuple[Floats, dict[str, Flags]]:
         stored, faults = self._stored(arrays, marks)
         return self.spread(stored), faults
+
+
+def _warn_if_widened(column: PreparedColumn, amounts: Rows, weights: Floats) -> None:
+    known = ~np.isnan(amounts) & (weights > 0)
+    if known.sum() < _FEWEST_ROWS:
+        return
+    values = curved(column, amounts[known].astype(np.float64))
+    low, high = (quantile(values, weights[known], share) for share in (0.25, 0.75))
+    if (width := (high - low) / column.spread) > _WIDE:
+        warn(
+            f"Column {column.name!r} has widened since it was measured: its middle half now spans "
+            f"{width:.3g} spreads, so it alone may decide the clusters. Prepare the columns anew "
+            "(--rebuild for a store). If it keeps widening, as a date does, give it a column "
+            "weight of 0."
+        )
 
 
 def _rough_log(amounts: Floats) -> Floats:
