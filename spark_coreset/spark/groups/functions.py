@@ -132,14 +132,15 @@ def solve_by_group(
     Raises:
         CoresetError: If a column is missing, or the options do not go together.
     """
+    Request(k, metric)  # a wrong k or metric is named first, whatever the table
+    if metric is not None:
+        Metric.parse(metric)
     column = resolve(sketches, sketch_col)
     is_raw = _PREPARED in sketches.schema[column].metadata
     for name, table in options.items():  # first, since a capacity may be a column of these
         if OPTION_KINDS[name] is TABLE and table is not None:
             options[name] = plain_table(table, is_raw=is_raw)
     request = Request(k, metric, **options)
-    if metric is not None:
-        Metric.parse(metric)
     extras = [output for option, output in _EXTRAS.items() if option in request.options]
     extras += ["prices", "size_errors"] if request.has_limits else []
     extras += ["prototypes"] if is_raw else []
@@ -213,7 +214,7 @@ def _answer(request: Request, strict: bool, sketch: Sketch) -> dict[str, Any]:
         coreset = sketch.coreset(strict=strict)
         request = request.with_tables(lambda table, _: usable_table(table, coreset.columns))
         solution = coreset._solved(request) if sketch.count else None
-    notes = [str(each.message) for each in caught if each.category is CoresetWarning]
+    notes = [str(each.message) for each in caught if issubclass(each.category, CoresetWarning)]
     if solution is None:
         warning = " ".join(["The group has no rows, so it has no centres.", *notes])
         return {"rows": 0, "cost": 0.0, "centers": [], "sizes": [], "sites": [], "warning": warning}

@@ -183,10 +183,9 @@ class KMedianModel(Model, Persistent):
         return cost
 
     def refine(self, dataset: DataFrame, steps: int = 1) -> KMedianModel:
-        """Moves the centres by exact passes over the whole table. The cost never rises.
+        """Moves the centres by exact passes over the whole table, as `Solution.refine` does.
 
-        Medoids and chosen sites stay where they are. A later `update` or `solve` starts again from
-        the sketch.
+        A later `update` or `solve` starts again from the sketch.
 
         Args:
             dataset: The whole table, which is read `steps` + 1 times. As for `evaluate`.
