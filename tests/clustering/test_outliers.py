@@ -64,6 +64,13 @@ def test_cost_sizes_and_labels_agree_under_ties_and_rounding(dtype, metric):
             assert solution.cost == pytest.approx(paid, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:Costs may be off")
+def test_the_lightest_point_of_a_code_is_heavy_too_if_it_has_many_copies():
+    rows = np.repeat([[0, 0], [5, 5], [9, 0], [0, 1]], [500, 300, 150, 50], axis=0)
+    solution = sketch_of(SketchSpec(dim=2, k=3, dtype="int8"), rows).coreset().solve(outliers=0.04)
+    assert np.bincount(solution.predict(rows) + 1).tolist() == [0, *solution.sizes]
+
+
 def test_without_outliers_every_row_has_a_cluster():
     solution = exact(POINTS).solve(5, outliers=0)
     assert solution == exact(POINTS).solve(5)

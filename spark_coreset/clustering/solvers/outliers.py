@@ -48,7 +48,8 @@ def outlier_radius(
     paying = trimmed(distances, weights, share) > 0
     if margins is None:
         return float(distances[paying].max(initial=0)) * (1 + _ROUNDING)
-    heavy = weights > max(_HEAVY * share * weights.sum(), weights.min())
+    one_row = min(weights.min(), 1)  # even the lightest point may be many rows
+    heavy = weights > max(_HEAVY * share * weights.sum(), one_row)
     margins = margins * heavy if is_coded else margins
     radius = float((distances + margins)[paying].max(initial=0))
     for low, high in sorted(
