@@ -14,6 +14,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from time import process_time
 from typing import Any
 from unittest import mock
 
@@ -127,7 +128,7 @@ def time() -> None:
 
         jobs |= {name: lambda sketch=sketch: sketch.coreset().solve(), f"{name}, without": without}
         pairs.append((name, f"{name}, without"))
-    print_ratios(in_turns(jobs, 5), pairs, "Seconds")
+    print_ratios(in_turns(jobs, 9, process_time), pairs, "CPU seconds")
 
 
 def main() -> None:
@@ -135,11 +136,12 @@ def main() -> None:
     parser.add_argument("part", choices=["rates", "time"])
     parser.add_argument("--file", type=Path, default=Path("budget.jsonl"))
     parser.add_argument("--tables", type=int, default=500)
+    parser.add_argument("--first", type=int, default=0, help="the first table's seed")
     args = parser.parse_args()
     if args.part == "time":
         time()
     else:
-        rates(args.file, range(args.tables))
+        rates(args.file, range(args.first, args.first + args.tables))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 T = TypeVar("T")
+Clock = Callable[[], float]
 
 _CLUSTERS = 50
 _ROW_GROUP = 250_000
@@ -62,10 +63,10 @@ def local_spark(settings: dict[str, str] | None = None) -> SparkSession:
     return spark
 
 
-def timed(work: Callable[[], T]) -> tuple[float, T]:
-    start = time.perf_counter()
+def timed(work: Callable[[], T], clock: Clock = time.perf_counter) -> tuple[float, T]:
+    start = clock()
     result = work()
-    return time.perf_counter() - start, result
+    return clock() - start, result
 
 
 def bare_pass(df: DataFrame) -> int:
@@ -94,11 +95,13 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def in_turns(jobs: dict[str, Callable[[], object]], turns: int) -> dict[str, np.ndarray]:
+def in_turns(
+    jobs: dict[str, Callable[[], object]], turns: int, clock: Clock = time.perf_counter
+) -> dict[str, np.ndarray]:
     """Each job's seconds in each turn. A first turn, which warms everything, is left out."""
     seconds = []
     for turn in range(1 + turns):
-        seconds.append([timed(job)[0] for job in jobs.values()])
+        seconds.append([timed(job, clock)[0] for job in jobs.values()])
         print(f"Turn {turn}:", *(f"{value:.2f}" for value in seconds[-1]), file=sys.stderr)
     return dict(zip(jobs, np.transpose(seconds[1:]), strict=True))
 

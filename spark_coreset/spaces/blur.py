@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from spark_coreset.primitives.hashing import mix
-from spark_coreset.spaces.metrics import Metric
+from spark_coreset.spaces.metrics import Metric, length
 from spark_coreset.support.arrays import Floats, Rows, Words
 
 #: A point near a border goes to the centre that its error favours, and so saves about this share
@@ -29,13 +29,21 @@ class Blur:
     It knows a point by its values, so it serves for any selection of them, in any order.
     """
 
+    _points: Rows | None = None  # in what an earlier release pickled
+
     def __init__(self, dtype: str, points: Rows, errors: Floats) -> None:
         self.dtype = dtype
-        self._marks, first = np.unique(_marks(points), return_index=True)
+        self._marks, first, places = np.unique(
+            _marks(points), return_index=True, return_inverse=True
+        )
         self._errors = errors[first]
+        # Most calls are about these very points, which then need no search.
+        self._points, self._places = points, places
 
     def errors(self, points: Rows) -> Floats:
         """The root mean square error of a code with each point's step."""
+        if points is self._points:
+            return self._errors[self._places]
         return self._errors[np.searchsorted(self._marks, _marks(points))]
 
     def corrected(self, points: Rows, distances: Floats, metric: Metric) -> Floats:
@@ -70,7 +78,7 @@ class Blur:
             corrections = np.hypot(distances, errors * _length_of_noise(dim, metric.p)) - distances
         doubt = _DOUBT_OF_CORRECTION if metric.p == 2 else _DOUBT_OF_OTHER_CORRECTIONS
         biases = _LUCKY_CENTRE * weights @ shifts, doubt * weights @ corrections
-        return math.hypot(float(np.hypot.reduce(weights * shifts, initial=0)), *biases)
+        return math.hypot(length(weights * shifts), *biases)
 
 
 def _marks(points: Rows) -> Words:

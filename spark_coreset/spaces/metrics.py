@@ -98,6 +98,12 @@ class Metric:
         return largest * _powers(sizes, self.p).sum(axis) ** (1 / self.p)
 
 
+def length(values: Floats) -> float:
+    """The root of the sum of squares, which need not fit in a float themselves."""
+    unit = float(np.abs(values).max(initial=0))
+    return unit * float(np.linalg.norm(values / unit)) if 0 < unit < math.inf else unit
+
+
 def _powers(values: Floats, p: float) -> Floats:
     """`values ** p`. For the usual p, products and a square root are several times as fast."""
     if p > 8 or 2 * p % 1:

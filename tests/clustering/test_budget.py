@@ -24,6 +24,7 @@ from spark_coreset import (
 )
 from spark_coreset.clustering.budget import saved
 from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
+from spark_coreset.clustering.solvers.bulk.clusters import two_nearest
 from spark_coreset.methods.stratified.coverage import weight_variances
 from tests.tables import blobs, sketch_of
 
@@ -138,6 +139,20 @@ def test_an_interval_allows_for_each_source(name):
     for centers in (best, best[:-1]):
         low, high = coreset.cost_interval(centers)
         assert low <= table.cost(centers) <= high
+
+
+@pytest.mark.parametrize("k", [1, 7])
+@pytest.mark.parametrize(("spread", "offset", "unit"), [(1, 0, 1), (1e5, 1e9, 1), (1, 0, 1e30)])
+def test_one_rough_pass_finds_what_measuring_every_distance_does(k, spread, offset, unit):
+    rng = np.random.default_rng(0)
+    places = offset + rng.normal(0, spread, (4, 8))
+    points = (places[np.arange(900) % 4] + rng.normal(size=(900, 8))) * unit
+    table = ((points[:, None] - points[: k + 3]) ** 2).sum(axis=2)
+    ranked = np.sort(table[:, :k])
+    squares, owners = two_nearest(points, points[:k], points[k : k + 3])
+    expected = ranked[:, 0], ranked[:, min(k - 1, 1)], table[:, k:].min(axis=1)
+    np.testing.assert_allclose(squares, expected, rtol=1e-3)
+    assert (owners == table[:, :k].argmin(axis=1)).all()
 
 
 def test_a_count_of_the_parent_pins_down_the_sum_of_its_groups():

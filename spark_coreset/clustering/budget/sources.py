@@ -12,7 +12,7 @@ from spark_coreset.clustering.budget.rounding import RoundedRows, priced
 from spark_coreset.clustering.noise import SamplingNoise
 from spark_coreset.clustering.origin import Origin
 from spark_coreset.spaces.blur import Blur
-from spark_coreset.spaces.metrics import Metric
+from spark_coreset.spaces.metrics import Metric, length
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
@@ -86,7 +86,7 @@ class Sources:
         return np.where(totals > 0, totals, 1)
 
     def _sampling(self, distances: Floats) -> float:
-        if self.noise is None:
+        if self.noise is None or not self.noise.variances.any():
             return 0.0
         unit = float(distances.max(initial=0)) or 1.0  # keeps the squares in range
         return unit * math.sqrt(self.noise.cost_variance(distances / unit))
@@ -99,7 +99,7 @@ class Sources:
         # Nothing corrects for this rounding, and all the copies of a row share theirs.
         bias = self.weights @ self._rounded.gains(distances)
         swings = self._rounded.swings(distances)  # a row's largest value has most of its error
-        return math.hypot(bias / SIGMAS, np.hypot.reduce(self.weights * swings))
+        return math.hypot(bias / SIGMAS, length(self.weights * swings))
 
     def _unseen(self, radius: float) -> float:
         """The most that a group of rows could cost, and well have gone unsampled."""

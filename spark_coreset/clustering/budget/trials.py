@@ -13,16 +13,17 @@ from functools import cached_property
 import numpy as np
 
 from spark_coreset.clustering.budget.budget import ErrorBudget
+from spark_coreset.clustering.budget.reach import Reach
 from spark_coreset.clustering.budget.sources import SIGMAS, Sources
 from spark_coreset.clustering.solvers import solver
 from spark_coreset.clustering.solvers.medians import better_center
 from spark_coreset.clustering.weighted import members
-from spark_coreset.spaces.metrics import Metric, Ruler, nearest
+from spark_coreset.spaces.metrics import Metric, Ruler
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 
 _MOST_DROPPED, _MOST_RANDOM = 8, 10
-#: Rough centres are found on this many values, in this many steps.
-_ROUGH_VALUES, _ROUGH_STEPS = 1_000_000, 2
+#: Rough centres are found on this many values, or points a centre if that is more, in these steps.
+_ROUGH_VALUES, _ROUGH_POINTS, _ROUGH_STEPS = 200_000, 20, 2
 #: They are as many as this many multiplications allow, though no fewer than that.
 _ROUGH_WORK, _FEWEST_ROUGH = 200_000_000, 32
 #: A step would gain about a quarter of the fit's allowance on a centre that was not fitted.
@@ -49,20 +50,21 @@ class Trials:
         if not len(sources.weights):
             return ErrorBudget(sampling=math.inf if sources.noise else 0.0)
         centers = self._rough_centers(k) if centers is None else centers
-        distances, owners = self._nearest(centers)
+        # With outliers, only the solution's own cost has a meaning.
+        others = None if radius is not None else self._random_rows(len(centers))
+        reach = Reach(sources, self._points, centers, others)
+        distances, owners = reach.distances, reach.owners
         paying = np.where(distances <= limit, distances, 0)
         gaps = self._gaps(centers)
         fits = tuple(float(part.sum()) for part in self._fits(paying, owners, gaps))
-        # With outliers, only the solution's own cost has a meaning.
         dropped = [] if radius is not None else self._least_certain(distances, owners, gaps)
-        others = [] if radius is not None else [self._random_rows(len(centers))]
-        trials = self._trials(centers, distances, owners, dropped, others)
+        trials = reach.trials(dropped)
         budgets = [
             self._budget(trial, limit, fits if number <= len(dropped) else (0, 0))
             for number, trial in enumerate(trials)
         ]
         if smaller is not None:
-            theirs = smaller._trials(centers, *smaller._nearest(centers), dropped, others)
+            theirs = Reach(smaller.sources, smaller._points, centers, others).trials(dropped)
             for number, (trial, their) in enumerate(zip(trials, theirs, strict=True)):
                 cost = self._cost(trial, limit)
                 gap = abs(smaller._cost(their, limit) - cost)
@@ -77,7 +79,8 @@ class Trials:
         sources = self.sources
         if sources.is_exact or not len(sources.weights):
             return 0.0, 0.0
-        distances, owners = self._nearest(centers)
+        reach = Reach(sources, self._points, centers)
+        distances, owners = reach.distances, reach.owners
         fits = np.add(*self._fits(distances, owners, self._gaps(centers)))
         optimism = fits[self._are_settled(centers, owners, fits)].sum()
         return math.hypot(*sources.deviations(distances).values()), float(optimism)
@@ -89,17 +92,14 @@ class Trials:
     def _rough_centers(self, k: int) -> Floats:
         points, weights, metric = self._points, self.sources.weights, self.sources.metric
         k = min(k, max(_ROUGH_WORK // points.size, _FEWEST_ROUGH))
-        some = slice(None, None, points.size // _ROUGH_VALUES + 1)
         rng = np.random.default_rng(self.seed)
+        size = max(_ROUGH_VALUES // points.shape[1], _ROUGH_POINTS * k)
+        # Heavy points hold much of the cost, and light ones are those that lie apart.
+        chances = np.minimum(size * (weights / weights.sum() + 1 / len(weights)) / 2, 1)
+        some = rng.random(len(weights)) < (chances if size < len(weights) else 1)
+        raised = weights[some] / chances[some] if size < len(weights) else weights
         quick = metric if metric.p == 2 else Metric(2.0)
-        return solver.seeded(points[some], weights[some], k, quick, rng, steps=_ROUGH_STEPS).centers
-
-    def _nearest(self, centers: Floats, rows: Ints | slice = slice(None)) -> tuple[Floats, Ints]:
-        blur, metric = self.sources.blur, self.sources.metric
-        if blur is None:
-            return nearest(self._points[rows], centers, metric)
-        distances, owners = solver.roughly_nearest(self._points[rows], centers, metric)
-        return blur.corrected(self.sources.rows[rows], distances, metric), owners
+        return solver.seeded(points[some], raised, k, quick, rng, steps=_ROUGH_STEPS).centers
 
     def _gaps(self, centers: Floats) -> Floats:
         """The distance from each centre to the next."""
@@ -126,22 +126,6 @@ class Trials:
         shares = self.sources.weights.cumsum()
         draws = np.random.default_rng(self.seed).random(min(k, _MOST_RANDOM))
         return self._points[shares.searchsorted(draws * shares[-1])].astype(np.float64)
-
-    def _trials(
-        self,
-        centers: Floats,
-        distances: Floats,
-        owners: Ints,
-        dropped: list[int],
-        others: list[Floats],
-    ) -> list[Floats]:
-        """The distances to the centres, to those less each of `dropped`, and to `others`."""
-        trials = [distances]
-        for cluster in dropped:
-            trials.append(distances.copy())
-            if len(rows := np.flatnonzero(owners == cluster)):
-                trials[-1][rows] = self._nearest(np.delete(centers, cluster, axis=0), rows)[0]
-        return trials + [self._nearest(other)[0] for other in others]
 
     def _cost(self, distances: Floats, radius: float) -> float:
         return float(self.sources.weights @ np.where(distances <= radius, distances, 0))

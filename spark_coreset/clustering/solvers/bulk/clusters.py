@@ -8,7 +8,7 @@ import numpy as np
 
 from spark_coreset.clustering.solvers.medians import better_center
 from spark_coreset.clustering.weighted import members
-from spark_coreset.spaces.metrics import SQUARED, Metric, Search
+from spark_coreset.spaces.metrics import SQUARED, Metric, Ruler, Search
 from spark_coreset.spaces.screen import middle
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
@@ -124,6 +124,43 @@ class Clusters:
             if self._origin is not None:
                 block = block - self._origin
             yield slice(start, start + step), block.astype(np.float32, copy=False)
+
+
+def two_nearest(points: Rows, centers: Floats, others: Floats | None) -> tuple[Floats, Ints]:
+    """Rough squared distances from one pass over the points, and each one's nearest centre.
+
+    They have a line for the nearest centre, one for the next, and one for the nearest of `others`.
+    """
+    k, every = len(centers), centers if others is None else np.concatenate([centers, others])
+    squares = np.empty((2 + (others is not None), len(points)))
+    owners, step = np.empty(len(points), np.int64), max(_BLOCK // max(every.shape), 512)
+    with np.errstate(all="ignore"):  # what float32 cannot hold is measured directly
+        origin = _origin(points)
+        shifted = every if origin is None else every - origin
+        factors = (-2 * shifted).astype(np.float32)
+        offsets = np.einsum("ij,ij->i", shifted, shifted).astype(np.float32)[:, None]
+    for start in range(0, len(points), step):
+        part = slice(start, start + step)
+        found, own = squares[:, part], owners[part]
+        with np.errstate(all="ignore"):
+            block = points[part] if origin is None else points[part] - origin
+            block = block.astype(np.float32, copy=False)
+            lengths, table = np.einsum("ij,ij->i", block, block), factors @ block.T
+            table += offsets
+            own[:] = table[:k].argmin(axis=0)
+            nearest = own, np.arange(len(own))
+            found[0], table[nearest] = table[nearest], np.inf
+            found[1] = table[:k].min(axis=0) if k > 1 else found[0]
+            found[2:] = table[k:].min(axis=0, initial=np.inf)
+            found += lengths
+            sound = (found > lengths * _CANCELLATION + _SMALLEST) & np.isfinite(found)
+        if len(unsure := np.flatnonzero(~sound.all(axis=0))):
+            ruler = Ruler(points[part][unsure].astype(np.float64), SQUARED)
+            found[0, unsure], own[unsure] = ruler.nearest(centers)
+            found[1, unsure] = ruler.nearest(centers, barred=own[unsure] if k > 1 else None)[0]
+            if others is not None:
+                found[2, unsure] = ruler.nearest(others)[0]
+    return squares, owners
 
 
 def _origin(points: Rows) -> Rows | None:
