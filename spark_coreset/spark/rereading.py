@@ -35,8 +35,10 @@ def reread(
     df: DataFrame, reading: Reading, known: Sequence[str] | None, prepare: Preparation | bool
 ) -> DataFrame:
     """Any other frame stays as it is. `prepare` is True where the kinds are not known."""
-    labels = names_of(df).labels
-    needs = dict.fromkeys(map(fold, reading.columns or known or labels), RAW if prepare else PLAIN)
+    names: Sequence[str] = names_of(df).labels
+    if not prepare:  # with it, text in a column that it has left out is no fault either
+        names = reading.columns or known or names
+    needs = dict.fromkeys(map(fold, names), RAW if prepare else PLAIN)
     if isinstance(prepare, Preparation):
         needs |= {fold(name): kind for name, kind in prepare.kinds.items()}
     if reading.weight:

@@ -125,9 +125,10 @@ def test_other_forms_in_another_time_zone(spark, spec, form):
             events = from_kafka(spark, timed(sent(lambda value: counted(value, 0.001)), "Nano"))
             changes = changes_from_feed(events, "debezium", NAMES, key=["plan", "code", "spend"])
         elif form == "structs":
-            row = f"struct<{SCHEMA}>"
-            events = spark.createDataFrame(STORY, f"op string, before {row}, after {row}")
-            changes = changes_from_feed(events, "debezium", NAMES)
+            row = f"struct<{SCHEMA}, unused string>"
+            story = [(op, *(it and {**it, "unused": "text"} for it in rows)) for op, *rows in STORY]
+            events = spark.createDataFrame(story, f"op string, before {row}, after {row}")
+            changes = changes_from_feed(events, "debezium", [*NAMES, "unused"])
         elif form == "hudi":
             events = sent(lambda value: counted(value) if type(value) is date else iso(value))
             rows = [
