@@ -18,6 +18,7 @@ from spark_coreset import (
     CoresetError,
     CoresetWarning,
     ErrorBudget,
+    Sketch,
     SketchSpec,
     propose_grid,
     propose_spec,
@@ -207,3 +208,16 @@ def test_a_proposed_spec_leaves_a_default_only_where_it_would_miss():
     assert propose_spec(frame, weight="w", **asked).dtype == "float32"
     assert propose_spec(frame, **asked).dtype == "int4"
     assert propose_spec(frame, weight="w", dtype="int4", **asked).dtype == "int4"
+
+
+def test_a_few_far_rows_in_a_heavy_cluster_raise_no_alarm():
+    """They are all kept, so the centre's fit to the rest of its cluster gains nothing from them."""
+    rng = np.random.default_rng(0)
+    rows = np.vstack([rng.normal(size=(60_000, 2)), rng.normal(size=(20, 2)) * 1e7])
+    weights = np.append(rng.lognormal(0, 2, 60_000).round() + 1, np.ones(20))
+    sketch = Sketch(SketchSpec(dim=2, k=1))
+    sketch.update(rows, weights)
+    coreset = sketch.coreset()
+    solution = coreset.solve()
+    assert solution.cost == pytest.approx(weights @ solution.distances(rows), rel=1e-3)
+    assert coreset.error_budget(solution).fit < 1e-5

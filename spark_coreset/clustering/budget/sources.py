@@ -22,6 +22,8 @@ SIGMAS = 2.0
 _TOUCHING = 0.45
 #: What fitting the borders adds to the fit, by the distance's power. It is measured, not derived.
 _BORDERS_GAIN = {1: 0.75, 2: 1.25}
+#: A cluster's mean distance counts up to this many times that of its sampled points.
+_MOST_OVER_SAMPLED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +65,16 @@ class Sources:
         if self.noise is None:
             return np.zeros(count)
         totals, power = self._totals(owners, count), 2 if self.metric.squared else 1
-        variances = np.bincount(owners, np.minimum(self.noise.variances, self.weights**2), count)
+        each = np.minimum(self.noise.variances, self.weights**2)
+        variances = np.bincount(owners, each, count)
         means = np.bincount(owners, self.weights * distances, count) / totals
         widths = (means / np.maximum(gaps, means).clip(1e-300)) ** (1 / power)
         borders = np.minimum(widths / _TOUCHING, 1) ** 2 * _BORDERS_GAIN[power]
-        return 2 * variances / totals * means * (1 + borders)
+        # A few far rows that were all kept can make up the mean, and no fit gains from those.
+        sampled = np.bincount(owners, each * distances, count)
+        return (
+            2 * np.minimum(variances * means, _MOST_OVER_SAMPLED * sampled) / totals * (1 + borders)
+        )
 
     def fit_to_code(self, distances: Floats, owners: Ints, count: int) -> Floats:
         """The same for a code's errors, which a centre follows by each point's share of it."""
