@@ -100,6 +100,14 @@ def _move_connect_to_a_free_port():
     return {"spark.connect.grpc.binding.port": str(port)}
 
 
+@pytest.fixture
+def no_collection():
+    """For deeply nested input. A finalizer that ran at the recursion limit would fail the test."""
+    gc.disable()
+    yield
+    gc.enable()
+
+
 @pytest.fixture(scope="session")
 def spark(request, tmp_path_factory):
     from pyspark.sql import SparkSession

@@ -195,6 +195,7 @@ class TestRefusals:
         ],
         ids=range(8),
     )
+    @pytest.mark.usefixtures("no_collection")
     def test_json_lines(self, tmp_path, content, message):
         with pytest.raises(CoresetError, match=message):
             sketch(save(tmp_path, content, "a.jsonl"))

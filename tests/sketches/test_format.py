@@ -119,6 +119,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize(("data", "cause"), REFUSED.values(), ids=REFUSED)
+@pytest.mark.usefixtures("no_collection")
 def test_foreign_newer_and_impossible_files_are_refused(data, cause):
     with pytest.raises(CoresetError, match=cause):
         Sketch.from_bytes(data)

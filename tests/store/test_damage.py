@@ -100,6 +100,7 @@ def test_a_manifest_cannot_name_a_file_outside_the_store(folder):
     assert "is not a data file" in refusal(folder)
 
 
+@pytest.mark.usefixtures("no_collection")
 def test_deep_nesting_is_refused(folder):
     body = b"[" * 10**6
     (folder / MANIFEST).write_bytes(b"spark-coreset-store 1 %s\n%s" % (digest(body).encode(), body))
