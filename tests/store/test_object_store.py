@@ -53,7 +53,7 @@ def test_repeats_retention_and_rollback(options, url, objects):
     for batch in range(4):
         assert store.apply(rows(batch), batch).applied
     before = objects()
-    assert len(before) == 2 * 3
+    assert len(before) == 2 * 4  # a manifest, its annex, a sketch and a ledger each
     assert not any(b"not-a-secret" in data for data in before.values())
     assert not store.apply(rows(0), 0).applied
     with pytest.raises(CoresetError, match="different content"):
