@@ -251,7 +251,7 @@ class Coreset:
         Warns:
             CoresetWarning: If the table shows no clear clusters.
         """
-        max_k = self._checked_k(self.k or AUTO_MAX_K if max_k is None else max_k, "max_k")
+        max_k = self._checked_max_k(max_k)
         return self._problem(metric, "choose k", Request(outliers=outliers).outliers).best_k(max_k)
 
     def silhouette(self, solution: Solution) -> float:
@@ -314,7 +314,7 @@ class Coreset:
         """
         import pandas as pd
 
-        max_k = self._checked_k(self.k or _USUAL_K if max_k is None else max_k, "max_k")
+        max_k = self._checked_max_k(max_k, _USUAL_K)
         costs = self._problem(metric, "solve").costs_by_k(max_k)
         return pd.DataFrame({"k": np.arange(1, max_k + 1), "cost": costs})
 
@@ -494,9 +494,7 @@ class Coreset:
     def _possible_k(self, k: int | None, request: Request, problem: Problem) -> int:
         """Without a k, the nearest to the best that the fixed centres and the limits allow."""
         total = float(self.weights.sum())
-        most = k or self._checked_k(
-            self.k or AUTO_MAX_K if request.max_k is None else request.max_k, "max_k"
-        )
+        most = k or self._checked_max_k(request.max_k)
         tried = range(k or 1, most + 1)
         possible = [count for count in tried if not request.obstacle(count, self._space, total)]
         if not possible:
@@ -569,6 +567,9 @@ class Coreset:
 
     def _total(self, distances: Floats) -> float:
         return float((self.weights * distances).sum())
+
+    def _checked_max_k(self, max_k: int | None, default: int = AUTO_MAX_K) -> int:
+        return self._checked_k(self.k or default if max_k is None else max_k, "max_k")
 
     def _checked_k(self, k: int | str | None, name: str) -> int:
         k = as_count(self.k if k is None else k, name)
