@@ -123,7 +123,7 @@ def time() -> None:
         sketch.insert(mixture(rows, dim))
 
         def without(sketch: Sketch = sketch) -> None:
-            with mock.patch.object(Coreset, "_warn_if_inexact"):
+            with mock.patch.object(Coreset, "_has_warned", True):
                 sketch.coreset().solve()
 
         jobs |= {name: lambda sketch=sketch: sketch.coreset().solve(), f"{name}, without": without}

@@ -3,58 +3,39 @@
 from __future__ import annotations
 
 import copy
-import math
 import os
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
-from numbers import Integral, Real
-from statistics import NormalDist
+from numbers import Real
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spark_coreset.clustering.accuracy import budget, interval
 from spark_coreset.clustering.answers.description import described
-from spark_coreset.clustering.answers.loads import size_errors
-from spark_coreset.clustering.answers.negatives import without_negatives
 from spark_coreset.clustering.answers.raw_description import described_raw
 from spark_coreset.clustering.answers.reduction import reduced
-from spark_coreset.clustering.budget.budget import ErrorBudget, warning
-from spark_coreset.clustering.budget.sources import Sources
-from spark_coreset.clustering.budget.trials import Trials
-from spark_coreset.clustering.noise import SamplingNoise, UnknownNoise
-from spark_coreset.clustering.origin import Origin
-from spark_coreset.clustering.problem import Problem
-from spark_coreset.clustering.request import OPTIONS, Request, is_auto
-from spark_coreset.clustering.slack import within_slack
-from spark_coreset.clustering.solution import Solution, rules_in, space_for
+from spark_coreset.clustering.budget.budget import ErrorBudget
+from spark_coreset.clustering.points import USUAL_K, WeightedPoints
+from spark_coreset.clustering.request import OPTIONS, Request
+from spark_coreset.clustering.solution import Solution
+from spark_coreset.clustering.solving import solved
 from spark_coreset.display.html import facts_table
-from spark_coreset.errors import CoresetError, warn
-from spark_coreset.spaces.arguments import checked_space
-from spark_coreset.spaces.blur import Blur
+from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.preparation import Preparation
 from spark_coreset.spaces.prepared.space import Prepared
-from spark_coreset.spaces.space import Space
 from spark_coreset.support.arguments import as_count
-from spark_coreset.support.arrays import Floats, Rows
+from spark_coreset.support.arrays import Floats
 from spark_coreset.support.atomic import atomic_write
 from spark_coreset.support.keywords import with_keywords
-from spark_coreset.support.limits import AUTO_MAX_K
-from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.frames import spark_frame
-from spark_coreset.tables.places import warn_if_swapped
-from spark_coreset.tables.read import all_rows
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-#: The k that `elbow` and `reduce` assume of a coreset that has none.
-_USUAL_K = 10
 
-
-class Coreset:
+class Coreset(WeightedPoints):
     """Weighted points whose cost, for any `k` centres, tracks a table's.
 
     Wherever a call takes a `metric`, None means the space's own distance. The Euclidean space
@@ -75,63 +56,6 @@ class Coreset:
     Raises:
         CoresetError: If a value is not a finite number, or the shapes do not fit.
     """
-
-    # What a coreset that an earlier release pickled goes by.
-    _origin, _has_warned = Origin(), False
-
-    def __init__(
-        self,
-        points: ArrayLike,
-        weights: ArrayLike,
-        *,
-        k: int | None = None,
-        columns: Sequence[str] | None = None,
-        seed: int = 0,
-        space: str = "euclidean",
-        scale: Sequence[float] | None = None,
-        prepare: Preparation | None = None,
-        noise: SamplingNoise | UnknownNoise | None = None,
-        _blur: Blur | None = None,  # from a sketch that stored its rows as int8 or int4 codes
-    ) -> None:
-        names = [columns] if isinstance(columns, str) else columns
-        self.columns = None if names is None else tuple(map(str, names))
-        rules, what = RowRules(None, self.columns), "The table of points"
-        if prepare := Preparation.of(prepare):
-            self.columns = self.columns or prepare.names
-            rules = rules_in(Prepared(prepare=prepare), None, None)
-        # Decoded rows are sound already, and a float64 copy of them would be large.
-        self.points: Floats = (
-            np.asarray(points) if _blur else all_rows(points, rules, what, by_position=True)
-        )
-        dim = rules.dim or self.points.shape[1]
-        if self.columns is not None and not len(set(self.columns)) == len(self.columns) == dim:
-            raise CoresetError(f"The columns are {list(self.columns)}. Pass {dim} different names.")
-        self.weights = all_rows(weights, RowRules(1), "The list of weights")[:, 0]
-        is_flat = dim == 1 and np.ndim(points) == 1  # one point, or one column?
-        if is_flat or len(self.weights) != len(self.points):
-            raise CoresetError(
-                f"The points have shape {self.points.shape[: 2 - is_flat]} and the weights "
-                f"{self.weights.shape}. Pass arrays of shape (n, dim) and (n,)."
-            )
-        self.points.flags.writeable = self.weights.flags.writeable = False
-        self.k = None if k is None else as_count(k, "k")
-        if not isinstance(seed, Integral):
-            raise CoresetError(f"seed is {seed!r}. Pass a whole number.")
-        self._seed: int = int(seed) % 2**64
-        self._space: Space = checked_space(space, scale, dim, self.columns, prepare)
-        self._space.check(self.points)
-        if self._space.is_places:
-            warn_if_swapped(self.columns)
-        self.space: str = self._space.name
-        self.scale: tuple[float, ...] | None = self._space.scale
-        self._noise: SamplingNoise | UnknownNoise | None = noise
-        self._blur: Blur | None = _blur
-        self._unreduced: Coreset | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 0.1 had only the Euclidean space, and no codes."""
-        plain = {"_space": Space(), "space": "euclidean", "scale": None, "_blur": None}
-        vars(self).update(plain | state)
 
     @property
     def prepare(self) -> Preparation | None:
@@ -176,15 +100,7 @@ class Coreset:
             raise CoresetError(
                 f"confidence is {confidence!r}. Pass a number between 0 and 1, such as 0.95."
             )
-        centers = self._centers(centers)
-        cost = self._total(self._problem(metric).nearest(centers)[0])
-        if self._unreduced is not None:
-            # The reduction's error need not be estimated: it is the gap between two known costs.
-            low, high = self._unreduced.cost_interval(centers, confidence, metric)
-            return min(low, cost), max(high, cost)
-        deviation, optimism = self._trials(metric).doubt(self._space.embed(centers))
-        margin = -NormalDist().inv_cdf((1 - float(confidence)) / 2) * deviation
-        return max(cost - margin, 0.0), cost + margin + optimism
+        return interval(self, self._centers(centers), float(confidence), metric)
 
     def error_budget(self, solution: Solution | None = None) -> ErrorBudget:
         """Estimates how far costs may be from the table's, and why.
@@ -201,10 +117,7 @@ class Coreset:
             CoresetError: If the solution is for other columns or distances, or the sketch's method
                 has no variance estimate.
         """
-        if solution is None:
-            return self._rough_budget
-        centers = self._space.embed(self._centers_of(solution))
-        return self._budget(solution.metric, centers, solution.outlier_radius)
+        return budget(self, solution)
 
     @with_keywords(OPTIONS)
     def solve(
@@ -314,7 +227,7 @@ class Coreset:
         """
         import pandas as pd
 
-        max_k = self._checked_max_k(max_k, _USUAL_K)
+        max_k = self._checked_max_k(max_k, USUAL_K)
         costs = self._problem(metric, "solve").costs_by_k(max_k)
         return pd.DataFrame({"k": np.arange(1, max_k + 1), "cost": costs})
 
@@ -336,7 +249,7 @@ class Coreset:
         problem = self._problem(None, "reduce")
         smaller = copy.copy(self)
         points, smaller.weights = reduced(
-            problem.rows, problem.weights, size, self.k or _USUAL_K, self._seed, self._space
+            problem.rows, problem.weights, size, self.k or USUAL_K, self._seed, self._space
         )
         smaller.points = cast("Floats", points)
         smaller.points.flags.writeable = smaller.weights.flags.writeable = False
@@ -463,146 +376,4 @@ class Coreset:
         }
         return facts_table("Coreset", facts)
 
-    def _solved(self, request: Request) -> Solution:
-        """Every front end solves through this."""
-        asked = request.with_tables(self._centers)
-        k = None if is_auto(asked.k) else self._checked_k(asked.k, "k")
-        method = self._noise.method if isinstance(self._noise, UnknownNoise) else "stratified"
-        dtype = self._blur.dtype if self._blur else "float64"
-        replace(asked, k=k).check(self._space, dtype, method)
-        problem = self._problem(asked.metric, "solve", asked.outliers)
-        if isinstance(self._noise, SamplingNoise) and self._unreduced is None:
-            problem = replace(problem, noise=self._noise if problem.rows is self.points else None)
-        k = self._possible_k(k, asked, problem)
-        solution = problem.solved(k, asked)
-        if asked.slack and asked.initial_centers is not None:
-            solution = within_slack(problem, solution, asked)
-        # The start is not kept, since it may lie on rows that have since been deleted.
-        solution = replace(solution, _request=replace(asked, initial_centers=None))
-        self._warn_if_inexact(solution)
-        if solution.limits is not None:
-            solution = replace(
-                solution, limits=replace(solution.limits, errors=self._errors(solution))
-            )
-            problem.warn_of_breach(solution)
-        if problem.rows is self.points or asked.outliers:
-            return solution
-        return replace(
-            solution, cost=self._total(self._problem(asked.metric).labelled(solution)[0])
-        )
-
-    def _possible_k(self, k: int | None, request: Request, problem: Problem) -> int:
-        """Without a k, the nearest to the best that the fixed centres and the limits allow."""
-        total = float(self.weights.sum())
-        most = k or self._checked_max_k(request.max_k)
-        tried = range(k or 1, most + 1)
-        possible = [count for count in tried if not request.obstacle(count, self._space, total)]
-        if not possible:
-            raise CoresetError(request.obstacle(most, self._space, total))
-        best = k or problem.best_k(most, request.candidates if request.fixed is None else None)
-        return min(possible, key=lambda count: abs(count - best))
-
-    def _errors(self, solution: Solution) -> Floats:
-        """The standard error of each of the solution's sizes."""
-        whole, k = self._whole, len(solution.centers)
-        labels = whole._problem(solution.metric).labelled(solution)[1]
-        errors = size_errors(whole._noise, labels, k)
-        if whole is self:
-            return errors
-        return np.hypot(errors, np.bincount(labels + 1, whole.weights, k + 1)[1:] - solution.sizes)
-
-    @property
-    def _whole(self) -> Coreset:
-        """The coreset as it was before any reduction."""
-        return self if self._unreduced is None else self._unreduced._whole
-
-    @property
-    def _has_budget(self) -> bool:
-        return not isinstance(self._noise, UnknownNoise)
-
-    @cached_property
-    def _rough_budget(self) -> ErrorBudget:
-        return self._budget(None, None, None)
-
-    def _budget(
-        self, metric: str | float | None, centers: Floats | None, radius: float | None
-    ) -> ErrorBudget:
-        smaller = None if self._unreduced is None else self._trials(metric)
-        return self._whole._trials(metric).budget(centers, self.k or _USUAL_K, radius, smaller)
-
-    def _warn_if_inexact(self, solution: Solution | None = None) -> None:
-        """Warns, once for each coreset, if the error may be above the sketch's epsilon."""
-        if self._has_warned or not self._has_budget or self._origin.epsilon == math.inf:
-            return
-        if message := warning(self.error_budget(solution), self._origin, self._space):
-            self._has_warned = True
-            warn(message)
-
-    def _trials(self, metric: str | float | None) -> Trials:
-        if isinstance(noise := self._noise, UnknownNoise):
-            raise noise.refusal()
-        measure = self._space.metric(metric)
-        sources = Sources(
-            self.points, self.weights, self._space, measure, noise, self._blur, self._origin
-        )
-        return Trials(sources, self._seed)
-
-    def _centers(self, centers: Any, what: str = "centres") -> Floats:
-        rules = rules_in(self._space, self.points.shape[1], self.columns)
-        rows = all_rows(centers, rules, f"The table of {what}")
-        if not len(rows):
-            raise CoresetError(f"There are no {what}. Pass at least one.")
-        return rows
-
-    def _centers_of(self, solution: Solution) -> Floats:
-        if not isinstance(solution, Solution):
-            raise CoresetError(f"solution is {solution!r:.60}. Pass what Coreset.solve returned.")
-        if space_for(solution) != self._space:
-            raise CoresetError(
-                "The solution's space or scale differs from this coreset's, so its clusters would "
-                "not be the same here. Use a coreset of the spec that it was solved for."
-            )
-        by_name = solution.columns and self.columns and not self.prepare
-        return self._centers(solution.to_pandas() if by_name else solution.centers)
-
-    def _total(self, distances: Floats) -> float:
-        return float((self.weights * distances).sum())
-
-    def _checked_max_k(self, max_k: int | None, default: int = AUTO_MAX_K) -> int:
-        return self._checked_k(self.k or default if max_k is None else max_k, "max_k")
-
-    def _checked_k(self, k: int | str | None, name: str) -> int:
-        k = as_count(self.k if k is None else k, name)
-        if self.k is not None and k > self.k:
-            raise CoresetError(
-                f"{name}={k} is above the k={self.k} that this coreset was built for. Ask for at "
-                f"most {self.k}, or build the sketch with k={k}."
-            )
-        return k
-
-    def _problem(
-        self, metric: str | float | None, action: str | None = None, outliers: float = 0.0
-    ) -> Problem:
-        """The points under a metric. For an `action`, their weights are made non-negative."""
-        measure = self._space.metric(metric)
-        rows, weights = self._positive(action) if action else (self.points, self.weights)
-        asked = self.columns, self._space, measure, self._seed, self._blur, outliers
-        return Problem(rows, weights, *asked, is_float32=self._origin.dtype == "float32")
-
-    def _positive(self, action: str) -> tuple[Rows, Floats]:
-        """The points and weights, with any negative weight moved onto its neighbours."""
-        total = self.weights.sum()
-        if total <= 0:
-            raise CoresetError(
-                f"Cannot {action}: the table is empty (its net weight is {total:g}). Insert rows "
-                "first, and check that no more were deleted than inserted."
-            )
-        negative = np.count_nonzero(self.weights < 0)
-        if not negative:
-            return self.points, self.weights
-        warn(
-            f"{negative:,} of the coreset's {len(self):,} weights are negative, so they were "
-            "first moved onto the nearest positive points, "
-            "keeping the total. Methods 'stratified' and 'positive' give no negative weights."
-        )
-        return without_negatives(self.points, self.weights, self._space)
+    _solved = solved  # every front end solves through this

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from spark_coreset.clustering.accuracy import warn_if_inexact
 from spark_coreset.clustering.coreset import Coreset
 from spark_coreset.clustering.noise import SamplingNoise
 from spark_coreset.clustering.origin import Origin, weight_errors
@@ -142,7 +143,7 @@ class Sketch:
         self._settled()
         coreset = coreset_of(self.spec, self._contents.summary(), strict=strict)
         coreset = coreset if size is None else coreset.reduce(size)
-        coreset._warn_if_inexact()
+        warn_if_inexact(coreset)
         return coreset
 
     def compare(self, before: Sketch, solution: Solution) -> Comparison:
