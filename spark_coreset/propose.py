@@ -41,6 +41,7 @@ def propose_spec(
     medoids: bool = False,
     prepare: Any = None,
     column_weights: Any = None,
+    compact: bool = False,
     **fields: Any,
 ) -> SketchSpec:
     """Makes the spec that the estimators and the commands would make for a table.
@@ -67,6 +68,8 @@ def propose_spec(
             "category", or "skip" to leave one out.
         column_weights: By name, what to multiply a prepared column's differences by. A column of
             weight 0 only describes the clusters. It implies `prepare="auto"`.
+        compact: Measures a coarse grid and `min_rows` on a sample, for a smaller and faster sketch.
+            Any of `bounds`, `resolution` and `min_rows` that you give is kept.
         fields: Any of the spec's `seed`, `epsilon`, `method`, `bounds`, `resolution`, `dtype`,
             `weight_unit` and `min_rows`.
 
@@ -82,7 +85,7 @@ def propose_spec(
     """
     if unknown := fields.keys() - {*SPEC_FIELDS}:
         raise TypeError(f"propose_spec() got an unexpected keyword argument {min(unknown)!r}")
-    fields |= {"prepare": prepare, "column_weights": column_weights}
+    fields |= {"prepare": prepare, "column_weights": column_weights, "compact": compact}
     proposal = Proposal(k, metric=metric, medoids=medoids, scale=scale, **fields)
     opened = open_table(table, proposal.rules, Reading.of(columns, op, weight, handle_invalid))
     if opened.roles.is_raw:

@@ -7,8 +7,11 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from spark_coreset.clustering.request import is_auto
 from spark_coreset.errors import CoresetError
+from spark_coreset.sketches.compact import compact_fields, sampled
 from spark_coreset.sketches.spec import SketchSpec, rules_of
 from spark_coreset.spaces.preparation import Preparation
 from spark_coreset.spaces.prepared.choice import chosen
@@ -33,6 +36,7 @@ class Proposal:
     medoids: bool = False
     max_k_name: str = "max_k"  # as the front end spells it
     column_weights: Any = None
+    compact: bool = False  # whether a grid and `min_rows` are still to be measured
     # The rest are the spec's own fields.
     seed: int | None = None
     epsilon: float | None = None
@@ -49,6 +53,13 @@ class Proposal:
         if self.scale_kind is not None:
             ScaleSurvey(self.scale_kind)  # refuses an unknown kind before any pass
         _ = self.wishes  # likewise
+        if not isinstance(self.compact, bool | np.bool_):
+            raise CoresetError(f"compact is {self.compact!r:.60}. It must be True or False.")
+        if self.compact and self.method not in (None, SketchSpec.method):
+            raise CoresetError(
+                f"compact does not go with method={self.method!r}: the paper's methods round every "
+                "row to their grid, so it cannot be coarse. Leave one of them out."
+            )
         if self.k is None or is_auto(self.k):
             return
         k = as_count(self.k, "k")
@@ -119,7 +130,20 @@ class Proposal:
         return SketchSpec(dim, most, columns=columns, **usual | self.given())
 
     def measured(self, table: Table, trial: SketchSpec) -> Proposal:
-        """With what only the rows can tell, in at most one pass. `trial` is its `spec` so far."""
+        """With what only the rows can tell. `trial` is its `spec` so far.
+
+        Units take one pass, and `compact` another.
+        """
+        proposal = self._with_units(table, trial)
+        return proposal._compacted(table, trial) if self.compact else proposal
+
+    def _compacted(self, table: Table, trial: SketchSpec) -> Proposal:
+        sample = sampled(table, self.spec(1) if self.prepare else trial)
+        fields = compact_fields(sample, partial(self.spec, columns=trial.columns))
+        unsaid = {name: value for name, value in fields.items() if getattr(self, name) is None}
+        return replace(self, compact=False, **unsaid)
+
+    def _with_units(self, table: Table, trial: SketchSpec) -> Proposal:
         if wishes := self.wishes:
             sample, names = surveyed(table, RowSample, SAMPLING), table.roles.features
             # An array's columns go by position, so none can be left out.
@@ -134,4 +158,4 @@ class Proposal:
 
 
 #: The fields that a proposal hands on to its spec, under the same names.
-SPEC_FIELDS = tuple(field.name for field in fields(Proposal))[6:]
+SPEC_FIELDS = tuple(field.name for field in fields(Proposal))[7:]

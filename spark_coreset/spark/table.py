@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame, types
+from pyspark.sql import functions as F
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import Built, SpecSource
@@ -17,6 +19,7 @@ from spark_coreset.spark.columns import (
     column_roles,
     names_of,
     pack_features,
+    quoted,
     require_width,
     select_roles,
 )
@@ -69,6 +72,13 @@ class FrameTable(BatchedTable):
             df = reread(df, self.reading, spec.columns, spec.prepare)
         return build_sketch(df, spec, self.roles)
 
+    def thinned(self, bits: int) -> FrameTable | None:
+        if (values := _as_doubles(self.df, self.roles.features)) is None:
+            return None
+        thinned = copy(self)
+        thinned.df = self.df.where(F.shiftrightunsigned(F.xxhash64(*values), 64 - bits) == 0)
+        return thinned
+
     def require_static(self) -> None:
         if self.df.isStreaming:
             raise CoresetError("The DataFrame is a stream. Pass its batches, by foreachBatch.")
@@ -79,3 +89,20 @@ class FrameTable(BatchedTable):
         self.require_static()
         rows, roles = pack_features(select_roles(self.df, self.roles), self.roles)
         return Tasks(rows).fold(lambda batches: work(roles, batches), merge, is_small)
+
+
+def _as_doubles(df: DataFrame, features: Sequence[str]) -> list[Column] | None:
+    """Each feature as Python reads it: a double, or an array of them."""
+    kinds, values = {field.name: field.dataType for field in df.schema}, []
+    for name in features:
+        kind, column = kinds[name], quoted(name)
+        is_array = isinstance(kind, types.ArrayType)
+        if isinstance(kind.elementType if is_array else kind, types.DecimalType):
+            return None  # how the JVM rounds one depends on its version
+        if isinstance(kind, types.UserDefinedType):
+            from pyspark.ml.functions import vector_to_array  # slow to import
+
+            values.append(vector_to_array(column))
+        else:
+            values.append(column.cast("array<double>" if is_array else "double"))
+    return values

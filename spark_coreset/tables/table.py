@@ -46,6 +46,10 @@ class Table(ABC):
         `is_small` says that the answers of thousands of shares would fit in one process.
         """
 
+    def thinned(self, bits: int) -> Table | None:
+        """Only the rows whose `ranks_of` start with this many zeros, if that saves reading time."""
+        return None
+
 
 class BatchedTable(Table):
     """A table that an engine reads in shares, each a stream of Arrow batches."""
