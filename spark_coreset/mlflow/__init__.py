@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import inspect
 import tempfile
-from dataclasses import dataclass, replace
-from importlib.metadata import version
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from spark_coreset.clustering.solution import Solution
 from spark_coreset.errors import CoresetError
-from spark_coreset.support.arrays import Ints
-from spark_coreset.tables.names import Names, collapse_labels, list_labels
+from spark_coreset.tables.names import list_labels
 
 try:
     from mlflow import pyfunc
+    from mlflow.models import Model
 except ModuleNotFoundError as error:
     if error.name != "mlflow":
         raise
@@ -25,19 +25,25 @@ except ModuleNotFoundError as error:
         name="mlflow",
     ) from None
 
+from spark_coreset.mlflow import shipping
+from spark_coreset.mlflow.scoring import Scorer as _Scorer  # the name in a release's pickles
+from spark_coreset.mlflow.signature import signature_of
+
 __all__ = ["load_model", "log_model"]
 
 
 def log_model(model: Any, name: str = "model", **options: Any) -> Any:
     """Logs a model's centres to the active run, for `mlflow.pyfunc.load_model` to score with.
 
-    The sketch, which holds rows of the table, is left out.
+    The sketch, which holds rows of the table, is left out. If this package was not installed, as
+    under `--py-files`, the model carries a copy of it.
 
     Args:
         model: A `KMedianModel`, a fitted scikit-learn `KMedian` or a `Solution`.
         name: The model's name within the run.
-        options: For `mlflow.pyfunc.log_model`, such as `signature` or `registered_model_name`.
-            `pip_requirements` is by default this version of spark-coreset.
+        options: For `mlflow.pyfunc.log_model`, such as `registered_model_name`. By default the
+            `signature` names the model's columns, and `pip_requirements` is this version of
+            spark-coreset, or else the libraries that its copy needs.
 
     Returns:
         MLflow's `ModelInfo`, which has the `model_uri`.
@@ -47,13 +53,26 @@ def log_model(model: Any, name: str = "model", **options: Any) -> Any:
     """
     solution = _solution_of(model)
     if not options.keys() & {"conda_env", "extra_pip_requirements"}:
-        options.setdefault("pip_requirements", [f"spark-coreset=={version('spark-coreset')}"])
-    is_new = "name" in inspect.signature(pyfunc.log_model).parameters  # since MLflow 3
-    options["name" if is_new else "artifact_path"] = name
+        options.setdefault("pip_requirements", shipping.requirements())
+    known = inspect.signature(pyfunc.log_model).parameters
+    # MLflow 3 calls it "name".
+    options |= {"name": name, "artifact_path": None} if "name" in known else {"artifact_path": name}
+
+    def save_model(mlflow_model: Any, **arguments: Any) -> None:
+        if "signature" not in options:  # as an argument, it would be enforced on `input_example`
+            mlflow_model.signature = signature_of(solution)
+        pyfunc.save_model(mlflow_model=mlflow_model, **arguments)
+
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "solution.json")
+        path, loader = Path(folder, "solution.json"), __name__
         solution.save(path)
-        return pyfunc.log_model(loader_module=__name__, data_path=str(path), **options)
+        if not shipping.is_installed():
+            is_old = "code_path" in options or "code_paths" not in known
+            code = "code_path" if is_old else "code_paths"
+            options[code] = [*(options.get(code) or ()), *shipping.packed(Path(folder))]
+            loader = shipping.LOADER
+        flavor = SimpleNamespace(__name__=pyfunc.__name__, save_model=save_model)
+        return Model.log(flavor=flavor, loader_module=loader, data_path=str(path), **options)
 
 
 def load_model(model_uri: str) -> Solution:
@@ -69,12 +88,11 @@ def load_model(model_uri: str) -> Solution:
         CoresetError: If the model is of another kind, or damaged.
     """
     from mlflow.artifacts import download_artifacts
-    from mlflow.models import Model
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = download_artifacts(model_uri, dst_path=scratch)
         flavor = Model.load(folder).flavors.get(pyfunc.FLAVOR_NAME, {})
-        if flavor.get("loader_module") != __name__:
+        if flavor.get("loader_module") not in (__name__, shipping.LOADER):
             raise CoresetError(
                 f"{model_uri} was not logged by {__name__}.log_model. Load it with its own flavour."
             )
@@ -94,19 +112,6 @@ def _solution_of(model: Any) -> Solution:
         if not others:
             return replace(solution, columns=list_labels(name, solution.centers.shape[1]))
     return solution
-
-
-@dataclass(frozen=True)
-class _Scorer:
-    solution: Solution
-
-    def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Ints:
-        """A frame that lacks the vector's column is read by position, as the vector's items."""
-        known = self.solution.columns or ()
-        is_vector = len(collapse_labels(known)) < len(known)
-        if is_vector and not Names(getattr(model_input, "columns", ())).knows(known):
-            return replace(self.solution, columns=None).predict(model_input)
-        return self.solution.predict(model_input)
 
 
 def _load_pyfunc(path: str) -> _Scorer:
