@@ -18,7 +18,7 @@ from spark_coreset.methods.storage import Storage
 from spark_coreset.sketches.spec import SketchSpec, layout_of, rules_of, space_of
 from spark_coreset.spaces.distinct import DistinctSample
 from spark_coreset.spaces.metrics import Metric, nearest
-from spark_coreset.support.arrays import Floats
+from spark_coreset.support.arrays import Floats, Rows
 from spark_coreset.support.limits import MAX_MAGNITUDE
 from spark_coreset.tables.checker import Decoder, RowRules
 from spark_coreset.tables.table import Table
@@ -27,8 +27,11 @@ from spark_coreset.tables.table import Table
 _FEWEST_ROWS, _FEWEST_SAMPLED = 1000, 100
 #: `min_rows` is this share of the distinct rows.
 _FLOOR = 0.5
-#: The finest cells are about this many times as wide as a row is far from its centre.
+#: The finest cells are this many times as wide as a typical row is far from its rough centre.
 _COARSENESS = 2
+#: There are at least this many rough centres. Cells that hold such a share of the rows are still
+#: counted well, and a sketch of few columns owes much of its accuracy to them.
+_FEWEST_CENTERS = 256
 _ROWS_A_CENTER, _ROUGH_STEPS = 8, 3
 #: Of each column's range in the sample, on either side.
 _MARGIN = 0.25
@@ -44,7 +47,7 @@ def sampled(table: Table, trial: SketchSpec) -> DistinctSample:
 
 def compact_fields(sample: DistinctSample, spec_of: Callable[[int], SketchSpec]) -> dict[str, Any]:
     """`min_rows`, and as much of a grid as the space has a use for. `spec_of` takes a width."""
-    rows, weights = sample.remaining()
+    rows = sample.remaining()
     if len(rows) < _FEWEST_SAMPLED or len(rows) / sample.share < _FEWEST_ROWS:
         logging.getLogger(__name__).info(
             "The table has too few distinct rows to measure a compact sketch on, so the sketch "
@@ -57,12 +60,14 @@ def compact_fields(sample: DistinctSample, spec_of: Callable[[int], SketchSpec])
     space = space_of(spec)
     if space.is_directions:  # its grid is coarse already
         return fields
-    if (radius := _cluster_radius(space.places(rows), weights, spec.k)) > 0:
-        # A spec's resolution is in the units of the column that its scale shrinks the most.
-        width = _COARSENESS * radius * max(space.scale or [1])
-        fields["resolution"] = float(f"{np.clip(width, 1 / MAX_MAGNITUDE, MAX_MAGNITUDE):.1g}")
-        if space.is_flat and not space.prepare:
-            fields["bounds"] = _bounds(rows, width)
+    if not (radius := _typical_radius(space.places(rows), max(spec.k, _FEWEST_CENTERS))):
+        return fields
+    # A spec's resolution is in the units of the column that its scale shrinks the most.
+    scale = np.array(space.scale or 1.0)
+    width = np.clip(_COARSENESS * radius * scale.max(), 1 / MAX_MAGNITUDE, MAX_MAGNITUDE)
+    fields["resolution"] = float(f"{width:.1g}")
+    if space.is_flat and not space.prepare:
+        fields["bounds"] = _bounds(rows, width * (scale / scale.max()))
     return fields
 
 
@@ -81,8 +86,8 @@ def _distinct_rows(rows: Floats, share: float, spec: SketchSpec) -> float:
     return min(len(rows) / share, len(rows) ** 2 / equal_pairs if equal_pairs else math.inf)
 
 
-def _cluster_radius(places: Floats, weights: Floats, k: int) -> float:
-    """A typical distance from a row to the nearest of k rough centres."""
+def _typical_radius(places: Rows, k: int) -> float:
+    """The median distance from a row to the nearest of k rough centres."""
     places = places - np.median(places, axis=0)
     if not (unit := float(np.abs(places).max())):
         return 0.0
@@ -94,8 +99,10 @@ def _cluster_radius(places: Floats, weights: Floats, k: int) -> float:
     return float(np.median(distances)) * unit * count / k
 
 
-def _bounds(rows: Floats, step: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    low, high = rows.min(axis=0), rows.max(axis=0)
-    margin = _MARGIN * (high - low)
-    low, high = np.clip([low - margin, high + margin], -MAX_MAGNITUDE, MAX_MAGNITUDE)
+def _bounds(rows: Floats, widths: Floats) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Rounded outwards to about whole cells, so that a spec gives away no row's own value."""
+    low, high, steps = rows.min(axis=0), rows.max(axis=0), 2 ** np.ceil(np.log2(widths))
+    margin = np.maximum(_MARGIN * (high - low), steps)
+    outer = np.floor((low - margin) / steps) * steps, np.ceil((high + margin) / steps) * steps
+    low, high = np.clip(outer, -MAX_MAGNITUDE, MAX_MAGNITUDE)
     return tuple(low.tolist()), tuple(high.tolist())

@@ -61,6 +61,8 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
             20 under "auto". `n_clusters` can be changed up to it between calls of `partial_fit`.
         epsilon: The relative cost error to aim for.
         dtype: How the sketch stores rows. By default "float64", or a code for wide cosine rows.
+        compact: Makes the sketch smaller and faster, with a coarse grid and `min_rows` that are
+            measured on the first batch and then frozen. A small first batch changes nothing.
         min_rows: The fewest distinct rows that the table is expected to keep.
         weight_unit: Weights are rounded to multiples of this. By default it is chosen when
             fractions are first met.
@@ -93,6 +95,7 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         max_clusters: int | None = None,
         epsilon: float = SketchSpec.epsilon,
         dtype: str | None = None,
+        compact: bool = False,
         min_rows: int | None = None,
         weight_unit: float | None = None,
         init: Any = "k-means++",
@@ -104,7 +107,7 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
         **options: Any,
     ) -> None:
         self.n_clusters, self.max_clusters = n_clusters, max_clusters
-        self.metric, self.scale = metric, scale
+        self.metric, self.scale, self.compact = metric, scale, compact
         self.epsilon, self.dtype, self.min_rows = epsilon, dtype, min_rows
         self.weight_unit, self.random_state = weight_unit, random_state
         self.init, self.prepare, self.column_weights = init, prepare, column_weights
@@ -400,9 +403,8 @@ class KMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, B
     def _settings(self) -> dict[str, Any]:
         """The parameters that shape a sketch, by the spec's names for them."""
         seed = int(self.random_state) if isinstance(self.random_state, Integral) else None
-        return {name: getattr(self, name, None) for name in (*SPEC_FIELDS, "column_weights")} | {
-            "seed": seed
-        }
+        names = (*SPEC_FIELDS, "column_weights", "compact")
+        return {name: getattr(self, name, None) for name in names} | {"seed": seed}
 
     def _unchanged(self, fitted: Fitted) -> dict[str, Any]:
         """The first batch's settings, once today's are seen to make the same sketch."""

@@ -53,12 +53,11 @@ class DistinctSample:
             self._keep(other._kept)
         return self
 
-    def remaining(self) -> tuple[Floats, Floats]:
-        """The sampled rows that were not deleted, and their net weights."""
+    def remaining(self) -> Floats:
+        """The sampled rows that were not deleted."""
         if self._kept is None:
-            return np.empty((0, 0)), np.empty(0)
-        weights = weights_of(self._kept.digits)
-        return self._kept.rows[weights > 0], weights[weights > 0]
+            return np.empty((0, 0))
+        return self._kept.rows[weights_of(self._kept.digits) > 0]
 
     @property
     def share(self) -> float:

@@ -18,7 +18,7 @@ from spark_coreset.tables.roles import ColumnRoles, choose_roles
 from spark_coreset.tables.sources import is_spark_frame
 
 _NUMBERS = (types.NumericType, types.BooleanType)
-_PACKABLE = (types.IntegralType, types.FloatType, types.DoubleType, types.BooleanType)
+PACKABLE = (types.IntegralType, types.FloatType, types.DoubleType, types.BooleanType)
 
 
 def quoted(name: str) -> Column:
@@ -103,7 +103,7 @@ def pack_features(selected: DataFrame, roles: ColumnRoles) -> tuple[DataFrame, C
     fields = selected.schema.fields[: len(roles.features)]
     kinds = {type(field.dataType) for field in fields}
     # Not decimals: how the JVM rounds one to a double depends on its version.
-    if len(fields) < 2 or roles.is_raw or not all(issubclass(kind, _PACKABLE) for kind in kinds):
+    if len(fields) < 2 or roles.is_raw or not all(issubclass(kind, PACKABLE) for kind in kinds):
         return selected, roles
     common = "float" if kinds == {types.FloatType} else "double"
     values = ", ".join(f"cast({field.name} as {common})" for field in fields)
@@ -128,6 +128,11 @@ def is_scalar(kind: types.DataType) -> bool:
     return isinstance(kind, types.AtomicType)
 
 
+def is_vector(kind: types.DataType) -> bool:
+    # By name, because `pyspark.ml` and `pyspark.mllib` each have one, and both are slow to import.
+    return type(kind).__name__ == "VectorUDT"
+
+
 def _is_text(kind: types.DataType) -> bool:
     return isinstance(kind, types.StringType | types.VarcharType | types.CharType)
 
@@ -139,8 +144,7 @@ def _is_number(kind: types.DataType) -> bool:
 def _is_feature(kind: types.DataType) -> bool:
     if isinstance(kind, types.ArrayType):
         return _is_number(kind.elementType)
-    # By name, because `pyspark.ml` and `pyspark.mllib` each have one, and both are slow to import.
-    return _is_number(kind) or type(kind).__name__ == "VectorUDT"
+    return _is_number(kind) or is_vector(kind)
 
 
 _FEATURE = (

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
-from pyspark.sql import Column, DataFrame, types
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.builder import Built, SpecSource
@@ -19,11 +18,11 @@ from spark_coreset.spark.columns import (
     column_roles,
     names_of,
     pack_features,
-    quoted,
     require_width,
     select_roles,
 )
 from spark_coreset.spark.rereading import reread
+from spark_coreset.spark.thinning import thinned_frame
 from spark_coreset.spark.transport import gather
 from spark_coreset.tables.checker import RowRules
 from spark_coreset.tables.names import in_order_of
@@ -73,10 +72,10 @@ class FrameTable(BatchedTable):
         return build_sketch(df, spec, self.roles)
 
     def thinned(self, bits: int) -> FrameTable | None:
-        if (values := _as_doubles(self.df, self.roles.features)) is None:
+        if (df := thinned_frame(self.df, self.roles.features, bits)) is None:
             return None
         thinned = copy(self)
-        thinned.df = self.df.where(F.shiftrightunsigned(F.xxhash64(*values), 64 - bits) == 0)
+        thinned.df = df
         return thinned
 
     def require_static(self) -> None:
@@ -89,20 +88,3 @@ class FrameTable(BatchedTable):
         self.require_static()
         rows, roles = pack_features(select_roles(self.df, self.roles), self.roles)
         return Tasks(rows).fold(lambda batches: work(roles, batches), merge, is_small)
-
-
-def _as_doubles(df: DataFrame, features: Sequence[str]) -> list[Column] | None:
-    """Each feature as Python reads it: a double, or an array of them."""
-    kinds, values = {field.name: field.dataType for field in df.schema}, []
-    for name in features:
-        kind, column = kinds[name], quoted(name)
-        is_array = isinstance(kind, types.ArrayType)
-        if isinstance(kind.elementType if is_array else kind, types.DecimalType):
-            return None  # how the JVM rounds one depends on its version
-        if isinstance(kind, types.UserDefinedType):
-            from pyspark.ml.functions import vector_to_array  # slow to import
-
-            values.append(vector_to_array(column))
-        else:
-            values.append(column.cast("array<double>" if is_array else "double"))
-    return values

@@ -245,6 +245,10 @@ class SpecFlags:
         int | None,
         _sketch(min=1, metavar="N", help="Distinct rows that will always remain. Saves memory."),
     ] = None
+    compact: Annotated[
+        bool,
+        _sketch("--compact", help="Measure a coarse grid and --min-rows, for a smaller sketch."),
+    ] = False
     medoids: Annotated[bool, _sketch("--medoids", help="Keep rows exactly, as medoids need.")] = (
         False
     )

@@ -14,6 +14,7 @@ from spark_coreset.tables.names import Names, collapse_labels
 #: These suit only the columns, and the kind of distance, that they were chosen for.
 _UNITS = ("scale", "bounds", "resolution", "dtype", "prepare")
 _SIZING = ("seed", "epsilon", "method", "min_rows", "weight_unit")
+_MEASURED_BY_COMPACT = ("bounds", "resolution", "min_rows")
 
 
 def new_settings(
@@ -42,6 +43,8 @@ def new_settings(
         )
     elif not (has_other_columns or has_other_space or (stored.prepare and flags.scale)):
         kept |= {name: getattr(stored, name) for name in _UNITS}
+    if flags.compact:
+        kept |= dict.fromkeys(_MEASURED_BY_COMPACT)
     unsaid = {name: value for name, value in kept.items() if getattr(flags, name) is None}
     return replace(flags, **unsaid), columns if has_other_columns else own or columns
 

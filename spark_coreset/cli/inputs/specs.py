@@ -19,7 +19,7 @@ _SCALES_SHOWN = 8
 def spec_for(
     table: InputTable, k: Clusters, flags: SpecFlags, stored: SketchSpec | None = None
 ) -> SketchSpec:
-    """`make_spec`, with a pass over the table if a new sketch's scale is to be measured."""
+    """`make_spec`, with a pass over the table for whatever a new sketch has to measure."""
     from spark_coreset.tables.places import hint_at_places
 
     labels = table.choice.labels
@@ -41,6 +41,9 @@ def spec_for(
         shown = ", ".join(f"{name} {unit:.4g}" for name, unit in units[:_SCALES_SHOWN])
         more = " and so on" if len(units) > _SCALES_SHOWN else ""
         note(f"Distances count in {proposal.scale_kind} units, which are: {shown}{more}.")
+    if flags.compact and spec.min_rows:
+        finest = f", and distances from {spec.resolution:g} up" if spec.resolution else ""
+        note(f"The sketch is made for {spec.min_rows:,} distinct rows or more{finest}.")
     return spec
 
 

@@ -68,6 +68,12 @@ class Run:
         self._earlier = self.store._reading if self._stored else None
         if flags.rebuild and self._stored:
             self._take_new_settings(self._stored)
+        elif spec_flags.compact and self._stored and not self._stored.min_rows:
+            # No error, since a job repeats its flags, and its first batch may have been small.
+            note(
+                "The store was made without --compact, or from too few rows to measure. To make it "
+                "compact, add --rebuild with the whole table."
+            )
 
     def apply(self, inputs: Sequence[str], batch_id: str) -> Update:
         options = _options(self.store if self._stored else None, self._table, self._spec_flags)

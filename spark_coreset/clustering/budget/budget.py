@@ -16,6 +16,7 @@ _CAUSES = {
     "grid": "the grid, whose cells do not suit the rows' scale and may hide small, far clusters",
     "reduction": "the reduction to fewer points",
 }
+_OR_MEASURE = " (or let compact measure the table as it is now: --rebuild --compact for a store)"
 _SAMPLED = "sampling", "fit"
 #: A cure aims at this share of the error that was asked for, since the estimate is rough.
 _AIM = 0.6
@@ -96,9 +97,10 @@ def _cure(source: str, budget: ErrorBudget, origin: Origin, space: Space) -> str
     if source == "rounding":
         return _finer_dtype(origin.dtype, space)
     if coverage and coverage.unmet_min_rows:
-        return "lower min_rows or leave it out, and sketch again"
+        return f"lower min_rows or leave it out, and sketch again{_OR_MEASURE}"
     if source == "grid" and space.is_flat and not space.prepare:
-        return "sketch again with the `resolution` and `bounds` that propose_grid gives"
+        grid = "the `resolution` and `bounds` that propose_grid gives"
+        return f"sketch again with {grid}{_OR_MEASURE}"
     if source == "grid" and coverage:
         finer = coverage.resolution * max(origin.epsilon / budget.grid / 8, 1e-6)
         return f"sketch again with resolution={finer:.1g}"

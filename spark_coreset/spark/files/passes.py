@@ -21,6 +21,7 @@ from spark_coreset.spark.aggregate.dataframe import build_sketch
 from spark_coreset.spark.download import download
 from spark_coreset.spark.files.shares import sketch_on_spark
 from spark_coreset.spark.table import Tasks
+from spark_coreset.spark.thinning import thinned_frame
 from spark_coreset.tables.roles import Batches, ColumnRoles
 from spark_coreset.tables.table import T
 
@@ -38,6 +39,11 @@ class SparkTable(InputTable):
     def sketch(self, spec: SketchSpec) -> Built:
         frame, expand = self._tasks(whole=False)
         return build_sketch(frame, spec, self.roles, expand=expand)
+
+    def thinned(self, bits: int) -> SparkTable | None:
+        frame, expand = self._chosen
+        few = thinned_frame(frame, frame.columns[: len(self.roles.features)], bits)
+        return None if few is None else SparkTable(self.choice, Tasks(few, expand), self._whole)
 
     def _fold_batches(
         self, work: Callable[[ColumnRoles, Batches], T], merge: Callable[[T, T], T], is_small: bool
@@ -69,6 +75,9 @@ class FilesOnSpark(SparkTable):
 
     def sketch(self, spec: SketchSpec) -> Built:
         return sketch_on_spark(self._spark, replace(self._plan, choice=self.choice), spec)
+
+    def thinned(self, bits: int) -> None:
+        """The JVM never sees these rows."""
 
     @cached_property
     def _parts(self) -> list[tuple[Reader, Part]]:

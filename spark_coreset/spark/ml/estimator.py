@@ -65,6 +65,7 @@ class KMedian(Estimator[KMedianModel], Persistent):
         columnWeights: Any = None,
         weightUnit: float | None = None,
         minRows: int | None = None,
+        compact: bool = False,
         distanceMeasure: str = "euclidean",
         initMode: str = "k-means||",
         initSteps: int = 2,

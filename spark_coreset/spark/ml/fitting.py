@@ -28,7 +28,7 @@ from spark_coreset.tables.weights import with_weight_unit
 
 
 def first_sketch(params: KMedianParams, df: DataFrame) -> Built:
-    """One pass, and one more each for a scale or a weight unit that has to be measured."""
+    """One pass, and one more each for whatever has to be measured first."""
     proposal, reading = proposal_of(params), params._reading()
     table = FrameTable(df, proposal.rules, reading)
     schema, features = df.schema, table.roles.features
@@ -50,7 +50,7 @@ def first_sketch(params: KMedianParams, df: DataFrame) -> Built:
 def proposal_of(params: KMedianParams) -> Proposal:
     fields = {
         name: params.getOrDefault(camel(name))
-        for name in ("k", "max_k", "column_weights", *SPEC_FIELDS)
+        for name in ("k", "max_k", "column_weights", "compact", *SPEC_FIELDS)
     }
     fields["bounds"] = fields["bounds"] and tuple(map(usable_row, fields["bounds"]))
     fields["scale"] = usable_row(fields["scale"])
@@ -80,7 +80,8 @@ def spec_params(spec: SketchSpec) -> dict[str, Any]:
 
 def found_params(params: KMedianParams, spec: SketchSpec, solution: Solution) -> dict[str, Any]:
     """What a fit measured or chose, which its model's params then tell."""
-    found = {name: spec_params(spec)[name] for name in ("scale", "weightUnit")}
+    sizing = ("bounds", "resolution", "minRows") if params.getCompact() else ()
+    found = {name: spec_params(spec)[name] for name in ("scale", "weightUnit", *sizing)}
     if params.getWeightUnit() == spec.weight_unit:
         del found["weightUnit"]
     if spec.prepare:

@@ -53,6 +53,7 @@ _DEFAULTS = {
     "metric": "euclidean",
     "handleInvalid": "error",
     "strict": False,
+    "compact": False,
     "keepSketch": True,
     # MLlib's default seed differs from process to process, and sketches would not add.
     "seed": SketchSpec.seed,
@@ -211,6 +212,12 @@ class KMedianParams(
         "minRows",
         TypeConverters.toInt,
         "how many distinct rows the table is sure to keep. It makes the sketch smaller and faster.",
+    )
+    compact = param(
+        "compact",
+        TypeConverters.toBoolean,
+        "whether to measure coarse bounds, resolution and minRows, where they are not given, for a "
+        "smaller and faster sketch. The model's params tell what was found.",
     )
 
     def __init__(self) -> None:
