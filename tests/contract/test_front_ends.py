@@ -15,6 +15,7 @@ import typer.main
 from spark_coreset import Coreset, CoresetError, SketchStore
 from spark_coreset.cli.app import app
 from spark_coreset.clustering.request import OPTIONS
+from spark_coreset.sketches import compact
 from spark_coreset.sketches.proposal import SPEC_FIELDS
 from tests.contract import front_ends as ends
 
@@ -34,6 +35,7 @@ CASES = {
     "fractions": {"weight": "part"},
     "weight unit": {"weight": "part", "weight_unit": 0.25},
     "sizing": {"seed": 7, "epsilon": 0.1, "min_rows": 20},
+    "compact": {"compact": True},
     "float32": {"dtype": "float32"},
     "grid": {"method": "stratified", "bounds": (-90, 90), "resolution": 0.01},
     "medoids": {"medoids": True},
@@ -61,11 +63,18 @@ WARM = {ends.store, ends.update_command}
 UPDATED = {ends.scikit_learn, ends.on_spark}
 #: 4. `fit` takes no later batch, so it measures units on all the rows that it is given.
 MEASURES_AGAIN = {ends.fit_command}
+MEASURED = {"measured scale", "prepare", "column weights", "compact"}
 #: 5. scikit-learn's default seed is random, as KMeans's is, so `front_ends` gives it the others' 0.
 #: 6. Spark's estimator keeps an array<float> as float32, and names no items of a list column.
 #:    `test_a_list_column` shows both.
 
 LOCAL = [ends.scikit_learn, ends.store, ends.fit_command, ends.update_command, ends.spark_params]
+
+
+@pytest.fixture(autouse=True)
+def compact_measures_tiny_tables(monkeypatch):
+    monkeypatch.setattr(compact, "_FEWEST_ROWS", 20)
+    monkeypatch.setattr(compact, "_FEWEST_SAMPLED", 20)
 
 
 def options_of(names):
@@ -87,7 +96,10 @@ def are_apart(names):
     return len(keys) == len(set(keys))
 
 
-PAIRS = random.Random(0).sample([*filter(are_apart, itertools.combinations([*CASES][1:], 2))], 8)
+_OTHERS = [name for name in CASES if name not in ("defaults", "compact")]
+PAIRS = random.Random(0).sample([*filter(are_apart, itertools.combinations(_OTHERS, 2))], 8)
+#: What compact measures depends on these.
+SHAPING = ("cosine", "haversine", "measured scale", "prepare", "fractions", "sizing", "grid")
 #: Options that mean nothing together. Every front end must refuse them.
 CLASHES = [
     ("haversine", "prepare"),
@@ -105,7 +117,7 @@ def assert_same(answers, names, front_end):
         ):
             list(answers)
         return
-    if front_end in MEASURES_AGAIN and {"measured scale", "prepare", "column weights"} & {*names}:
+    if front_end in MEASURES_AGAIN and MEASURED & {*names}:
         answers, wanted = [next(answers)], wanted[:1]
     for batch, (found, right) in enumerate(zip(answers, wanted, strict=True)):
         assert found.spec == right.spec
@@ -135,6 +147,15 @@ def test_options_mean_the_same(front_end, names, tmp_path):
     assert_same(front_end(options_of(names), tmp_path), names, front_end)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("other", [*SHAPING, "float32", "outliers"])
+def test_compact_means_the_same_beside_other_options(other, tmp_path_factory):
+    names = ("compact", other)
+    assert expected(names)[0].spec.min_rows
+    for end in (end for end in LOCAL if has(end, names)):
+        assert_same(end(options_of(names), tmp_path_factory.mktemp("end")), names, end)
+
+
 #: A job takes seconds, so these few runs share out all the cases.
 TOGETHER = [
     ("measured scale", "fractions", "slack", "outliers", "fixed"),
@@ -142,7 +163,7 @@ TOGETHER = [
     ("auto", "manhattan", "given scale", "medoids", "float32", "weight unit"),
     ("cosine", "capacity", "start", "descent"),
     ("defaults", "shares", "grid"),
-    ("prepare", "column weights", "fractions", "candidates"),
+    ("prepare", "column weights", "fractions", "candidates", "compact"),
 ]
 
 
