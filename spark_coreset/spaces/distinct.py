@@ -75,7 +75,7 @@ class DistinctSample:
         if self._kept is not None:
             if self._kept.rows.shape[1] != more.rows.shape[1]:
                 raise CoresetError("The features have rows of different lengths. Filter them.")
-            more = _Kept(*map(np.concatenate, zip(self._kept, more, strict=True)))
+            more = _Kept._make(map(np.concatenate, zip(self._kept, more, strict=True)))
         order, room = np.argsort(more.ranks), _room(more.rows)
         ranks, starts = np.unique(more.ranks[order], return_index=True)
         # A row whose weight has come to 0 stays, or the order of the rows would tell.

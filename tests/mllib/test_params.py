@@ -27,6 +27,7 @@ VALUES = {
     "scale": "robust",
     "weightUnit": 0.25,
     "minRows": 1000,
+    "compact": True,
     "medoids": True,
     "candidates": [["a", [1.0, 2.0]], ["b", [3.0, 4.0]]],
     "outliers": 0.01,
