@@ -76,3 +76,13 @@ def multiply(left: Rows, right: Rows, out: Rows | None = None) -> Rows:
     for start in range(0, len(left), step):
         np.matmul(left[start : start + step], right, out=out[start : start + step])
     return out
+
+
+def multiply_long(left: Rows, right: Rows) -> Rows:
+    """`multiply` for a small product of long sums, which is added up piece by piece."""
+    step = _ONE_THREAD // (len(left) * right.shape[1])
+    if not 32 <= step < len(right):
+        return left @ right
+    return np.sum(
+        [left[:, at : at + step] @ right[at : at + step] for at in range(0, len(right), step)], 0
+    )

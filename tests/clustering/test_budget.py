@@ -109,7 +109,7 @@ def test_a_reduction_is_a_source():
     sketch = sketch_of(SketchSpec(dim=3, k=5), blobs(1000))
     assert 0 < sketch.coreset(300).error_budget().reduction < 0.03
     with pytest.warns(CoresetWarning, match="the reduction.*larger size"):
-        sketch.coreset(5)
+        sketch.coreset(2)  # too few for its five clusters
 
 
 def test_a_method_with_no_variance_estimate_has_no_budget():

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 #: Seconds before a solve's first report, and between reports.
 _QUIET_SECONDS = 5.0
+_FINEST, _COARSEST = 1e-10, 1e-6
 
 
 @dataclass
@@ -29,6 +30,16 @@ class Stopping:
 
     def capped(self, steps: int) -> int:
         return steps if self.steps is None else min(steps, self.steps)
+
+    def tolerance(self, points: int) -> float:
+        """The share of the cost that a step of the last descent must gain.
+
+        It is finest where the caller's limits are to decide, and on a few points, whose steps cost
+        nothing and whose exact answer a user may know.
+        """
+        if self.steps is not None or self.shift is not None:
+            return _FINEST
+        return min(max(1e-12 * points**2, _FINEST), _COARSEST)
 
 
 class SolveLog:

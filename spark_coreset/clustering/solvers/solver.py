@@ -1,13 +1,14 @@
 """The weighted k-median solver: greedy seeding, descent, then swaps until none helps.
 
-Problems too large for that go to `bulk`. Effort depends on the problem's shape and never on a
-clock, so equal inputs give equal centres.
+The search for a few centres is in `batched`, and problems too large for swaps go to `bulk`. Effort
+never depends on a clock, so equal inputs give equal centres.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from spark_coreset.clustering.solvers.batched import search as batched
 from spark_coreset.clustering.solvers.bulk import search as bulk
 from spark_coreset.clustering.solvers.bulk.clusters import Clusters
 from spark_coreset.clustering.solvers.bulk.repeats import without_repeats
@@ -25,6 +26,8 @@ _EFFORT = 4_000_000
 _MOVE_OVERHEAD = 7_000
 #: The bulk solver takes problems with this many columns or centres, and multiplications a step.
 _WIDE, _MANY, _BULK_WORK = 64, 256, 200_000_000
+#: Above this many centres, a swap is quicker alone, since it then disturbs only its neighbourhood.
+_MOST_BATCHED = 32
 
 
 def distinct(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -97,6 +100,8 @@ def solve(
         return bulk.solve(points, weights, k, metric, rng, start, stopping)
 
     searching = stopping.allows_search(has_start=start is not None)
+    if searching and _is_batched(k, metric):
+        return _in_batches(points, weights, k, metric, rng, start, 0, stopping)
     if start is None and metric.p not in (1, 2):
         # Powers are slow, so the wide search runs under a like metric that needs none.
         like = Metric(1.0 if metric.p < 1.3 else 2.0)
@@ -132,6 +137,8 @@ def solve_around(
     if bulky and start is None:  # the bulk solver moves every centre, so it only gives a start
         start = solve(points, weights, k, metric, seed, stopping=stopping)
     centers = fixed if start is None else np.concatenate([fixed, start])
+    if searching and not bulky and _is_batched(k, metric):
+        return _in_batches(points, weights, k, metric, rng, centers, len(fixed), stopping)
     best = Partition(Ruler(points, metric), weights, centers, len(fixed))
     best.shrink(best.k - k)
     best.grow(k - best.k, rng)
@@ -179,9 +186,29 @@ def roughly_nearest(points: Rows, centers: Floats, metric: Metric) -> tuple[Floa
     return clusters.distances, clusters.owners
 
 
+def _in_batches(
+    points: Rows,
+    weights: Floats,
+    k: int,
+    metric: Metric,
+    rng: np.random.Generator,
+    start: Floats | None,
+    fixed: int,
+    stopping: Stopping,
+) -> Floats:
+    ruler = Ruler(np.asarray(points, np.float64), metric)
+    start = np.asarray(points[:0] if start is None else start, np.float64)
+    if len(start) > k:
+        crowded = Partition(ruler, weights, start, fixed)
+        crowded.shrink(len(start) - k)
+        start = crowded.centers
+    centers = batched.search(ruler.points, weights, k, metric, rng, start, fixed, stopping)
+    return _polished(Partition(ruler, weights, centers, fixed), stopping)
+
+
 def _polished(best: Partition, stopping: Stopping) -> Floats:
     steps = stopping.capped(min(15 + 4 * _affordable(best), 200))
-    stopping.taken = best.polish(steps, tolerance=1e-10, shift=stopping.shift)
+    stopping.taken = best.polish(steps, stopping.tolerance(len(best.weights)), stopping.shift)
     return best.centers
 
 
@@ -190,6 +217,10 @@ def _is_bulky(points: Rows, k: int, metric: Metric) -> bool:
     count, dim = points.shape
     large = dim >= _WIDE or k >= _MANY
     return metric.p == 2 and large and count * k * dim >= _BULK_WORK
+
+
+def _is_batched(k: int, metric: Metric) -> bool:
+    return metric.p == 2 and 1 < k <= _MOST_BATCHED
 
 
 def _prepared(points: Rows, weights: Floats, metric: Metric, bulky: bool) -> tuple[Rows, Floats]:

@@ -1,0 +1,1 @@
+"""The search for a few centres, which tries many swaps at once on a sample."""
