@@ -50,13 +50,17 @@ def percent_text(share: float) -> str:
     return "" if math.isnan(share) else f"{share:.0%}"
 
 
-def told_apart(first: float, second: float) -> tuple[str, str]:
-    """Two numbers, with three digits or as many more as show that they differ."""
+def told_apart(first: float, second: float, commas_from: float = 10_000) -> tuple[str, str]:
+    """Two numbers, with three digits or as many more as show that they differ.
+
+    Four digits take no comma by default, since they may be a year.
+    """
 
     def text(value: float, digits: int) -> str:
+        comma = "," if abs(value) >= commas_from - 0.5 else ""
         if 10 ** (digits - 1) <= abs(value) < 1e15:
-            return f"{value:,.0f}"
-        return f"{value + 0.0:,.{digits}g}"
+            return f"{value:{comma}.0f}"
+        return f"{value + 0.0:{comma}.{digits}g}"
 
     digits = next((n for n in range(3, 17) if text(first, n) != text(second, n)), 3)
     return text(first, digits), text(second, digits)

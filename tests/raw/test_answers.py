@@ -20,6 +20,14 @@ def test_every_row_gets_its_planted_kind_of_label():
     assert counts.max(axis=1).sum() > 0.95 * len(TABLE)
 
 
+@pytest.mark.parametrize(("kind", "other"), [("number", 0), ("number", 1650), ("log", 1990)])
+def test_years_are_written_with_no_comma(kind, other):
+    table = pd.DataFrame({"year": [other] * 6 + [2013] * 4, "price": [12_000] * 6 + [50_000] * 4})
+    coreset = sketch_of(spec_of(table, prepare={"year": kind, "price": "number"}), table).coreset()
+    differs = coreset.describe(coreset.solve(2))["differs"][1]
+    assert {*differs.split("; ")} == {f"year 2013 against {other}", "price 50,000 against 12,000"}
+
+
 def test_distances_are_as_documented():
     table = pd.DataFrame({"x": [0, 2, 4, 6, None], "plan": [*"aabb", None], "z": [1, 9, 4, 2, 7]})
     spec = spec_of(table, column_weights={"x": 3, "plan": 2, "z": 0})

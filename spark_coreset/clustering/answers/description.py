@@ -83,7 +83,7 @@ def _traits(
         typical, what = [float(quantiles(*side, 0.5)) for side in sides], ""
         if typical[0] == typical[1]:
             typical, what = [float(np.average(v, weights=w)) for v, w in sides], "mean "
-        ours, theirs = told_apart(*typical)
+        ours, theirs = told_apart(typical[0], typical[1], commas_from=0)  # as releases wrote them
         level = "high" if leads[cluster, column] > 0 else "low"
         return f"{level} {names[column]} ({what}{ours} against {theirs})"
 

@@ -166,9 +166,7 @@ class _Column:
         column = self.column
         if column.kind == "time":
             return time_text(ours, column.spread), time_text(theirs, column.spread)
-        first, second = told_apart(ours, theirs)
-        is_year = column.kind == "number" and 1900 < column.median < 2100 and column.spread < 50
-        return (first.replace(",", ""), second.replace(",", "")) if is_year else (first, second)
+        return told_apart(ours, theirs)
 
 
 def described_raw(
