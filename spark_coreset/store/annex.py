@@ -40,6 +40,8 @@ class Annex:
     skipped: Skipped | None = None
     #: Whether the table itself has weights. A later batch's column may only count its changes.
     is_weighted: bool = False
+    #: In a window, how many of the latest batches had no weight column.
+    unweighted: int = field(default=0, metadata={"optional": True})
 
     @property
     def reading(self) -> Reading:

@@ -71,7 +71,9 @@ class Holdings:
     @property
     def table_reading(self) -> Reading:
         """How the table itself is read. A column of mere signs belongs only to its changes."""
-        return self.reading if self.annex.is_weighted else replace(self.reading, weight=None)
+        has_expired = self.window and self.annex.unweighted >= self.window
+        is_weighted = self.annex.is_weighted and not has_expired
+        return self.reading if is_weighted else replace(self.reading, weight=None)
 
     def labels(self) -> tuple[str, ...] | None:
         """A name for each of a row's values, if the spec or the batches tell."""

@@ -70,8 +70,9 @@ def _as(kind: Any, value: Any) -> Any:
         return SketchSpec.from_dict(value)
     if expected is dict:
         types = _field_types(kind)
-        if value.keys() != types.keys():
-            raise ValueError(f"the fields {sorted(value.keys() ^ types.keys())} are unexpected")
+        absent = {each.name for each in fields(kind) if "optional" in each.metadata} - {*value}
+        if unexpected := (value.keys() ^ types.keys()) - absent:
+            raise ValueError(f"the fields {sorted(unexpected)} are unexpected")
         return kind(**{name: _as(types[name], item) for name, item in value.items()})
     return value
 

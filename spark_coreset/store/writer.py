@@ -117,8 +117,12 @@ class Writer:
         if old.window == len(kept):
             sketch -= self.load(old, kept[0])
             kept = kept[1:]
+        if old.window:
+            unweighted = 0 if batch.reading and batch.reading.weight else old.annex.unweighted + 1
+            old = replace(old, annex=replace(old.annex, unweighted=unweighted))
         self._require_rows(sketch, old.window, batch)
-        if (batch.built.added or batch.built.removed) and (problem := batch.contradiction(old)):
+        is_mixed = old.window != 1 and (batch.built.added or batch.built.removed)
+        if is_mixed and (problem := batch.contradiction(old)):
             warn(problem)
         return replace(
             old,

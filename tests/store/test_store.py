@@ -240,3 +240,18 @@ def test_a_window_is_fixed_and_warns_of_deletes(folder):
         SketchStore(folder, window=2).apply(rows(2), 2)
     with pytest.warns(CoresetWarning, match="inserts only"):
         store.apply(-sketch_of(rows(1)[:5]), 2)
+
+
+@pytest.mark.parametrize("window", [1, 3])
+def test_a_window_warns_of_a_weight_column_only_while_it_holds_such_rows(folder, window):
+    store = SketchStore(folder, SPEC, window=window, keep=1)
+    for start in (0, 10):  # the column is still the store's when it comes back
+        store.apply(frame(start).assign(w=2), start, weight=None if start else "w")
+        assert store.sketch().count == 30 * (window + 1 if start else 2)
+        for batch in range(start + 1, start + window):
+            with pytest.warns(CoresetWarning, match="weighted by 'w'"):
+                store.apply(frame(batch), batch)
+        store.apply(frame(start + window), start + window)
+        table = pd.concat(map(frame, range(start + 1, start + window + 1)))
+        assert store.verify(table).equal
+        assert store.recluster().solution.refine(table, 0).sizes.sum() == 30 * window
