@@ -68,6 +68,25 @@ def test_a_retry_gives_the_same_centres_and_leaves_its_outputs():
     assert json.loads(before["out/summary.json"]) == first
 
 
+@pytest.mark.parametrize("flag", ["--output", pytest.param("--report", marks=pytest.mark.slow)])
+def test_a_retry_does_not_pass_off_an_earlier_batchs_outputs(flag):
+    update(1, "--k", 3, flag, "out")
+    update(2)  # as if it had failed once it had committed
+    before = files_in(Path())
+    assert "is not of batch '2'" in update(2, flag, "out").error
+    assert "left as it is" in update(1, flag, "out").err
+    assert files_in(Path()) == before
+    assert update(2, flag, "out", "--overwrite").code == 0
+    for night in (1, 2):
+        assert "left as it is" in update(night, flag, "out").err
+
+
+def test_a_retry_with_other_flags_warns_of_its_finished_folder():
+    update(1, "--k", 3, "--output", "out")
+    assert "other centres" not in update(1, "--output", "out").err
+    assert "other centres" in update(1, "--k", 2, "--output", "out").err
+
+
 def test_a_retry_writes_the_outputs_that_its_first_attempt_did_not():
     update(1, "--k", 3)
     assert update(1, "--output", "out").code == 0

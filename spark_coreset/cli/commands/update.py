@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
@@ -22,13 +21,13 @@ from spark_coreset.cli.commands.verify import facts_of, print_findings
 from spark_coreset.cli.console import note, print_json, print_line, progress_bar, say
 from spark_coreset.cli.inputs.earlier import note_dropped_flags
 from spark_coreset.cli.inputs.passes import before_passes
-from spark_coreset.cli.output.folder import SUMMARY
 from spark_coreset.cli.output.results import (
     check_result_flags,
     print_results,
     summarise,
     write_results,
 )
+from spark_coreset.cli.output.retries import source_of, warn_if_outdated, without_finished_outputs
 from spark_coreset.errors import warn
 
 if TYPE_CHECKING:
@@ -53,10 +52,12 @@ def update(
     from spark_coreset.cli.inputs.update_sources import Run
 
     flags.check(inputs, table, passes)
+    folder = result.output
     with unless_unavailable():
         run, found = Run(store, flags, k, table, spec, result), None
         if flags.batch_id is not None and run.store.has_batch(flags.batch_id):
-            result = _without_finished_outputs(result)
+            newest = run.store._read(None, lambda head: head.number)
+            result = without_finished_outputs(result, flags.batch_id, newest)
         check_result_flags(result, inputs, exemplars=bool(passes.exemplars))
         run.require_whole(passes)
         if flags.batch_id is None:
@@ -90,7 +91,9 @@ def update(
     if clustering is None:
         warn("The store holds no rows, so there are no centres, and no outputs were written.")
     else:
-        more = _over_time(run.store, clustering) if result.report else ()
+        if folder and not result.output:
+            warn_if_outdated(folder, summary)
+        more = _over_time(run.store, clustering, flags.batch_id) if result.report else ()
         write_results(
             clustering.coreset, clustering.solution, summary, result, store, question.sites, more
         )
@@ -119,27 +122,17 @@ def _stop_at_drift(found: Verification, summary: dict[str, Any], *, as_json: boo
         raise typer.Exit(DRIFT)
 
 
-def _without_finished_outputs(result: ResultFlags) -> ResultFlags:
-    """A retry must not fail on what its first attempt wrote, nor replace it unasked."""
-    markers = {"output": result.output and result.output / SUMMARY, "report": result.report}
-    finished: dict[str, Any] = {}
-    for flag, path in markers.items():
-        if path and not result.overwrite and os.path.lexists(path):
-            note(f"--{flag} {getattr(result, flag)} is already written, and is left as it is.")
-            finished[flag] = None
-    return replace(result, **finished)
-
-
-def _over_time(store: SketchStore, clustering: Clustering) -> list[Section]:
+def _over_time(store: SketchStore, clustering: Clustering, batch_id: str | None) -> list[Section]:
     """What a store adds to the report."""
     from spark_coreset.display.change_page import events_section, trend_section
+    from spark_coreset.display.page import Section
 
     with unless_unavailable():
         trend = store._trend(_SOLVES_DRAWN)
     sections = [events_section(list(map(str, clustering.events)))] if clustering.events else []
     if trend["version"].nunique() > 1:
         sections.append(trend_section(trend, clustering.solution.names))
-    return sections
+    return [*sections, Section("Source", " ".join(source_of(clustering.version, batch_id)), "")]
 
 
 def _describe(clustering: Clustering | None) -> dict[str, Any]:
