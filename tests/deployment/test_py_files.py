@@ -12,15 +12,15 @@ pytestmark = pytest.mark.slow
 JOB = """
 import mlflow
 from pyspark.sql import SparkSession
-from spark_coreset import KMedian
+from spark_coreset import Coreset
 from spark_coreset.mlflow import load_model, log_model
 
 spark = SparkSession.builder.getOrCreate()
 table = spark.createDataFrame([(0, 1), (0, 1), (9, 5)], "x long, y int").coalesce(1)
-model = KMedian(k=2, inputCols=["x", "y"]).fit(table)
+model = Coreset([[0, 1], [9, 5]], [2, 1], columns=["x", "y"]).solve(2)
 own_code = "code_path" if mlflow.__version__.startswith("2.") else "code_paths"
 uri = log_model(model, **{own_code: ["job.py"]}).model_uri
-assert load_model(uri) == model.solution
+assert load_model(uri) == model
 labels = table.select(mlflow.pyfunc.spark_udf(spark, uri)()).collect()
 assert [label for (label,) in labels] == [0, 0, 1]
 print(mlflow.artifacts.download_artifacts(uri, dst_path="model"))
