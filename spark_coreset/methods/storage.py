@@ -12,8 +12,11 @@ from spark_coreset.methods.layout import Layout
 from spark_coreset.spaces.codes import BITS, RowCode
 from spark_coreset.support import limits
 from spark_coreset.support.arrays import Floats, Ints, Rows
+from spark_coreset.support.compiled import kernel
+from spark_coreset.support.instructions import prefetch
 
 _CODE_AXES = 16  # as many as the lattice takes without projecting them
+_TILE = 16  # rows that are turned at once: two cache lines of each column
 
 
 class Storage:
@@ -41,6 +44,15 @@ class Storage:
         if self.code:
             return self.code.encode(rows)
         return np.add(rows, 0.0, dtype=self.dtype, order="C")  # turns -0.0 into 0.0
+
+    def store(self, rows: Rows, out: Stored) -> None:
+        """`stored`, into an array that is there already."""
+        if self.code:
+            out[:] = self.code.encode(rows)
+        elif rows.strides[0] < rows.strides[1]:  # as a frame's columns come
+            _store_columns(out, rows)
+        else:
+            _store_numpy(out, rows)
 
     def rows(self, stored: Stored) -> Rows:
         """In the user's units: the very rows as float64, or what their codes decode to."""
@@ -72,6 +84,22 @@ class Storage:
             return self.code.accepts(stored)
         is_modest = float(np.abs(stored).max(initial=0)) <= limits.MAX_MAGNITUDE
         return is_modest and self._layout.space.accepts(stored)
+
+
+def _store_numpy(out: Stored, rows: Rows) -> None:
+    np.add(rows, 0.0, out=out, dtype=out.dtype)
+
+
+@kernel(_store_numpy)
+def _store_columns(out: Stored, rows: Rows) -> None:
+    for start in range(0, len(rows), _TILE):
+        ahead = (start + 2 * _TILE) * rows.shape[1]  # the CPU cannot foresee these writes
+        for column in range(rows.shape[1]):
+            prefetch(out, ahead + column * _TILE)
+            prefetch(out, ahead + column * _TILE + _TILE // 2)
+            for offset in range(min(_TILE, len(rows) - start)):
+                row = np.uint64(start + offset)
+                out[row, column] = out.dtype.type(rows[row, column]) + 0.0
 
 
 def _origin(layout: Layout) -> Floats:

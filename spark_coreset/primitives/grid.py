@@ -99,25 +99,28 @@ def _hash_cells(
     ids: Words, by_axis: Words, shift: Words, width_bits: Words, multipliers: Words, salts: Words
 ) -> None:
     """The inner loops run across the points of a block, so they vectorise."""
-    sums = np.empty(_BLOCK, np.uint64)
+    sums, varying = np.empty(_BLOCK, np.uint64), np.empty(len(shift), np.uint64)
     for start in range(0, ids.shape[1], _BLOCK):
-        size, varying = min(_BLOCK, ids.shape[1] - start), np.uint64(0)
+        size = min(_BLOCK, ids.shape[1] - start)
         for axis in range(len(shift)):
-            first = by_axis[axis, start] + shift[axis]
+            first, differences = by_axis[axis, start] + shift[axis], np.uint64(0)
             for point in range(size):
-                varying |= (by_axis[axis, np.uint64(start + point)] + shift[axis]) ^ first
+                differences |= (by_axis[axis, np.uint64(start + point)] + shift[axis]) ^ first
+            varying[axis] = differences
         for level in range(len(width_bits)):
-            bits, salt = width_bits[level], salts[level]
-            distinct = size if varying >> bits else 1  # a coarse level has one cell for all
-            for point in range(distinct):
-                sums[point] = salt
+            bits, common, is_shared = width_bits[level], salts[level], True
+            for point in range(size):
+                sums[point] = 0
             for axis in range(len(shift)):
                 offset, multiplier = shift[axis], multipliers[axis]
-                for point in range(distinct):
-                    cell = (by_axis[axis, np.uint64(start + point)] + offset) >> bits
-                    sums[point] += cell * multiplier
-            for point in range(distinct):
-                ids[level, np.uint64(start + point)] = mix(sums[point])
-            shared = ids[level, start]
-            for point in range(size - distinct):
-                ids[level, np.uint64(start + distinct + point)] = shared
+                if varying[axis] >> bits:
+                    is_shared = False
+                    for point in range(size):
+                        cell = (by_axis[axis, np.uint64(start + point)] + offset) >> bits
+                        sums[point] += cell * multiplier
+                else:  # at a coarse level, most axes have one cell for the whole block
+                    common += ((by_axis[axis, start] + offset) >> bits) * multiplier
+            for point in range(size):
+                ids[level, np.uint64(start + point)] = (
+                    mix(common) if is_shared else mix(common + sums[point])
+                )

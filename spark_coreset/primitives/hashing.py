@@ -67,8 +67,7 @@ class KeyHash:
 
 
 def trailing_zeros(hashes: Words, most: int) -> np.ndarray:
-    """Is j with chance 2^-(j+1), and `most` with all the chance that is left."""
-    capped = hashes | np.uint64(1 << most)
-    lowest_bit = capped & (~capped + np.uint64(1))
-    exponent = lowest_bit.view(np.int64).astype(np.float32).view(np.int32) >> 23
-    return (exponent - 127).astype(np.uint8)
+    """Is j with chance 2^-(j+1), and `most`, which is below 32, with all the chance left."""
+    capped = (hashes.astype(np.uint32) | np.uint32(1 << most)).view(np.int32)
+    exponent = (capped & -capped).astype(np.float32).view(np.int32) >> 23  # of the lowest bit
+    return exponent.astype(np.uint8) - np.uint8(127)

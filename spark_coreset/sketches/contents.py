@@ -7,7 +7,6 @@ Which of the two holds a row is an accident of history. Everything that can be o
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from spark_coreset.methods import METHODS
 from spark_coreset.methods.base import Listing, Method, Stored, Summary
 from spark_coreset.methods.storage import Storage
 from spark_coreset.sketches import pieces
+from spark_coreset.sketches.batch import Batch, PlainRows
 from spark_coreset.sketches.pieces import MalformedError, Piece
 from spark_coreset.sketches.spec import SketchSpec, layout_of
 from spark_coreset.support import limits
@@ -23,13 +23,8 @@ from spark_coreset.support.arrays import Ints, Rows
 from spark_coreset.tables.counts import exact_sum
 
 _BATCH_BYTES = 2**23  # an update's fixed costs vanish in a batch of this size
-_MOST_BATCH_ROWS = 2**16
+_MOST_BATCH_ROWS = 32_600  # one block of the default method, and one part of its tallies
 _MOST_HELD_BYTES = 2**26
-
-
-class PlainRows(NamedTuple):
-    rows: Stored
-    counts: Ints
 
 
 class Contents:
@@ -41,6 +36,7 @@ class Contents:
         self._tables: Method | None = None
         self._held: list[PlainRows] = []  # never changed in place, so copies may share them
         self._held_rows = 0
+        self._batch: Batch | None = None  # where new rows wait once there are tables
         self._needs_tables = False  # known since they last changed, as finding out is slow
 
         self._layout = layout_of(spec)
@@ -52,9 +48,17 @@ class Contents:
         self._hold_limit = min(8 * max(self._plain_limit, 512), _MOST_HELD_BYTES // row_bytes)
 
     def add_rows(self, rows: Rows, counts: Ints) -> None:
-        for start in range(0, len(rows), self._batch_rows):
-            part = slice(start, start + self._batch_rows)
-            self._hold(PlainRows(self._storage.stored(rows[part]), np.array(counts[part])))
+        start = 0
+        while start < len(rows):
+            part = slice(start, start + (self._batch.room if self._batch else self._batch_rows))
+            if self._tables is None:
+                self._hold(PlainRows(self._storage.stored(rows[part]), np.array(counts[part])))
+            else:
+                self._batch = self._batch or Batch(self._storage, self._batch_rows)
+                self._batch.append(rows[part], counts[part])
+                if not self._batch.room:
+                    self._built().update(*self._batch.emptied())
+            start = part.stop
         self.count += exact_sum(counts)
 
     def add(self, other: Contents, sign: int = 1) -> None:
@@ -67,6 +71,9 @@ class Contents:
                         mine.add_lines(numbers, values, subtract=sign < 0)
         for rows, counts in other._held:
             self._hold(PlainRows(rows, sign * counts))
+        if other._batch:  # copied, since a few of its rows would keep all its memory
+            rows, counts = other._batch.filled
+            self._hold(PlainRows(rows.copy(), sign * counts))
         self.count += sign * other.count
 
     def add_pieces(self, stream: Iterable[Piece], count: int) -> None:
@@ -106,7 +113,7 @@ class Contents:
             self._held, self._held_rows = [net], len(net.rows)
             if len(net.rows) <= self._plain_limit:
                 return _countable(net)
-        elif self._needs_tables and not self._held:
+        elif self._needs_tables and not (self._held or self._batch):
             return self._tables
         tables = self._flush()
         recovered = tables.recover()
@@ -151,9 +158,10 @@ class Contents:
             self._flush()
 
     def _flush(self) -> Method:
-        tables, held = self._built(), self._held
-        self._held, self._held_rows = [], 0
-        for rows, counts in self._batches(held):
+        tables = self._built()
+        waiting = [self._batch.filled, *self._held] if self._batch else self._held
+        self._held, self._held_rows, self._batch = [], 0, None
+        for rows, counts in self._batches(waiting):
             tables.update(rows, counts)
         return tables
 

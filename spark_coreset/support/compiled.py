@@ -7,6 +7,7 @@ jobs of a process, which finish sooner than numba can be imported.
 from __future__ import annotations
 
 import functools
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -27,6 +28,7 @@ KERNELS_VARIABLE = "SPARK_CORESET_KERNELS"
 _TWIN_ALLOWANCE = 2_000_000
 #: A scattered loop prefetches for the step this far ahead, or it would mostly wait for memory.
 LOOKAHEAD = 32
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes
 
 _unregistered: list[Callable[..., Any]] = []
 _compiling = threading.Lock()
@@ -47,11 +49,13 @@ def prefetch_line(words: np.ndarray, line: Any) -> None:
     prefetch(words, start + 16)
 
 
-def aligned_zeros(lines: int, width: int) -> np.ndarray:
-    """Words that start on a cache line, since a vector that straddles two costs double."""
-    spare = np.zeros(lines * width + 8, np.uint64)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + lines * width].reshape(lines, width)
+def aligned(make: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """`np.zeros` or `np.empty`, for scattered reads: in whole cache lines, or in huge pages."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    unit = _HUGE_PAGE if size > _HUGE_PAGE else _CACHE_LINE
+    spare = make(size + -size % unit + unit, np.uint8)
+    start = -spare.ctypes.data % unit
+    return spare[start : start + size].view(dtype).reshape(shape)
 
 
 def kernel(twin: Callable[P, R]) -> Callable[[Callable[P, R]], Callable[P, R]]:

@@ -29,6 +29,7 @@ from spark_coreset.tables.tally import Tally
 
 #: Rows are checked in blocks of this many values. Sparse vectors may be huge once they are dense.
 BLOCK_VALUES = 2**20
+_CACHED_VALUES = 30_000  # what one look leaves in the second-level cache for the next
 
 
 class Decoder(NamedTuple):
@@ -252,7 +253,13 @@ def _largest_value(dtype: str) -> float:
 def _within_limit(rows: Rows, dtype: str) -> bool:
     """Whether every value is finite and small enough. NaN fails both comparisons."""
     limit = _largest_value(dtype)
-    return -limit <= float(rows.min(initial=0)) and float(rows.max(initial=0)) <= limit
+    lines = rows.T if rows.flags.f_contiguous else rows
+    step = _CACHED_VALUES // (lines.shape[1] or 1) + 1
+    parts = (lines[start : start + step] for start in range(0, len(lines), step))
+    return all(
+        -limit <= float(part.min(initial=0)) and float(part.max(initial=0)) <= limit
+        for part in parts
+    )
 
 
 def _null_in(name: str | None) -> str:

@@ -8,7 +8,9 @@ from spark_coreset.support.arrays import Ints
 
 
 def exact_sum(counts: Ints) -> int:
-    """Summed in halves, because many large counts would wrap around."""
+    """Large counts are summed in halves, because many of them would wrap around."""
+    if max(-int(counts.min(initial=0)), int(counts.max(initial=0))) * counts.size < 2**63:
+        return int(counts.sum())
     return (int((counts >> 32).sum()) << 32) + int((counts & (2**32 - 1)).sum())
 
 

@@ -1,11 +1,14 @@
 """The tallies are only a short cut: the counters must be those of the plain rule."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 from spark_coreset.primitives.bit_counters import BitCounters
 from spark_coreset.primitives.count_sketch import locate
 from spark_coreset.primitives.hashing import KeyHash, salts
+from spark_coreset.support.compiled import KERNELS_VARIABLE
 
 MULTIPLIERS = salts(0, "test", 2) | np.uint64(1)
 BUCKETS = 3
@@ -21,7 +24,7 @@ def by_the_rule(keys, hashes, counts):
     return counters
 
 
-@pytest.mark.parametrize("words", [1, 5])
+@pytest.mark.parametrize("words", [1, 4, 7])
 @pytest.mark.parametrize("choices", [[1], [1, -1], [1, -1, 0, 7, -(2**40)], [12345]])
 def test_counters_follow_the_rule_across_batches_and_reads(kernels, words, choices):
     rng = np.random.default_rng(words)
@@ -43,3 +46,15 @@ def test_one_key_may_come_more_often_than_a_tally_counts(kernels):
         counters.add(key.repeat(times, axis=0), hashes.repeat(times), np.ones(times, np.int64))
     counters.settle()
     assert np.array_equal(counters.values, by_the_rule(key, hashes, np.array([2**15 + 69_999])))
+
+
+def test_the_twin_and_the_compiled_loop_share_tallies(monkeypatch):
+    """A process changes from one to the other part way through a table."""
+    rng = np.random.default_rng(0)
+    keys, counts = rng.integers(0, 2**64, (900, 5), np.uint64), rng.choice([1, -1], 900)
+    hashes, counters = KeyHash(5, 0)(keys), BitCounters(MULTIPLIERS, BUCKETS, 5)
+    for part, kernels in zip(np.split(np.arange(900), 3), ["numpy", "numba", "numpy"], strict=True):
+        monkeypatch.setenv(KERNELS_VARIABLE, kernels)
+        counters.add(keys[part], hashes[part], counts[part])
+    copy = pickle.loads(pickle.dumps(counters))
+    assert np.array_equal(copy.values, by_the_rule(keys, hashes, counts))
