@@ -49,9 +49,9 @@ def propose_spec(
     It then tries a small sketch of the table. Where the usual code or grid would miss `epsilon`,
     and those would only warn, it takes a finer `dtype` or measures `bounds` and `resolution`.
 
-    That is two passes, and one more for a scale, a grid or the weights of raw columns. The result
-    does not depend on the order of the rows or on their partitioning. Sketches add only if their
-    specs are equal, so keep the result.
+    That is two passes, and one more for a scale, a grid or the weights of raw columns. `compact`
+    takes the place of the trial, unless rows are coded. The result does not depend on the order of
+    the rows or on their partitioning. Sketches add only if their specs are equal, so keep it.
 
     Args:
         table: A Spark DataFrame, or any table that `Sketch.update` takes and can read again.

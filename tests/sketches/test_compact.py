@@ -129,8 +129,10 @@ def test_a_table_may_grow_move_and_halve(spec):
 
 @pytest.mark.parametrize(
     ("count", "factor", "cause"),
-    [(2000, 1, "fewer than min_rows"), (None, 1e-6, "the grid"), (None, 1e6, "the grid")],
-    ids=["shrunk", "narrower", "wider"],
+    [
+        (2000, 1, "fewer than min_rows"),
+        *(pytest.param(None, by, "the grid", marks=pytest.mark.slow) for by in (1e-6, 1e6)),
+    ],
 )
 def test_a_table_that_has_outgrown_its_spec_is_told_the_cure(count, factor, cause):
     before = blobs(100_000)
@@ -149,6 +151,7 @@ def test_the_estimator_measures_its_first_batch_once():
         model.set_params(compact=False).partial_fit(ROWS)
 
 
+@pytest.mark.slow
 def test_a_nightly_job_keeps_its_spec_until_it_is_rebuilt(tmp_path):
     (tmp_path / "job.toml").write_text("compact = true\nk = 5\nepsilon = 0.1\njson = true")
 
@@ -163,6 +166,13 @@ def test_a_nightly_job_keeps_its_spec_until_it_is_rebuilt(tmp_path):
     second, said = update(FRAME[100:], 2)
     assert second == first and "add --rebuild with the whole table" in said
     rebuilt, said = update(FRAME, 3, "--rebuild")
-    assert rebuilt == compact(FRAME) and f"{rebuilt.min_rows:,} distinct rows" in said
+    assert rebuilt == compact(FRAME) and f"--min-rows {rebuilt.min_rows}" in said
     assert update(FRAME[:10], 4)[0] == rebuilt
     assert update(FRAME[:3000] * 1e6, 5, "--rebuild")[0] == compact(FRAME[:3000] * 1e6)
+
+
+def test_a_window_takes_no_floor_from_a_batch_that_will_leave_it(tmp_path):
+    FRAME.to_parquet(path := tmp_path / "rows.parquet", index=False)
+    flags = "--batch-id", 1, "--window", 2, "--k", 5, "--epsilon", 0.1, "--compact", "--json"
+    found = run("update", tmp_path / "store", path, *flags).json["spec"]
+    assert SketchSpec.from_dict(found) == compact(FRAME, min_rows=1)

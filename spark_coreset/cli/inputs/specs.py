@@ -42,8 +42,8 @@ def spec_for(
         more = " and so on" if len(units) > _SCALES_SHOWN else ""
         note(f"Distances count in {proposal.scale_kind} units, which are: {shown}{more}.")
     if flags.compact and spec.min_rows:
-        finest = f", and distances from {spec.resolution:g} up" if spec.resolution else ""
-        note(f"The sketch is made for {spec.min_rows:,} distinct rows or more{finest}.")
+        finest = f" and --resolution {spec.resolution:g}" if spec.resolution else ""
+        note(f"The compact sketch has --min-rows {spec.min_rows}{finest}.")
     return spec
 
 

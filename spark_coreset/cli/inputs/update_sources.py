@@ -66,7 +66,10 @@ class Run:
         self.store = self._open(None)
         self._stored = self.store.spec if self.store.exists() else None
         self._earlier = self.store._reading if self._stored else None
-        if flags.rebuild and self._stored:
+        if spec_flags.compact and flags.window and not self._stored:
+            # A large first batch will leave the window, and no rebuild could then lower the floor.
+            self._spec_flags = replace(spec_flags, min_rows=spec_flags.min_rows or 1)
+        elif flags.rebuild and self._stored:
             self._take_new_settings(self._stored)
         elif spec_flags.compact and self._stored and not self._stored.min_rows:
             # No error, since a job repeats its flags, and its first batch may have been small.
