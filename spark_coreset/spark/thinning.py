@@ -24,7 +24,7 @@ def _as_doubles(column: Column, kind: types.DataType) -> Column | None:
     if is_vector(kind):
         from pyspark.ml.functions import vector_to_array  # slow to import
 
-        return vector_to_array(column)
+        return F.when(column.isNotNull(), vector_to_array(column))  # it refuses a null
     if isinstance(kind, types.ArrayType):
         return column.cast("array<double>") if isinstance(kind.elementType, PACKABLE) else None
     return column.cast("double") if isinstance(kind, PACKABLE) else None

@@ -171,6 +171,7 @@ def test_a_nightly_job_keeps_its_spec_until_it_is_rebuilt(tmp_path):
     assert update(FRAME[:3000] * 1e6, 5, "--rebuild")[0] == compact(FRAME[:3000] * 1e6)
 
 
+@pytest.mark.slow
 def test_a_window_takes_no_floor_from_a_batch_that_will_leave_it(tmp_path):
     FRAME.to_parquet(path := tmp_path / "rows.parquet", index=False)
     flags = "--batch-id", 1, "--window", 2, "--k", 5, "--epsilon", 0.1, "--compact", "--json"

@@ -40,14 +40,14 @@ def test_the_jvm_keeps_the_rows_of_least_rank_whatever_their_types(spark):
         (x, x, 2**60 + n, n % 2 == 0, [x, -0.0], Vectors.sparse(2, {1: x}))
         for n, x in enumerate(ROWS[:40, 0].tolist())
     ]
-    df = spark.createDataFrame(rows, ["a.b", *"cdefg"])
+    df = spark.createDataFrame([*rows, (9.0, *[None] * 5)], ["a.b", *"cdefg"])
     df = df.withColumn("c", df.c.cast("float")).withColumn("f", df.f.cast("array<float>"))
     values = np.array(
         [[x, np.float32(x), n, flag, np.float32(x), 0, 0, x] for x, _, n, flag, *_ in rows], float
     )
     thinned = FrameTable(df.coalesce(1), RowRules(), Reading()).thinned(1)
     wanted = values[ranks_of(values) < 2**63, 0]
-    assert [row[0] for row in thinned.df.collect()] == wanted.tolist()
+    assert [row[0] for row in thinned.df.collect() if row.g is not None] == wanted.tolist()
     decimals = df.select(df.c.cast("decimal(9,3)"))
     assert FrameTable(decimals, RowRules(), Reading()).thinned(1) is None
 
