@@ -9,13 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spark_coreset.spaces.metrics import Metric, Ruler
+from spark_coreset.spaces.metrics import DOUBT, Metric, Ruler, handicaps
 from spark_coreset.spaces.space import Space
 from spark_coreset.support.arrays import Floats, Ints, Rows
 
 _BLOCK = 1 << 18
-#: A ruler's distances have about eight good digits. Closer scores are measured again.
-_DOUBT = 1e-7
 
 
 def at_prices(
@@ -32,9 +30,9 @@ def at_prices(
         scores[lines, best] = np.inf
         # A lone centre has no rival, and any lead will do.
         leads[part] = scores[lines, scores.argmin(axis=1)] - least if len(centers) > 1 else 1
-        if len(close := np.flatnonzero(leads[part] <= _DOUBT * (least + np.abs(prices).max()))):
+        if len(close := np.flatnonzero(leads[part] <= DOUBT * (least + np.abs(prices).max()))):
             exact = np.column_stack([metric.between(block[close], center) for center in centers])
-            best[close] = (exact + prices).argmin(axis=1)
+            best[close] = ((exact + (prices - prices.min())) * handicaps(len(prices))).argmin(1)
         distances[part], owners[part] = metric.between(block, centers[best]), best
     return distances, owners, leads
 

@@ -19,6 +19,8 @@ _BLOCK = 1 << 16
 _CANCELLATION = 1e-7
 #: The Earth's mean radius, in kilometres.
 EARTH_RADIUS = 6371.0088
+#: A ruler's distances have about eight good digits. Closer rivals are measured again.
+DOUBT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -210,6 +212,14 @@ def paired(points: Rows, rows: Ints, centers: Floats, owners: Ints, metric: Metr
     return distances
 
 
+def handicaps(k: int) -> Floats:
+    """Factors for the scores of k centres, by which a tie goes to the lower number.
+
+    They lie just beyond rounding, which would otherwise decide, and differently on each engine.
+    """
+    return 1 + 2.0**-44 * np.arange(k)
+
+
 class Search:
     """Finds, for any points, the nearest of fixed centres.
 
@@ -227,12 +237,21 @@ class Search:
         else:
             owners, flags = self._screen.owners(points)
             unsure = flags.nonzero()[0]
-        step = 16 * _BLOCK // points.shape[1] + 1
+        step = max(2 * _BLOCK // max(self.centers.shape), 256)
         for start in range(0, len(unsure), step):
             rows = unsure[start : start + step]
-            ruler = Ruler(np.asarray(points[rows], np.float64), self.metric, self.centers)
-            owners[rows] = ruler.nearest(self.centers)[1]
+            owners[rows] = self._settled(np.asarray(points[rows], np.float64))
         return owners
+
+    def _settled(self, points: Floats) -> Ints:
+        metric = SQUARED if self.metric.p == 2 else self.metric
+        scores = Ruler(points, metric, self.centers).table(self.centers)
+        if metric.p == 2:
+            close = scores <= scores.min(axis=0) * (1 + DOUBT)
+            which, rows = (close & (close.sum(axis=0) > 1)).nonzero()
+            scores[which, rows] = paired(points, rows, self.centers, which, metric)
+        scores *= handicaps(len(scores))[:, None]
+        return scores.argmin(axis=0)
 
     def nearest(self, points: Rows) -> tuple[Floats, Ints]:
         """Each point's distance to its nearest centre, at full precision, and `owners`."""
