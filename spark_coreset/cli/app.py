@@ -19,6 +19,7 @@ from spark_coreset.cli.commands import (
     merge,
     predict,
     solve,
+    sql,
     update,
     verify,
 )
@@ -41,6 +42,7 @@ for command in (
     demo.demo,
     fit.fit,
     predict.predict,
+    sql.sql,
     fit.sketch,
     merge.merge,
     update.update,

@@ -37,6 +37,17 @@ def print_line(text: str = "") -> None:
     _write(sys.stdout, plain(text))
 
 
+def print_code(code: str) -> None:
+    """For a program to read, in UTF-8 and with nothing spelled out. A terminal gets plain lines."""
+    if sys.stdout.isatty():
+        for line in code.split("\n"):
+            print_line(line)
+    elif hasattr(sys.stdout, "buffer"):
+        sys.stdout.buffer.write(f"{code}\n".encode())
+    else:
+        print(code)
+
+
 def print_json(summary: Mapping[str, Any]) -> None:
     print(json.dumps(summary, allow_nan=False))
 

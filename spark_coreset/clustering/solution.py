@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from operator import add
@@ -25,10 +25,11 @@ from spark_coreset.errors import CoresetError, warn
 from spark_coreset.spaces.arguments import space_in
 from spark_coreset.spaces.preparation import Preparation
 from spark_coreset.spaces.space import Space
+from spark_coreset.sql.clusters import Clusters
 from spark_coreset.support.arguments import as_count
 from spark_coreset.support.arrays import Floats, Ints, Rows
 from spark_coreset.support.atomic import as_path, atomic_write
-from spark_coreset.tables.checker import Checked, RowRules
+from spark_coreset.tables.checker import Checked, RowRules, with_float32
 from spark_coreset.tables.names import Names, column_names
 from spark_coreset.tables.read import HeldTable
 from spark_coreset.tables.reading import Reading
@@ -214,6 +215,38 @@ class Solution:
         sites |= limit_columns(self)
         return space_for(self).frame(self.centers, self.columns, size=self.sizes, **sites)
 
+    def to_sql(
+        self,
+        table: str,
+        dialect: str = "spark",
+        *,
+        columns: str | Sequence[str] | None = None,
+        distance: bool = False,
+        names: bool = False,
+    ) -> str:
+        """Writes one query that labels a table's rows as `predict` does, with no Python.
+
+        Args:
+            table: A table's or a view's name, such as "sales.customers".
+            dialect: "spark", "duckdb", "postgres", "snowflake", "bigquery" or "trino".
+            columns: The table's names for the features, if they are not the solution's.
+            distance: Whether to add `distance`, as `distances` measures it.
+            names: Whether to add `name`, which is null for an outlier.
+
+        Returns:
+            A SELECT of the table's columns and `prediction`. An invalid row gets nulls.
+
+        Raises:
+            CoresetError: If the columns have no names, or the solution is too large for SQL.
+        """
+        from spark_coreset.sql.query import labelling_query, places_of  # it loads pyarrow.compute
+
+        reading = reading_of(self)
+        places = places_of(self.columns or reading.columns, columns, rules_for(self).dim or 0)
+        added = {"with_distance": distance, "with_names": names}
+        marks = with_float32(reading.marks)
+        return labelling_query(clusters_of(self), table, dialect, places, marks, **added)
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Writes the solution as JSON with a checksum, whole or not at all.
 
@@ -322,6 +355,12 @@ def request_of(solution: Solution, given: Collection[str] = ()) -> Request:
 
 def space_for(solution: Solution) -> Space:
     return space_in(solution)
+
+
+def clusters_of(solution: Solution) -> Clusters:
+    space, radius = space_for(solution), solution.outlier_radius
+    metric = space.metric(solution.metric)
+    return Clusters(space, metric, solution.centers, radius, solution.prices, solution.names)
 
 
 def shown_centers(solution: Solution) -> np.ndarray:

@@ -15,6 +15,7 @@ from spark_coreset.spaces import places
 from spark_coreset.spaces.metrics import Metric, Search
 from spark_coreset.spaces.preparation import Preparation
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
+from spark_coreset.support.limits import MAX_MAGNITUDE
 from spark_coreset.tables.checker import Decoder
 from spark_coreset.tables.frames import pandas_frame
 
@@ -72,6 +73,10 @@ class Space:
 
     def check(self, rows: Rows) -> None:
         """Refuses finite rows that show a mistake, which skipping them would only hide."""
+
+    def largest(self, dim: int) -> list[float]:
+        """For each column, the size beyond which a value cannot be labelled."""
+        return [min(MAX_MAGNITUDE, _LARGEST_SCALED * by) for by in self.scale or [1.0] * dim]
 
     def metric(self, metric: str | float | None = None) -> Metric:
         """What a vector pays to reach a centre: this space's own distance, unless told otherwise.
@@ -226,6 +231,9 @@ class Globe(Space):
 
     is_flat, is_places, widest_cell = False, True, 128.0
     unit, default_columns = "km", ("latitude", "longitude")
+
+    def largest(self, dim: int) -> list[float]:
+        return [90.0, 360.0]
 
     def check(self, rows: Rows) -> None:
         latitude, longitude = np.abs(rows).max(axis=0, initial=0)

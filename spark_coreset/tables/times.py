@@ -14,7 +14,7 @@ from spark_coreset.tables.buffers import present, raw_values
 
 _EPOCH = datetime(1970, 1, 1)  # a time with no zone is taken to be in UTC
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-_TIME = re.compile(
+TIME = re.compile(
     r"(?:(?P<year>\d{4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)"
     r"|(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<last>\d{4}))"
     r"(?:[T ](?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:\.(?P<part>\d+))?)?(?: ?(?P<half>[AP])M)?"
@@ -37,7 +37,7 @@ def typed_seconds(column: pa.Array) -> Floats:
 
 def parse_time(text: str, day_first: bool | None = None) -> float:
     """NaN if it is no time. A date that ends in its year is one only if `day_first` is known."""
-    found = _TIME.fullmatch(text)
+    found = TIME.fullmatch(text)
     if not found or (found["last"] and day_first is None):
         return math.nan
     date = found.group("year", "month", "day")

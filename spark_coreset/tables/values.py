@@ -23,8 +23,8 @@ from spark_coreset.tables.numbers import MISSING_WORDS, parse_number, with_point
 from spark_coreset.tables.times import parse_time, typed_seconds
 
 #: How programs write a null. Other words for one, such as "NA" and "None", can be real levels.
-_NULLS = ["", "nan", "nat", "null", "<na>", "#n/a", "\\n", "__hive_default_partition__"]
-_NULLS += ["0000-00-00", "0000-00-00 00:00:00"]  # MySQL's
+NULL_WORDS = ["", "nan", "nat", "null", "<na>", "#n/a", "\\n", "__hive_default_partition__"]
+NULL_WORDS += ["0000-00-00", "0000-00-00 00:00:00"]  # MySQL's
 _PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 #: Only what passes this is worth parsing in Python. It keeps out ids such as "C0017".
 _DRESSED_NUMBER = r"^[^\pL]*((USD|EUR|GBP|CHF|kr|zł|Kč|[A-Z]{1,2}\$)[^\pL]*)?$"
@@ -97,7 +97,7 @@ def texts_of(column: pa.Array) -> pa.Array:
     texts = pc.utf8_trim_whitespace(column.cast(pa.large_string()))
     if types.is_time(column.type):
         texts = pc.replace_substring_regex(texts, _PADDED_CLOCK, r"\1\2")
-    return pc.if_else(is_among(texts, _NULLS), pa.scalar(None, texts.type), texts)
+    return pc.if_else(is_among(texts, NULL_WORDS), pa.scalar(None, texts.type), texts)
 
 
 def respelled(texts: pa.Array) -> tuple[Flags, pa.Array]:

@@ -15,6 +15,7 @@ import pytest
 from spark_coreset import CoresetError, Sketch, SketchSpec, SketchStore, Solution, propose_spec
 from spark_coreset.clustering.request import OPTION_KINDS, TABLE
 from tests.cli.running import run
+from tests.sql.engines import DuckDB
 
 COLUMNS = ["lat", "lon"]
 _rng = np.random.default_rng(0)
@@ -101,6 +102,14 @@ def store(options, folder):
             opened.apply(batch, 2, op="op")  # the weight column is not named again
         opened.recluster(**question(options))
         yield answer_of(opened.spec, SketchStore(folder / "store").solution())
+
+
+def sql(options, folder):
+    engine = DuckDB()
+    engine.load(PROBES)
+    for answer in python(options, folder):
+        query = Solution.load(folder / "solution.json").to_sql("t", "duckdb")
+        yield answer._replace(labels=engine.run(query)["prediction"])
 
 
 def flags(options, folder):

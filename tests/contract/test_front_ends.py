@@ -69,6 +69,7 @@ MEASURED = {"measured scale", "prepare", "column weights", "compact"}
 #:    `test_a_list_column` shows both.
 
 LOCAL = [ends.scikit_learn, ends.store, ends.fit_command, ends.update_command, ends.spark_params]
+LOCAL += [ends.sql]
 
 
 @pytest.fixture(autouse=True)

@@ -16,16 +16,18 @@ from spark_coreset.cli.inputs.stored import open_solution
 from spark_coreset.cli.output.paths import check_outside, check_writable
 from spark_coreset.errors import CoresetError
 
+SolutionLocation = Annotated[
+    str,
+    typer.Argument(
+        metavar="RESULTS_OR_STORE",
+        show_default=False,
+        help="The output folder of `fit`, `solve` or `update`, or a store's folder or URL.",
+    ),
+]
+
 
 def predict(
-    source: Annotated[
-        str,
-        typer.Argument(
-            metavar="RESULTS_OR_STORE",
-            show_default=False,
-            help="The output folder of `fit`, `solve` or `update`, or a store's folder or URL.",
-        ),
-    ],
+    source: SolutionLocation,
     inputs: Inputs,
     output: Annotated[
         Path,

@@ -83,7 +83,7 @@ def _codes(column: PreparedColumn, found: pa.Array, marks: Sequence[float]) -> F
 
 def _matched(levels: tuple[str, ...], found: pa.Array) -> Floats:
     """A value has the level that is spelled like it, or else the one that is equal to it."""
-    other, texts, spellings = len(levels), values.texts_of(found), _spellings_of_levels(levels)
+    other, texts, spellings = len(levels), values.texts_of(found), spellings_of_levels(levels)
     codes = np.array([*spellings.values(), -1.0])[_positions(texts, [*spellings]).astype(int)]
     if values.is_time(found.type):  # Arrow spells one in its zone
         codes[:] = -1
@@ -91,7 +91,7 @@ def _matched(levels: tuple[str, ...], found: pa.Array) -> Floats:
     rest, spelled = values.flagged(found, left), values.flagged(texts, left)
     matched = np.where(values.says_missing(spelled), other + 1.0, other)
     for read in (values.numbers_of, values.times_of):
-        if known := _values_of_levels(levels, read is values.times_of):
+        if known := values_of_levels(levels, read is values.times_of):
             amounts = read(rest)
             for amount, code in known.items():
                 matched[amounts == amount] = code
@@ -100,7 +100,7 @@ def _matched(levels: tuple[str, ...], found: pa.Array) -> Floats:
 
 
 @functools.lru_cache(maxsize=1024)
-def _spellings_of_levels(levels: tuple[str, ...]) -> dict[str, int]:
+def spellings_of_levels(levels: tuple[str, ...]) -> dict[str, int]:
     """Each level's own, and those that a carrier may give it where they are no other level's."""
     odd, others = values.respelled(pa.array(levels, pa.large_string()))
     spellings = {with_point(level): code for code, level in enumerate(levels) if "," in level}
@@ -109,7 +109,7 @@ def _spellings_of_levels(levels: tuple[str, ...]) -> dict[str, int]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _values_of_levels(levels: tuple[str, ...], as_times: bool) -> dict[float, int]:
+def values_of_levels(levels: tuple[str, ...], as_times: bool) -> dict[float, int]:
     """Of levels that are equal, such as "7" and "007", the shortest stands for the value."""
     amounts = (values.times_of if as_times else values.numbers_of)(pa.array(levels, pa.string()))
     codes = sorted(range(len(levels)), key=lambda code: (-len(levels[code]), code))

@@ -121,7 +121,7 @@ class Prepared(Space):
         """Columns of weight 0 come back as NaN, since a vector says nothing of them."""
         rows, own = np.full((len(vectors), self.row_columns(0)), np.nan), dict(self.parts())
         for column, part in self.parts(counted=True):
-            amounts = np.asarray(vectors[:, part], np.float64) / _factor(column)
+            amounts = np.asarray(vectors[:, part], np.float64) / factor(column)
             if not column.is_category:
                 amounts = amounts + curved(column, np.array(column.median))
             if column.kind == "log":
@@ -195,7 +195,7 @@ class Prepared(Space):
             amounts = rows[:, own[column]]
             if not column.is_category:
                 amounts = curved(column, amounts) - curved(column, np.array(column.median))
-            vectors[:, part] = np.where(np.isnan(amounts), 0, amounts) * _factor(column)
+            vectors[:, part] = np.where(np.isnan(amounts), 0, amounts) * factor(column)
         return super()._embedded(vectors)
 
     def _stored(
@@ -235,6 +235,6 @@ def _rough_log(amounts: Floats) -> Floats:
     return np.copysign((exponents + 2 * mantissas - 2) * _LN_2, amounts)
 
 
-def _factor(column: PreparedColumn) -> float:
+def factor(column: PreparedColumn) -> float:
     """Two levels differ in two columns, each of which gives half of the squared distance."""
     return column.weight * (math.sqrt(0.5) if column.is_category else 1 / column.spread)
