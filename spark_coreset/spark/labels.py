@@ -1,4 +1,4 @@
-"""Labels a DataFrame's rows. Only their features leave the JVM, and only labels come back."""
+"""Labels a DataFrame's rows. A small model stays inside the JVM, and any other is a UDF."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from spark_coreset.clustering.solution import Solution, rules_for
 from spark_coreset.engines.labels import labelled_batch
 from spark_coreset.spaces.preparation import PreparedColumn, unreadable
 from spark_coreset.spark.columns import is_scalar, quoted
+from spark_coreset.spark.jvm_labels import Label, is_faster, labelled_in_jvm
 from spark_coreset.tables.checker import RowChecker
 from spark_coreset.tables.roles import ColumnRoles
 
@@ -33,6 +34,29 @@ def with_labels(
     name: str | None = None,
 ) -> DataFrame:
     """`df` with whichever of the three columns is asked for. A skipped row gets nulls."""
+    label = functools.partial(_label, roles, solution, bool(distance))
+    labelled = labelled_in_jvm if is_faster(df, roles, solution) else _labelled_by_udf
+    wider, number, length = labelled(df, roles, solution, label, bool(distance))
+
+    outputs = []
+    if prediction:
+        # Tells later stages, such as an encoder, how many clusters there are. −1 is not one.
+        nominal = {"ml_attr": {"type": "nominal", "num_vals": len(solution.centers)}}
+        metadata = nominal if solution.outlier_radius is None else {}
+        outputs.append(number.alias(prediction, metadata=metadata))
+    if distance:
+        outputs.append(length.alias(distance))
+    if name:
+        outputs.append(
+            F.when(number >= 0, F.array(*map(F.lit, solution.names))[number]).alias(name)
+        )
+    return wider.select("*", *outputs).drop(*wider.columns[len(df.columns) :])
+
+
+def _labelled_by_udf(
+    df: DataFrame, roles: ColumnRoles, solution: Solution, label: Label, with_distance: bool
+) -> tuple[DataFrame, Column, Column]:
+    """Only the features leave the JVM, and only labels come back."""
     schema = df.schema
     if solution.prepare:
         pairs = zip(roles.features, solution.prepare.columns, strict=True)
@@ -40,23 +64,8 @@ def with_labels(
     else:
         features = [_plain_feature(name, schema[name].dataType) for name in roles.features]
     columns, kinds = zip(*features, strict=True)
-    label = functools.partial(_label, roles, solution, bool(distance))
-    found = _batch_udf(label, kinds, _MEASURED if distance else types.IntegerType())(*columns)
-
-    outputs = []
-    if prediction:
-        # Tells later stages, such as an encoder, how many clusters there are. −1 is not one.
-        nominal = {"ml_attr": {"type": "nominal", "num_vals": len(solution.centers)}}
-        metadata = nominal if solution.outlier_radius is None else {}
-        outputs.append((found["label"] if distance else found).alias(prediction, metadata=metadata))
-    if distance:
-        outputs.append(found["distance"].alias(distance))
-    if name:
-        number = found["label"] if distance else found
-        outputs.append(
-            F.when(number >= 0, F.array(*map(F.lit, solution.names))[number]).alias(name)
-        )
-    return df.select("*", *outputs)
+    found = _batch_udf(label, kinds, _MEASURED if with_distance else types.IntegerType())(*columns)
+    return (df, found["label"], found["distance"]) if with_distance else (df, found, F.lit(None))
 
 
 def _label(
