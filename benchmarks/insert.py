@@ -7,23 +7,35 @@ from __future__ import annotations
 
 import argparse
 import cProfile
+import dataclasses
 import functools
 import os
 import pstats
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 
 import numpy as np
 from sklearn.cluster import MiniBatchKMeans
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import in_turns, mixture, print_ratios, print_table, timed
-from spark_coreset import Sketch, SketchSpec, propose_grid
+from spark_coreset import Sketch, SketchSpec, propose_spec
 from spark_coreset.support.compiled import KERNELS_VARIABLE
 
 ROWS, DIM, K = 1_000_000, 16, 50
-_TURNS = 7
+PLAIN = SketchSpec(dim=DIM, k=K)
+_TIMED_ROWS, _TURNS = 10_000_000, 3
+#: The functions that make each step of an insert. A kernel's name is its loop's.
+_STEPS = {
+    "Adding to slots": "add_entries _claim_places _find_slots _fill_entries",
+    "Repeated rows' bits": "_tally _sort_by_bucket",
+    "Finding cells": "_count_steps _hash_cells",
+    "Count-sketches": "_add_items",
+    "Hashing rows": "_hash_words",
+    "Checking and copying rows": "_within_limit store",
+}
 _FIRST_INSERTS = """
 import sys, time
 import numpy as np
@@ -36,10 +48,14 @@ for _ in range(int(sys.argv[2])):
 """
 
 
-def insert(points: np.ndarray, counts: int = 1, **fields: object) -> Sketch:
-    sketch = Sketch(SketchSpec(dim=DIM, k=K, **fields))
+def insert(points: np.ndarray, spec: SketchSpec, counts: int = 1) -> Sketch:
+    sketch = Sketch(spec)
     sketch.update(points, counts)
     return sketch
+
+
+def compact_spec(points: np.ndarray) -> SketchSpec:
+    return propose_spec(points, K, compact=True)
 
 
 def mini_batches(points: np.ndarray, size: int) -> None:
@@ -49,19 +65,20 @@ def mini_batches(points: np.ndarray, size: int) -> None:
 
 
 def speed() -> None:
-    # Whole batches, so that no row is still waiting to be sketched when the clock stops.
-    points = mixture(2**21)
-    grid = propose_grid(points)
-    plain, large = "`Sketch.insert`", "`MiniBatchKMeans.partial_fit`, batches of 10,000"
+    """The last batch may still be waiting when the clock stops. It is a 300th of the rows."""
+    points = mixture(_TIMED_ROWS)
+    compact, fifth = compact_spec(points), points[: len(points) // 5]
+    large = "`MiniBatchKMeans.partial_fit`, batches of 10,000"
+    weighted = "With a weight on every row"
     jobs = {
-        plain: lambda: insert(points),
+        "`Sketch.insert`": lambda: insert(points, PLAIN),
         large: lambda: mini_batches(points, 10_000),
-        "With a grid and `min_rows`": lambda: insert(points, min_rows=len(points) // 10, **grid),
-        "With a grid alone": lambda: insert(points, **grid),
-        "With a weight on every row": lambda: insert(points, 12_345),
+        "With a compact spec": lambda: insert(points, compact),
+        weighted: lambda: insert(fifth, PLAIN, 12_345),
     }
     with threadpool_limits(1):
-        times = {name: t / len(points) * 1e6 for name, t in in_turns(jobs, _TURNS).items()}
+        seconds = in_turns(jobs, _TURNS)
+    times = {n: t / len(fifth if n == weighted else points) * 1e6 for n, t in seconds.items()}
     print_ratios(times, [(name, large) for name in jobs if name != large], "µs a row")
 
 
@@ -69,19 +86,18 @@ def size() -> None:
     lines = []
     for rows in (ROWS * 7 // 10, ROWS, ROWS * 14 // 10, ROWS * 2):
         points, cells = mixture(rows), []
-        grid = propose_grid(points)
-        for fields in ({}, grid, {**grid, "min_rows": rows // 10}):
-            sketch = insert(points, **fields)
+        for spec in (PLAIN, compact_spec(points)):
+            sketch = insert(points, spec)
             cells.append(f"{len(sketch.to_bytes()) / 1e6:.1f} MB, {len(sketch.coreset()):,} points")
         lines.append([f"{rows:,}", *cells])
-    print_table(["Rows", "No grid", "With a grid", "With a grid and `min_rows`"], lines)
+    print_table(["Rows", "Default", "Compact"], lines)
 
 
 def projection() -> None:
-    """The constants for 10¹⁰ rows in partitions of 10⁷, with a `min_rows` of a tenth of them."""
-    grid, lines = propose_grid(mixture(ROWS)), []
-    for name, fields in (("Default", {}), ("Grid and `min_rows`", {**grid, "min_rows": 10**9})):
-        sketch, sizes = Sketch(SketchSpec(dim=DIM, k=K, **fields)), []
+    """The constants for 10¹⁰ rows in partitions of 10⁷. `min_rows` is half of them all."""
+    compact, lines = dataclasses.replace(compact_spec(mixture(ROWS)), min_rows=5 * 10**9), []
+    for name, spec in (("Default", PLAIN), ("Compact", compact)):
+        sketch, sizes = Sketch(spec), []
         for millions in range(1, 11):
             sketch.insert(mixture(ROWS, seed=millions))
             if millions in (5, 10):
@@ -121,12 +137,18 @@ def compiling() -> None:
 
 
 def profile() -> None:
-    points = mixture(2**21)
-    for fields in ({}, {"min_rows": len(points) // 10, **propose_grid(points)}):
-        profiler = cProfile.Profile()
-        insert(points, **fields)
-        profiler.runcall(insert, points, **fields)
-        pstats.Stats(profiler).strip_dirs().sort_stats("tottime").print_stats(12)
+    """Nanoseconds a row in each step. The profiler's own time falls in the last."""
+    points, lines = mixture(_TIMED_ROWS), []
+    for name, spec in (("Default", PLAIN), ("Compact", compact_spec(points))):
+        profiler, seconds = cProfile.Profile(), Counter[str]()
+        insert(points[:ROWS], spec)
+        profiler.runcall(insert, points, spec)
+        for (_, _, function), (*_, inclusive, _) in pstats.Stats(profiler).stats.items():
+            seconds[function] += inclusive
+        steps = [sum(seconds[function] for function in step.split()) for step in _STEPS.values()]
+        steps += [seconds["insert"] - sum(steps), seconds["insert"]]
+        lines.append([name, *(f"{step / len(points) * 1e9:.0f}" for step in steps)])
+    print_table(["Nanoseconds a row", *_STEPS, "All else", "In all"], lines)
 
 
 if __name__ == "__main__":

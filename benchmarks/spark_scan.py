@@ -1,8 +1,10 @@
-"""Sets a fit and a `transform` against what Spark alone takes for the same table, on `local[2]`.
+"""Sets a fit against what Spark alone takes for the same table, on `local[2]`.
 
-    python -m benchmarks.spark_scan [--rows N] [--turns N] [--table DIR] [--earlier CHECKOUT]
+    python -m benchmarks.spark_scan [--default] [--rows N] [--turns N] [--table DIR]
 
-Every job runs once in each turn, next to its yardstick, after a turn that is not counted.
+It times a compact sketch, and the steps that limit it. `--default` times the default spec in its
+place, beside a sample. Every job runs once in each turn, next to its yardstick, after a turn that
+is not counted.
 """
 
 from __future__ import annotations
@@ -16,38 +18,35 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.ml.clustering import KMeans as SparkKMeans
-from pyspark.ml.feature import VectorAssembler
-from pyspark.sql import SparkSession
+from pyspark import Broadcast
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from sklearn.cluster import KMeans
 
 from benchmarks.common import bare_pass, in_turns, local_spark, print_ratios, write_table
-from spark_coreset import KMedian, Sketch, SketchSpec, propose_grid, sketch_files
+from spark_coreset import KMedian, Sketch, SketchSpec, propose_spec, sketch_dataframe, sketch_files
 
 K, SAMPLE_ROWS = 50, 15_000
 SCAN, BARE = "The JVM sums every column", "A `mapInArrow` counts one array column"
-FILES, FILES_THIN = "`sketch_files` and solve", "The same, with a grid and `min_rows`"
+FILES, FRAME = "`sketch_files`, query and solve", "`sketch_dataframe`, query and solve"
+MEASURING = "`propose_spec` measures the compact spec"
+MEASURED = {name: f"{name}, with measuring its spec" for name in (FILES, FRAME)}
 FIT, EARLIER_FIT = "`KMedian.fit`", "The earlier `KMedian.fit`"
-TRANSFORM, MLLIB = "`transform`, then a count by cluster", "The same with MLlib's model"
 SAMPLE = "`sample`, then scikit-learn"
 READING, INSERTING = "The executors only read the files", "They read and insert, and send nothing"
-ANSWERING, HANDOVER = "The query and the solve", "A UDF that takes the features and returns zeros"
+SENDING, ANSWERING = "They only send a sketch each, to be summed", "The query and the solve"
 PAIRS = [
+    (FRAME, BARE),
+    (MEASURED[FRAME], BARE),
     (FILES, SCAN),
-    (FILES_THIN, SCAN),
+    (MEASURED[FILES], SCAN),
     (FIT, BARE),
-    (TRANSFORM, MLLIB),
     (FIT, EARLIER_FIT),
     (FILES, SAMPLE),
-    (FILES_THIN, SAMPLE),
     (FIT, SAMPLE),
-    *((step, SCAN) for step in (READING, INSERTING, ANSWERING)),
-    (HANDOVER, MLLIB),
+    (MEASURING, BARE),
+    *((step, SCAN) for step in (READING, INSERTING, SENDING, ANSWERING)),
 ]
 _FIT_ON_REQUEST = """
 import sys
@@ -69,45 +68,45 @@ def on_executors(spark: SparkSession, table: Path, spec: SketchSpec | None) -> N
     def task(files: Iterator[Path]) -> None:
         sketch = spec and Sketch(spec)
         for file in files:
-            for batch in pq.ParquetFile(file).iter_batches(2**16, use_threads=False):
+            for batch in pq.ParquetFile(file).iter_batches(2**15, use_threads=False):
                 if sketch is not None:
                     sketch.insert(batch)
 
     spark.sparkContext.parallelize(sorted(table.glob("*.parquet")), 2).foreachPartition(task)
 
 
-def zeros(*columns: pa.Array) -> pa.Array:
-    return pa.array(np.zeros(len(columns[0]), np.int32))
+def sent_and_summed(spark: SparkSession, stored: Broadcast[bytes]) -> Sketch:
+    first, second = spark.sparkContext.range(2, numSlices=2).map(lambda _: stored.value).collect()
+    total = Sketch.from_bytes(first)
+    total += Sketch.from_bytes(second)
+    return total
 
 
-def jobs_for(spark: SparkSession, table: Path) -> Jobs:
+def jobs_for(spark: SparkSession, table: Path, *, is_compact: bool) -> Jobs:
     df = spark.read.parquet(str(table))
-    columns, rows = df.columns, df.count()
-    few = pd.read_parquet(min(table.glob("*.parquet")))[:SAMPLE_ROWS]
-    plain = SketchSpec(dim=len(columns), k=K)
-    thin = SketchSpec(dim=len(columns), k=K, min_rows=rows // 10, **propose_grid(few))
-
-    estimator = KMedian(k=K, inputCols=columns)
-    assembler = VectorAssembler(inputCols=columns, outputCol="features")
-    ours = estimator.fit(spark.createDataFrame(few))
-    theirs = SparkKMeans(k=K, maxIter=2).fit(assembler.transform(spark.createDataFrame(few)))
-    whole, nothing = sketch_files(spark, table, plain), F.arrow_udf(zeros, "int")(*columns)
-    return {
-        SAMPLE: lambda: KMeans(K, random_state=0).fit(df.sample(SAMPLE_ROWS / rows, 0).toPandas()),
-        FILES: lambda: sketch_files(spark, table, plain).coreset().solve(K),
-        SCAN: lambda: df.agg(*map(F.sum, columns)).collect(),
-        FILES_THIN: lambda: sketch_files(spark, table, thin).coreset().solve(K),
+    spec = compact_spec(df) if is_compact else SketchSpec(dim=len(df.columns), k=K)
+    whole, share = sketch_files(spark, table, spec), SAMPLE_ROWS / df.count()
+    stored = spark.sparkContext.broadcast(whole.to_bytes())
+    jobs: Jobs = {
+        FILES: lambda: sketch_files(spark, table, spec).coreset().solve(K),
+        SCAN: lambda: df.agg(*map(F.sum, df.columns)).collect(),
         READING: lambda: on_executors(spark, table, None),
-        INSERTING: lambda: on_executors(spark, table, plain),
+        INSERTING: lambda: on_executors(spark, table, spec),
+        SENDING: lambda: sent_and_summed(spark, stored),
         ANSWERING: lambda: whole.coreset().solve(K),
-        TRANSFORM: lambda: ours.transform(df).groupBy("prediction").count().collect(),
-        MLLIB: lambda: (
-            theirs.transform(assembler.transform(df)).groupBy("prediction").count().collect()
-        ),
-        HANDOVER: lambda: df.select(nothing.alias("label")).groupBy("label").count().collect(),
-        BARE: lambda: bare_pass(df.select(F.array(*columns).alias("row"))),
-        FIT: lambda: estimator.fit(df),
+        BARE: lambda: bare_pass(df.select(F.array(*df.columns).alias("row"))),
     }
+    if is_compact:
+        jobs[FRAME] = lambda: sketch_dataframe(df, spec).coreset().solve(K)
+        jobs[MEASURING] = lambda: compact_spec(df)
+    else:
+        jobs[FIT] = lambda: KMedian(k=K, inputCols=df.columns).fit(df)
+        jobs[SAMPLE] = lambda: KMeans(K, random_state=0).fit(df.sample(share, 0).toPandas())
+    return jobs
+
+
+def compact_spec(df: DataFrame) -> SketchSpec:
+    return propose_spec(df, K, compact=True)
 
 
 @contextmanager
@@ -127,21 +126,25 @@ def earlier_fit(checkout: Path, table: Path) -> Iterator[Callable[[], object]]:
         yield fit
 
 
-def main(rows: int, turns: int, table: Path | None, earlier: Path | None) -> None:
+def main(rows: int, turns: int, table: Path | None, earlier: Path | None, default: bool) -> None:
     with ExitStack() as stack:
         table = (table or Path(stack.enter_context(tempfile.TemporaryDirectory()))).resolve()
         if not any(table.glob("*.parquet")):
             write_table(table, rows)
-        jobs = jobs_for(local_spark(), table)
+        jobs = jobs_for(local_spark(), table, is_compact=not (default or earlier))
         if earlier:
             jobs[EARLIER_FIT] = stack.enter_context(earlier_fit(earlier.resolve(), table))
-        print_ratios(in_turns(jobs, turns), [pair for pair in PAIRS if pair[1] in jobs], "Seconds")
+        times = in_turns(jobs, turns)
+    if MEASURING in times:
+        times |= {both: times[name] + times[MEASURING] for name, both in MEASURED.items()}
+    print_ratios(times, [pair for pair in PAIRS if set(pair) <= set(times)], "Seconds")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--default", action="store_true", help="time the default spec")
     parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--table", type=Path, help="keep the table here, and use it again")
-    parser.add_argument("--earlier", type=Path, help="also time the fit of this checkout")
+    parser.add_argument("--earlier", type=Path, help="--default, and the fit of this checkout")
     main(**vars(parser.parse_args()))
