@@ -29,11 +29,11 @@ PLAIN = SketchSpec(dim=DIM, k=K)
 _TIMED_ROWS, _TURNS = 10_000_000, 3
 #: The functions that make each step of an insert. A kernel's name is its loop's.
 _STEPS = {
-    "Adding to slots": "add_entries _claim_places _find_slots _fill_entries",
+    "Adding to slots": "add_entries _claim_places _find_slots",
     "Repeated rows' bits": "_tally _sort_by_bucket",
     "Finding cells": "_count_steps _hash_cells",
     "Count-sketches": "_add_items",
-    "Hashing rows": "_hash_words",
+    "Hashing rows, and making their entries": "_hash_and_fill",
     "Checking and copying rows": "_within_limit store",
 }
 _FIRST_INSERTS = """
@@ -141,7 +141,7 @@ def profile() -> None:
     points, lines = mixture(_TIMED_ROWS), []
     for name, spec in (("Default", PLAIN), ("Compact", compact_spec(points))):
         profiler, seconds = cProfile.Profile(), Counter[str]()
-        insert(points[:ROWS], spec)
+        insert(points[: 2 * ROWS], spec)  # compiles, or loads, every loop
         profiler.runcall(insert, points, spec)
         for (_, _, function), (*_, inclusive, _) in pstats.Stats(profiler).stats.items():
             seconds[function] += inclusive

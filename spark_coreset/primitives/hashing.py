@@ -40,11 +40,11 @@ def sign_bit(word: Any) -> Any:
     return (word >> np.uint64(31)) & np.uint64(1)
 
 
-def _hash_words_numpy(hashes: Words, keys: Words, word_salts: Words) -> None:
+def hash_words_numpy(hashes: Words, keys: Words, word_salts: Words) -> None:
     hashes[:] = mix(mix(keys ^ word_salts).sum(axis=1, dtype=np.uint64)) >> np.uint64(1)
 
 
-@kernel(_hash_words_numpy)
+@kernel(hash_words_numpy)
 def _hash_words(hashes: Words, keys: Words, word_salts: Words) -> None:
     for row in range(len(keys)):
         total = np.uint64(0)
@@ -59,6 +59,10 @@ class KeyHash:
     def __init__(self, words: int, seed: Seed) -> None:
         self.words = words
         self._salts = salts(seed, "key", words)
+
+    @property
+    def word_salts(self) -> Words:
+        return self._salts
 
     def __call__(self, keys: Words) -> Words:
         hashes = np.empty(len(keys), np.uint64)

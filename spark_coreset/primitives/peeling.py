@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_coreset.primitives import residues
-from spark_coreset.primitives.hashing import KeyHash
+from spark_coreset.primitives.hashing import KeyHash, hash_words_numpy, mix
 from spark_coreset.primitives.state import Addresses, Slots, add_entries
 from spark_coreset.support.arrays import Flags, Ints, Words
 from spark_coreset.support.compiled import kernel
+from spark_coreset.support.instructions import LANES, load_vector, store_vector
 
 _COUNT, _HASH, _KEY = 0, 1, 2  # where each starts in a slot
 
@@ -47,22 +48,47 @@ class Items(NamedTuple):
     def entries(self) -> Words:
         """What each item adds to its slots."""
         entries = np.empty((len(self.keys), _KEY + self.keys.shape[1]), np.uint64)
-        _fill_entries(entries, np.ascontiguousarray(self.keys), np.ascontiguousarray(self.hashes))
-        if (self.counts != 1).any():
-            residues.scale(entries, residues.from_counts(self.counts))
-        return entries
+        _fill_entries(entries, self.keys, self.hashes)
+        return _scaled(entries, self.counts)
 
 
-def _fill_entries_numpy(entries: Words, keys: Words, hashes: Words) -> None:
+def hashed_entries(keys: Words, counts: Ints, key_hash: KeyHash) -> tuple[Words, Words]:
+    """The keys' hashes and entries, in one pass. A key is copied while its hash is worked out."""
+    hashes = np.empty(len(keys), np.uint64)
+    entries = np.empty((len(keys), _KEY + keys.shape[1]), np.uint64)
+    _hash_and_fill(entries, hashes, np.ascontiguousarray(keys), key_hash.word_salts)
+    return hashes, _scaled(entries, counts)
+
+
+def _scaled(entries: Words, counts: Ints) -> Words:
+    if (counts != 1).any():
+        residues.scale(entries, residues.from_counts(counts))
+    return entries
+
+
+def _fill_entries(entries: Words, keys: Words, hashes: Words) -> None:
     entries[:, _COUNT], entries[:, _HASH], entries[:, _KEY:] = 1, hashes, keys
 
 
-@kernel(_fill_entries_numpy)
-def _fill_entries(entries: Words, keys: Words, hashes: Words) -> None:
+def _hash_and_fill_numpy(entries: Words, hashes: Words, keys: Words, word_salts: Words) -> None:
+    hash_words_numpy(hashes, keys, word_salts)
+    _fill_entries(entries, keys, hashes)
+
+
+@kernel(_hash_and_fill_numpy)
+def _hash_and_fill(entries: Words, hashes: Words, keys: Words, word_salts: Words) -> None:
+    """Spells out `KeyHash`'s rule, since a call for each row would cost half as much again."""
+    words, width = keys.shape[1], entries.shape[1]
     for row in range(len(keys)):
+        total = np.uint64(0)
+        for word in range(words):
+            total += mix(keys[row, word] ^ word_salts[word])
         entries[row, _COUNT] = 1
-        entries[row, _HASH] = hashes[row]
-        for word in range(keys.shape[1]):
+        entries[row, _HASH] = hashes[row] = mix(total) >> np.uint64(1)
+        for vector in range(words // LANES):
+            bits = load_vector(keys, row * words + vector * LANES)
+            store_vector(entries, row * width + _KEY + vector * LANES, bits)
+        for word in range(words - words % LANES, words):
             entries[row, _KEY + word] = keys[row, word]
 
 

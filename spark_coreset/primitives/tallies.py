@@ -99,10 +99,10 @@ def _sort_by_bucket(
     for bucket in range(buckets):
         starts[bucket + 1] += starts[bucket]
     for from_end in range(len(hashes)):
-        key = np.uint64(len(hashes) - 1 - from_end)
-        target, sign = locate(hashes[key], multiplier, buckets)
+        key = len(hashes) - 1 - from_end
+        target, sign = locate(hashes[np.uint64(key)], multiplier, buckets)
         starts[target] -= 1
-        order[np.uint64(starts[target])] = np.int64(key) ^ (sign * signs[key]) >> 1
+        order[np.uint64(starts[target])] = key ^ (sign * signs[np.uint64(key)]) >> 1
     return order, starts
 
 

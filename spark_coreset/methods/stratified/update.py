@@ -24,7 +24,7 @@ from spark_coreset.primitives.grid import NestedGrid
 from spark_coreset.primitives.hashing import trailing_zeros
 from spark_coreset.primitives.heavy_hitters import HeavyHitters
 from spark_coreset.primitives.kset import KSet
-from spark_coreset.primitives.peeling import Items
+from spark_coreset.primitives.peeling import hashed_entries
 from spark_coreset.primitives.state import StateArray
 from spark_coreset.support.arrays import Ints, Rows, Words
 
@@ -62,25 +62,25 @@ class Tables:
 
     def update(self, keys: Words, counts: Ints, places: Rows) -> None:
         """Adds `counts[i]` of key i, which the grid sees at `places[i]`."""
-        hashes = self.hash(keys)
-        self.heavy.add(keys, hashes, counts)
+        hashes = np.empty(len(keys), np.uint64)
         step = min(max(250, _BLOCK_WORDS // (self.sizes.words + 2)), _MOST_BLOCK_ROWS)
         for start in range(0, len(keys), step):
             block = slice(start, start + step)
-            items = Items(keys[block], hashes[block], counts[block])
             cells = self.cells(places[block])
             shared = _shared_levels(cells)
-            self.cell_counts.add(cells, items.counts, shared)
-            self._add_to_strata(items, cells, shared)
+            self.cell_counts.add(cells, counts[block], shared)
+            hashes[block], entries = hashed_entries(keys[block], counts[block], self.hash)
+            self._add_to_strata(hashes[block], entries, cells, shared)
+            del cells, entries  # so that the next block gets their memory, which is in the cache
+        self.heavy.add(keys, hashes, counts)
 
     def cells(self, places: Rows) -> Words:
         """The id of each place's cell: one line a level, coarsest first, and one column a place."""
         return self._grid.cell_ids(self._lattice(places))
 
-    def _add_to_strata(self, items: Items, cells: Words, shared: int) -> None:
+    def _add_to_strata(self, hashes: Words, entries: Words, cells: Words, shared: int) -> None:
         """A thin stratum keeps only its coarsest cell slots, so most rows may stop at those."""
-        strata, hashes = trailing_zeros(items.hashes, STRATA - 1), items.hashes
-        entries, levels = items.entries(), range(self.sizes.levels)
+        strata, levels = trailing_zeros(hashes, STRATA - 1), range(self.sizes.levels)
         if self.sizes.thin_strata:
             coarse, levels = levels[: self.sizes.thin_levels], levels[self.sizes.thin_levels :]
             self.sparse_cells.update(strata, cells, hashes, entries, coarse, shared)
