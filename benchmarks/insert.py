@@ -30,7 +30,7 @@ _TIMED_ROWS, _TURNS = 10_000_000, 3
 #: The functions that make each step of an insert. A kernel's name is its loop's.
 _STEPS = {
     "Adding to slots": "add_entries _claim_places _find_slots",
-    "Repeated rows' bits": "_tally _sort_by_bucket",
+    "Repeated rows' bits": "_tally _sort_by_bucket empty_into",
     "Finding cells": "_count_steps _hash_cells",
     "Count-sketches": "_add_items",
     "Hashing rows, and making their entries": "_hash_and_fill",
@@ -143,8 +143,9 @@ def profile() -> None:
         profiler, seconds = cProfile.Profile(), Counter[str]()
         insert(points[: 2 * ROWS], spec)  # compiles, or loads, every loop
         profiler.runcall(insert, points, spec)
-        for (_, _, function), (*_, inclusive, _) in pstats.Stats(profiler).stats.items():
-            seconds[function] += inclusive
+        for (file, _, function), (*_, inclusive, _) in pstats.Stats(profiler).stats.items():
+            if not file.endswith("bit_counters.py"):  # its `_tally` holds the kernel of that name
+                seconds[function] += inclusive
         steps = [sum(seconds[function] for function in step.split()) for step in _STEPS.values()]
         steps += [seconds["insert"] - sum(steps), seconds["insert"]]
         lines.append([name, *(f"{step / len(points) * 1e9:.0f}" for step in steps)])
