@@ -10,7 +10,7 @@ from spark_coreset.clustering.solvers.medians import better_center
 from spark_coreset.clustering.weighted import members
 from spark_coreset.spaces.metrics import SQUARED, Metric, Ruler, Search
 from spark_coreset.spaces.screen import middle
-from spark_coreset.support.arrays import Floats, Ints, Rows
+from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 
 _BLOCK = 1 << 19
 #: In float32, |x|² − 2x·c + |c|² has too few digits left once it is this small a share of |x|².
@@ -30,7 +30,10 @@ class Clusters:
         self.squares = np.full(len(points), np.inf)  # of the Euclidean distance to the owner
         with np.errstate(all="ignore"):  # what float32 cannot hold is measured directly
             self._origin = _origin(points)
-            self._lengths = np.concatenate([np.einsum("ij,ij->i", x, x) for _, x in self._blocks()])
+            self._lengths = np.ones(len(points), np.float32)  # squared, from the origin
+            if metric.sphere is None or self._origin is not None:
+                for part, block in self._blocks():
+                    self._lengths[part] = np.einsum("ij,ij->i", block, block)
         self.assign()
 
     @property
@@ -68,6 +71,14 @@ class Clusters:
         closer = squares < self.squares
         self.squares[closer], self.owners[closer] = squares[closer], self.k + owners[closer]
         self.centers = np.concatenate([self.centers, centers])
+
+    def measure(self, chosen: Flags) -> None:
+        """Renews the distances within the chosen clusters. No point changes its centre."""
+        for cluster, rows in enumerate(members(self.owners, self.k)):
+            if chosen[cluster]:
+                offsets = self.points.take(rows, axis=0)
+                offsets -= self.centers[cluster].astype(offsets.dtype)
+                self.squares[rows] = np.einsum("ij,ij->i", offsets, offsets)
 
     def move(self) -> None:
         """Moves each centre to a better place for its cluster, or if idle to a costly point."""

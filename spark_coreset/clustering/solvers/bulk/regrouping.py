@@ -14,7 +14,7 @@ import numpy as np
 
 from spark_coreset.clustering.solvers.bulk.clusters import Clusters
 from spark_coreset.clustering.weighted import members
-from spark_coreset.spaces.metrics import EARTH_RADIUS, SQUARED, Metric, Ruler, paired
+from spark_coreset.spaces.metrics import EARTH_RADIUS, SQUARED, Metric, Ruler
 from spark_coreset.support.arrays import Flags, Floats, Ints, Rows
 
 _ROUNDS = 3
@@ -42,9 +42,7 @@ def regroup(clusters: Clusters, rng: np.random.Generator) -> float:
         saved += _trade(clusters, splits, changed)
         if not changed.any():
             break
-        rows = changed[clusters.owners].nonzero()[0]
-        own = clusters.centers, clusters.owners[rows]
-        clusters.squares[rows] = paired(clusters.points, rows, *own, SQUARED)
+        clusters.measure(changed)
     return saved * (EARTH_RADIUS if clusters.metric.sphere == "haversine" else 1)
 
 
