@@ -6,8 +6,11 @@ import logging
 import time
 from dataclasses import dataclass
 
+#: A search ends after this many fruitless swaps a centre, or sooner if they are dear.
+PATIENCE = 6
 #: Seconds before a solve's first report, and between reports.
 _QUIET_SECONDS = 5.0
+#: The range of `Stopping.tolerance`.
 _FINEST, _COARSEST = 1e-10, 1e-6
 
 

@@ -12,7 +12,7 @@ from spark_coreset.clustering.solvers.batched import search as batched
 from spark_coreset.clustering.solvers.bulk import search as bulk
 from spark_coreset.clustering.solvers.bulk.clusters import Clusters
 from spark_coreset.clustering.solvers.bulk.repeats import without_repeats
-from spark_coreset.clustering.solvers.effort import SolveLog, Stopping
+from spark_coreset.clustering.solvers.effort import PATIENCE, SolveLog, Stopping
 from spark_coreset.clustering.solvers.partition import Partition
 from spark_coreset.spaces.metrics import Metric, Ruler, nearest
 from spark_coreset.support.arrays import Floats, Ints, Rows
@@ -27,7 +27,7 @@ _MOVE_OVERHEAD = 7_000
 #: The bulk solver takes problems with this many columns or centres, and multiplications a step.
 _WIDE, _MANY, _BULK_WORK = 64, 256, 200_000_000
 #: Above this many centres, a swap is quicker alone, since it then disturbs only its neighbourhood.
-_MOST_BATCHED = 32
+_MOST_BATCHED = 16
 
 
 def distinct(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -111,7 +111,8 @@ def solve(
         points, weights, k, metric, rng, start, stopping.capped(_SEARCH_STEPS) * searching
     )
     if searching:
-        best = _swapped(best, _patience(best), rng, stopping, progress)
+        patience = min(_patience(best), PATIENCE * max(k, 4))
+        best = _swapped(best, patience, rng, stopping, progress)
     return _polished(best, stopping)
 
 

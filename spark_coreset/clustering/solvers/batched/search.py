@@ -7,19 +7,20 @@ import itertools
 import numpy as np
 
 from spark_coreset.clustering.solvers.batched.batch import Batch, Found
-from spark_coreset.clustering.solvers.effort import SolveLog, Stopping
+from spark_coreset.clustering.solvers.effort import PATIENCE, SolveLog, Stopping
 from spark_coreset.clustering.weighted import thinned
 from spark_coreset.spaces.metrics import Metric, Ruler
 from spark_coreset.support.arrays import Floats, Ints
 
-#: The sample has this many points a centre, and no fewer than that in all.
-_SAMPLED, _SMALLEST_SAMPLE = 96, 600
+#: The sample has this many times k² points, and no fewer than that. With more centres, good
+#: solutions differ by less, and each cluster needs more points to tell them apart.
+_SAMPLED, _SMALLEST_SAMPLE = 12, 600
 #: The landmarks that each round draws, to cut the table into parts for the sample.
 _LANDMARKS = (4, 12, 48)
 #: A batch has about this many distances, which stay in the cache, and between so many sets.
 _TABLE, _SETS = 40_000, (2, 12)
-#: The search ends after this many swaps a centre, or batches, with no gain of that share.
-_PATIENCE, _MOST_BATCHES, _NOTICEABLE = 6, 7, 1e-3
+#: A batch is fruitless if it gains less than this share, and that many in a row end any search.
+_NOTICEABLE, _MOST_BATCHES = 1e-3, 7
 #: The most steps of a descent, and the share that each must gain: in a trial, and at the end.
 _TRIAL, _FINAL = (12, 3e-4), (40, 1e-5)
 #: Centres give way only to ones that gain this share, so a good start keeps its clusters.
@@ -41,7 +42,7 @@ def search(
     They cost no more than `start`.
     """
     whole = sample = Batch(points, weights, metric, fixed)
-    size = max(_SAMPLED * k, _SMALLEST_SAMPLE)
+    size = max(_SAMPLED * k**2, _SMALLEST_SAMPLE)
     if len(points) > 1.5 * size:
         kept, raised = _sample(points, weights, metric, size, rng)
         if len(kept) > size // 8:  # a few very heavy points can take up all its room
@@ -96,7 +97,7 @@ def _swapped(
     """The swaps of `solver._swapped`, of which each batch keeps its best."""
     k, fruitless = len(best.centers), 0
     sets, counts = _sets(batch, k), itertools.cycle((1, 2, 1, 3))
-    patience = min(_PATIENCE * (k - batch.fixed), _MOST_BATCHES * sets)
+    patience = min(PATIENCE * (k - batch.fixed), _MOST_BATCHES * sets)
     while fruitless < patience and best.cost > 0:
         count = min(next(counts), k - batch.fixed)
         batch.place(best.centers[None], sets)

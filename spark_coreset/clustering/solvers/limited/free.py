@@ -23,6 +23,8 @@ from spark_coreset.support.arrays import Floats
 _EFFORT = 3600
 _SEARCH_STEPS, _LAST_STEPS = 15, 25
 _WORTHWHILE = 3e-4
+#: It ends sooner after this many swaps with no gain of that share.
+_PATIENCE, _NOTICEABLE = 12, 1e-3
 
 
 def limited_centers(
@@ -127,8 +129,10 @@ def _searched(
         SolveLog(len(descent.demand.weights), k),
     )
     left = min(_EFFORT // max(k, 20), len(descent.demand.weights)) if k > 1 else 0
-    while left > 0 and best.cost > 0:
+    fruitless = 0
+    while left > 0 and fruitless < _PATIENCE and best.cost > 0:
         trial, taken = descent.settled(descent.swapped(best, rng), steps, _WORTHWHILE, best.cost)
+        fruitless = 0 if trial.cost < best.cost * (1 - _NOTICEABLE) else fruitless + 1
         best = trial if trial.cost < best.cost else best
         left -= taken + 2
         progress.report("swaps under limits", best.cost)
