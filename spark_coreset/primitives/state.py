@@ -146,7 +146,7 @@ def _add_entries_numpy(pool: Words, places: Addresses, entries: Words) -> None:
         pool[targets] = residues.add(pool[targets], total)
 
 
-@kernel(_add_entries_numpy)
+@kernel(_add_entries_numpy, scatters=True)
 def add_entries(pool: Words, places: Addresses, entries: Words) -> None:
     """Adds entry i to line `places[t, i]` of the pool, for every t. Both must be contiguous."""
     width = pool.shape[1]

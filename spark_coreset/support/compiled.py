@@ -58,8 +58,13 @@ def aligned(make: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: Any)
     return spare[start : start + size].view(dtype).reshape(shape)
 
 
-def kernel(twin: Callable[P, R]) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Decorates a loop for numba. Calls go to its compiled form or to `twin`."""
+def kernel(
+    twin: Callable[P, R], *, scatters: bool = False
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Decorates a loop for numba. Calls go to its compiled form or to `twin`.
+
+    A loop that `scatters` touches little of its first argument, whose size is then not its work.
+    """
 
     def decorate(loop: Callable[P, R]) -> Callable[P, R]:
         elements_seen = 0
@@ -69,7 +74,8 @@ def kernel(twin: Callable[P, R]) -> Callable[[Callable[P, R]], Callable[P, R]]:
             nonlocal elements_seen
             forced = os.environ.get(KERNELS_VARIABLE)
             if elements_seen < _TWIN_ALLOWANCE:
-                elements_seen += sum(arg.size for arg in args if isinstance(arg, np.ndarray))
+                worked = args[1:] if scatters else args
+                elements_seen += sum(arg.size for arg in worked if isinstance(arg, np.ndarray))
             if forced == "numpy" or (forced != "numba" and elements_seen < _TWIN_ALLOWANCE):
                 return twin(*args, **kwargs)
             with _compiling:
