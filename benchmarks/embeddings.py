@@ -2,7 +2,7 @@
 
     python -m benchmarks.embeddings [solver] [change] [spark] [--sentences FILE.npy] [--rows N]
 
-It needs faiss-cpu, huggingface-hub and safetensors, and downloads two public models for their
+It needs faiss-cpu, huggingface-hub and safetensors, and downloads three public models for their
 tables of token vectors. `benchmarks.sentences` writes FILE.npy.
 
 Most of a cost in high dimension is a floor that no centres remove. So quality is given as gain:
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 SMALL = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
 LARGE = "FacebookAI/xlm-roberta-base"
+SHORT = "openai-community/gpt2"
 K = 256
 _TURNS = 3
 _ROW_GROUP = 8192
@@ -43,7 +44,8 @@ _ROW_GROUP = 8192
 
 def tokens(model: str, rows: int | None) -> np.ndarray:
     with safe_open(hf_hub_download(model, "model.safetensors"), "np") as weights:
-        (name,) = (key for key in weights.keys() if "word_embeddings" in key)  # noqa: SIM118
+        endings = "word_embeddings.weight", "wte.weight"
+        (name,) = (key for key in weights.keys() if key.endswith(endings))  # noqa: SIM118
         return weights.get_tensor(name)[:rows]
 
 
@@ -198,6 +200,7 @@ def main() -> None:
     large = tokens(LARGE, arguments.rows)
     if "solver" in arguments.parts:
         tables = [("Tokens", tokens(SMALL, arguments.rows), 100), ("Tokens", large, K)]
+        tables.append(("Tokens", tokens(SHORT, arguments.rows), 32))
         if arguments.sentences:
             tables.append(("Sentences", np.load(arguments.sentences), 50))
         headers = ["Table", "Points", "Seconds", "Time / faiss", "Gain", "Gain after `refine`"]

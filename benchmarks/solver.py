@@ -19,7 +19,7 @@ from spark_coreset import Coreset, Sketch, SketchSpec
 #: The published least k-median costs of p654, with centres anywhere in the plane.
 P654_OPTIMA = {3: 551_062.88, 5: 209_068.79, 8: 147_050.79}
 SEEDS = range(10)
-SHAPES = ((10_000, 20), (15_000, 50))
+SHAPES = ((1000, 8), (10_000, 8), (15_000, 50))
 METRICS = ("euclidean", "sqeuclidean", "manhattan", 3)
 
 
@@ -34,6 +34,7 @@ def optima(data: Path) -> None:
 
 def speed() -> None:
     rows = []
+    KMeans(2, n_init=1).fit(mixture(100))  # its first call is slow
     for count, k in SHAPES:
         points = mixture(count)
         coreset = Coreset(points, np.ones(count))
@@ -43,7 +44,7 @@ def speed() -> None:
         for metric in METRICS:
             seconds, solution = timed(functools.partial(coreset.solve, k, metric))
             cost = solution.cost / coreset.cost(rival.cluster_centers_, metric)
-            times = [f"{seconds:.2f}", f"{seconds / rival_seconds:.1f}"]
+            times = [f"{seconds:.3f}", f"{seconds / rival_seconds:.1f}"]
             rows.append([f"{count:,} × 16", k, metric, *times, f"{cost:.3f}"])
     print_table(["Points", "k", "Metric", "Seconds", "Time / KMeans", "Cost / KMeans"], rows)
 
