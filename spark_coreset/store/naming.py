@@ -46,8 +46,8 @@ class Named(NamedTuple):
         passed = [f"{n} was {old} and is now {now[n]}" for n, old in self.unrelated.items()]
         if passed:
             warn(
-                f"A number has passed to an unrelated cluster: {short_text(passed)}. What follows "
-                "clusters from run to run should use their names (`predict --names`)."
+                f"A number has passed to an unrelated cluster: {short_text(passed)}. To follow "
+                "clusters from run to run, use their names (`predict --names` or `sql --names`)."
             )
 
 
