@@ -136,7 +136,21 @@ def _centred(table: Floats, owners: Ints, prices: Floats) -> Floats:
     shifts = ways.mean(axis=1)
     centred = np.where(prices == 0, 0, prices + shifts[:k] - shifts[k])
     # A region that is still tied must fall on one side, and on the same side on every engine.
-    return centred * (1 + 100 * _TIED * np.sqrt(np.arange(1, k + 1)))
+    centred *= 1 + 100 * _TIED * np.sqrt(np.arange(1, k + 1))
+    return centred + _traces(table, centred)
+
+
+def _traces(table: Floats, prices: Floats) -> Floats:
+    """What to add to the prices, if points are still tied between centres that have none.
+
+    Such points would go to the lower number, and so break a limit once centres are renumbered.
+    """
+    scores = table + (prices - prices.min())
+    least = scores.min(axis=1, keepdims=True)
+    is_best = scores <= least * (1 + _TIED)
+    is_tied = is_best.sum(axis=1) > 1
+    rivals = is_best[is_tied].any(axis=0)
+    return rivals * (rivals.cumsum() - 1) * (100 * _TIED * least[is_tied].max(initial=0))
 
 
 def _packed(scores: Floats, weights: Floats, bounds: Bounds, labels: Ints) -> Ints:
