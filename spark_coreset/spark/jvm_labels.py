@@ -55,6 +55,9 @@ def is_faster(df: DataFrame, roles: ColumnRoles, solution: Solution) -> bool:
     (k, dim), clusters, schema = solution.centers.shape, clusters_of(solution), df.schema
     return (
         not solution.prepare
+        # A continuous trigger allows no generator, and any other plans each batch anew.
+        and not df.isStreaming
+        and len(roles.features) <= dim
         and clusters.metric.p in (1, 2)
         and k <= MOST_CENTERS
         and k * dim <= MOST_TERMS

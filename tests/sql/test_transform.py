@@ -70,6 +70,7 @@ FAULTS = {
     "null item": (LISTS, {"v": [1.0, None]}),
     "empty list": (LISTS, {"v": []}),
     "long list": (LISTS, {"v": [1.0, 2, 3]}),
+    "a list too many": (solution_in(columns=None), {"lat": 1.0, "lon": 2.0, "v": [1.0]}),
 }
 
 
@@ -80,7 +81,7 @@ def test_messages_are_those_of_the_udf(spark, tmp_path, monkeypatch, fault, hand
     solution, row = FAULTS[fault]
     kinds = {name: pa.list_(pa.float64()) if name == "v" else pa.float64() for name in row}
     df = engines.Spark(spark, tmp_path).frame(pa.Table.from_pylist([row], pa.schema(kinds)))
-    model = model_of(solution).setHandleInvalid(handling)
+    model = model_of(solution).setHandleInvalid(handling).setInputCols(list(row))
 
     def outcome():
         try:
@@ -144,3 +145,14 @@ def test_a_later_filter_prunes_partitions_and_a_count_reads_no_column(spark, tmp
 
     assert re.search(r"PartitionFilters: \[.*day#\d+ = 1", plan_of(found.where("day = 1"), capsys))
     assert "ReadSchema: struct<>" in plan_of(found.groupBy().count(), capsys)
+
+
+@pytest.mark.slow
+def test_a_stream_may_have_a_continuous_trigger(spark, tmp_path):
+    rows = spark.readStream.format("rate").load().selectExpr("value as lat", "value as lon")
+    writer = model_of(solution_in()).transform(rows).writeStream.format("noop")
+    query = writer.trigger(continuous="1 second").start(checkpointLocation=str(tmp_path))
+    try:
+        assert query.isActive
+    finally:
+        query.stop()
