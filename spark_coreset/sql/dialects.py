@@ -6,26 +6,33 @@ import re
 from collections.abc import Mapping, Sequence
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.sql.steps import PREFIX, Steps, double, joined, minus
+from spark_coreset.sql.steps import PREFIX, Steps, joined
 from spark_coreset.support.arguments import short_repr
 
 _ROW = f"{PREFIX}row"
 #: What a literal does not hold safely: settings decide what a backslash means, a client may change
 #: a line's end, and Spark expands ${name}.
-_UNSAFE = re.compile(r"([\x00-\x1f\x7f\\]|\$(?=\{))")
+_UNSAFE = r"[\x00-\x1f\x7f\\]|\$(?=\{)"
 _PART = r'"(?:[^"]|"")+"|`(?:[^`]|``)+`|[^."`][^.]*'
 _SPACES = [chr(code) for code in range(0x3001) if chr(code).isspace()]
+_PADDING = "^{0}+|{0}+$".format(r"[\pZ\t-\r\x1c-\x1f\x85]")
 
 
 class Dialect:
     """In a template, {0} is a column of any type, or the text that is worked on."""
 
     double, string = "DOUBLE", "VARCHAR"
-    apostrophe = "''"
+    apostrophe, _unsafe = "''", _UNSAFE
     #: The most characters in a view's query.
     longest = 1_000_000
 
+    #: Whether names that differ only in letter case are different columns.
+    minds_case = False
+
+    #: Whether a column is to be read by way of its text.
     is_text: str
+    #: That text, in the type {1}. An interval's is its seconds.
+    spelled = "CAST({0} AS {1})"
     #: A number or a boolean as a double.
     number = "TRY_CAST({0} AS DOUBLE)"
     #: The seconds since 1970 of those types whose text would not give them. Otherwise null.
@@ -49,7 +56,7 @@ class Dialect:
     def text(self, text: str) -> str:
         pieces = [
             f"CHR({ord(piece)})" if at % 2 else "'" + piece.replace("'", self.apostrophe) + "'"
-            for at, piece in enumerate(_UNSAFE.split(text))
+            for at, piece in enumerate(re.split(f"({self._unsafe})", text))
             if piece
         ]
         return joined("||", pieces or ["''"])
@@ -63,10 +70,6 @@ class Dialect:
             )
         return ".".join(map(self._table_part, re.findall(_PART, table)))
 
-    def sum_of_squares(self, differences: Sequence[tuple[str, float]]) -> str:
-        """Of each value less its number."""
-        return joined("+", [f"{minus(*pair)} * {minus(*pair)}" for pair in differences])
-
     def scores(self, scores: Sequence[str]) -> Sequence[str]:
         """A layer of long sums, in the form that the engine runs best."""
         return scores
@@ -74,7 +77,9 @@ class Dialect:
     def select(self, table: str, steps: Steps, added: Mapping[str, str]) -> str:
         """The table's columns, and then those `added`."""
         own = f"* {self._omit} ({', '.join(steps.names)})"
-        return f"SELECT {own},\n{_listed(added)}\nFROM {_layered(table, steps)}"
+        # BigQuery would take a column that is named like its table for the whole row.
+        source = _layered(f"{table} AS {_ROW}", steps)
+        return f"SELECT {own},\n{_listed(added)}\nFROM {source}"
 
     def _table_part(self, part: str) -> str:
         if part[0] in '"`':
@@ -90,31 +95,32 @@ class Dialect:
 
 
 class DuckDB(Dialect):
-    is_text = "(TYPEOF({0}) = 'VARCHAR' OR TYPEOF({0}) LIKE 'ENUM%')"
-    number = (
-        "CASE WHEN TYPEOF({0}) = 'INTERVAL' THEN EPOCH(TRY_CAST({0} AS INTERVAL)) "
-        "ELSE TRY_CAST({0} AS DOUBLE) END"
+    is_text = "(TYPEOF({0}) IN ('VARCHAR', 'INTERVAL') OR TYPEOF({0}) LIKE 'ENUM%')"
+    spelled = (
+        "CASE WHEN TYPEOF({0}) = 'INTERVAL' THEN CAST(EPOCH(TRY_CAST({0} AS INTERVAL)) AS {1}) "
+        "ELSE CAST({0} AS {1}) END"
     )
     instant = (
         "CASE WHEN TYPEOF({0}) LIKE 'TIMESTAMP WITH%' THEN EPOCH(TRY_CAST({0} AS TIMESTAMPTZ)) "
         "WHEN TYPEOF({0}) IN ('DATE', 'TIMESTAMP', 'TIMESTAMP_S', 'TIMESTAMP_MS', 'TIMESTAMP_NS') "
         "THEN EPOCH(TRY_CAST({0} AS TIMESTAMP)) END"
     )
-    trimmed = r"REGEXP_REPLACE({0}, '^[\s\pZ]+|[\s\pZ]+$', '', 'g')"
+    trimmed = f"REGEXP_REPLACE({{0}}, '{_PADDING}', '', 'g')"
     matches, length = "REGEXP_MATCHES({0}, {1})", "LEN({0})"
 
 
 class PostgreSQL(Dialect):
     """A cast must suit the column's type even where it is not reached, so all go by way of text."""
 
-    double, string, traps_range = "FLOAT8", "TEXT", True
-    is_text = (
-        "PG_TYPEOF({0}) NOT IN ('float8', 'float4', 'int8', 'int4', 'int2', 'numeric', 'interval')"
+    double, string, traps_range, minds_case = "FLOAT8", "TEXT", True, True
+    is_text = "PG_TYPEOF({0}) NOT IN ('float8', 'float4', 'int8', 'int4', 'int2', 'numeric')"
+    spelled = (
+        "CASE WHEN PG_TYPEOF({0}) = 'interval'::REGTYPE "
+        "THEN DATE_PART('epoch', {0}::TEXT::INTERVAL)::TEXT ELSE {0}::TEXT END"
     )
     number = (
         "CASE PG_TYPEOF({0}) WHEN 'float4'::REGTYPE THEN {0}::TEXT::FLOAT4::FLOAT8 "
         "WHEN 'bool'::REGTYPE THEN {0}::TEXT::BOOL::INT "
-        "WHEN 'interval'::REGTYPE THEN DATE_PART('epoch', {0}::TEXT::INTERVAL) "
         "ELSE {0}::TEXT::FLOAT8 END"
     )
     instant = (
@@ -125,7 +131,7 @@ class PostgreSQL(Dialect):
     )
     parsed = "CAST({0} AS FLOAT8)"
     # Its own class of spaces depends on the locale.
-    _space = "|".join(["[[:space:]]", *(ascii(c.encode())[2:-1] for c in _SPACES if c > "~")])
+    _space = "|".join(ascii(c.encode())[2:-1] for c in _SPACES)
     trimmed = f"REGEXP_REPLACE({{0}}, E'^({_space})+|({_space})+$', '', 'g')"
     matches, group = "({0} ~ {1})", "SUBSTRING({0} FROM {1})"
 
@@ -142,21 +148,24 @@ class Spark(Dialect):
     compile one of over 8,000 bytes, and interprets it 15 times as slowly.
     """
 
-    string, apostrophe = "STRING", r"\'"
+    # Only a backslash escapes an apostrophe, and escapedStringLiterals turns that off.
+    string, _unsafe = "STRING", f"{_UNSAFE}|'"
     is_text = "TYPEOF({0}) RLIKE '^(string|char|varchar)'"
     instant = (
         "CASE WHEN TYPEOF({0}) = 'timestamp' THEN UNIX_MICROS(TRY_CAST({0} AS TIMESTAMP)) / 1e6 END"
     )
-    trimmed = r"REGEXP_REPLACE({0}, '^[\\s\\pZ]+|[\\s\\pZ]+$', '')"
+    trimmed = (
+        "REGEXP_REPLACE({0}, REPLACE('" + _PADDING.replace("\\", "/") + "', '/', CHR(92)), '')"
+    )
     item, length = "GET({0}, {1})", "ARRAY_SIZE({0})"
 
     def name(self, name: str) -> str:
+        if re.search(r"\$\{\S+\}", name):
+            raise CoresetError(
+                f"Spark SQL would take part of the name {short_repr(name)} for a variable, even in "
+                "quotes. Rename it, and give the new name."
+            )
         return "`" + name.replace("`", "``") + "`"
-
-    def sum_of_squares(self, differences: Sequence[tuple[str, float]]) -> str:
-        # Spark would give a difference that stands twice a method of its own.
-        products = [f"{minus(sql, at)} * ({double(at)} - {sql})" for sql, at in differences]
-        return f"(0e0 - {joined('+', products)})"
 
     def scores(self, scores: Sequence[str]) -> Sequence[str]:
         """Spark generates no code for this lambda, which is never run. The layer thus leaves the

@@ -83,7 +83,7 @@ class Labelling:
                 categories.append(self._looked_up(axis, center[start : start + len(axis.levels)]))
             start += 1 if axis.levels is None else len(axis.levels)
         if p == 2:
-            squares = [self._dialect.sum_of_squares(differences)] if differences else []
+            squares = [_sum_of_squares(differences)] if differences else []
             return joined("+", [*squares, *categories])
         sizes = [*(f"ABS{minus(*pair)}" for pair in differences), *categories]
         if p in (1, math.inf):
@@ -110,6 +110,16 @@ class Labelling:
         if self._metric.sphere == "cosine":
             return f"{score} / 2"
         return f"SQRT({score})" if self._metric.p == 2 and not self._metric.squared else score
+
+
+def _sum_of_squares(differences: Sequence[tuple[str, float]]) -> str:
+    """Of each value less its number.
+
+    No difference stands twice: Spark would give each such a method of its own, and DuckDB would
+    take minutes to plan a large model.
+    """
+    products = [f"{minus(sql, at)} * ({double(at)} - {sql})" for sql, at in differences]
+    return f"(0e0 - {joined('+', products)})"
 
 
 def _picked(position: str, values: Sequence[str]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sql.clusters import Clusters
-from spark_coreset.sql.dialects import dialect_named
+from spark_coreset.sql.dialects import Dialect, dialect_named
 from spark_coreset.sql.labels import Labelling
 from spark_coreset.sql.reading import Value, read_row
 from spark_coreset.sql.steps import Steps
@@ -42,6 +42,7 @@ def labelling_query(
             )
 
     require(k * len(places), _MOST_TERMS, "terms")
+    _require_distinct(dialect, places)
     row = read_row(dialect, steps, clusters.space, places, marks)
     labelling = Labelling(dialect, steps, clusters, row)
     added = {"prediction": labelling.prediction}
@@ -55,6 +56,19 @@ def labelling_query(
     )
     require(len(query), dialect.longest, "characters")
     return query
+
+
+def _require_distinct(dialect: Dialect, places: Sequence[Value]) -> None:
+    """An engine may take two such names for one column, and not say so."""
+    firsts: dict[str, str] = {}
+    for name in (place.column for place in places):
+        first = firsts.setdefault(name if dialect.minds_case else name.lower(), name)
+        if first != name:
+            raise CoresetError(
+                f"The columns {listed([first, name])} differ only in letter case, which this "
+                "dialect ignores. Give the table's names: columns=[...], or --columns for the "
+                "command."
+            )
 
 
 def places_of(

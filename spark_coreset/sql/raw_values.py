@@ -45,7 +45,8 @@ class RawColumn:
 
     @cached_property
     def text(self) -> str:
-        text = self._dialect.trimmed.format(f"CAST({self._column} AS {self._dialect.string})")
+        text = self._dialect.spelled.format(self._column, self._dialect.string)
+        text = self._dialect.trimmed.format(text)
         return self._let("text", case([(f"{self.typed} IS NULL", text)]) if self.typed else text)
 
     @cached_property

@@ -111,6 +111,7 @@ TIMES += ["2020-09-14 01:02:03Z", "2020-09-14 01:02-03:30", "2020-09-14T01:02:03
 TIMES += ["1900-03-01", "2020-12-31 12:10 AM", "2020-09-14 1:10PM", "NA", "0000-00-00", "-9999"]
 TIMES += ["2021-02-29", "1900-02-29", "2021-13-01", "2021-04-31", "2021-01-01 24:00", "soon"]
 LEVELS = [" O'Brien ", "o'brien", "NA", "N/A", "null", "", "new", None, "${env:HOME}\n{x} e\u0301€"]
+LEVELS += ["\x0b\x1c\u3000O'Brien\x85"]
 
 
 def _spelled():
@@ -137,6 +138,13 @@ def _retyped():
         name: table[name].cast(kinds.get(name, table[name].type)) for name in solution.columns
     }
     return solution, pa.table(columns | {"age": (ODD * count)[:count]})
+
+
+def intervals(kind):
+    table = pa.table({"wait": [dt.timedelta(n % 3, 1.5 * (n % 3)) for n in range(29)] + [None]})
+    sketch = Sketch(propose_spec(table, k=3, prepare={"wait": kind}))
+    sketch.insert(table)
+    return sketch.coreset().solve(3), table
 
 
 PRICES = np.array([0.3, -0.2, 0, 0.9, 0])

@@ -63,6 +63,7 @@ class PostgreSQL:
         "date32[day]": "date",
         "timestamp[us]": "timestamp",
         "timestamp[us, tz=UTC]": "timestamptz",
+        "duration[us]": "interval",
         "list<item: double>": "float8[]",
         "decimal128(9, 2)": "numeric",
     }
@@ -87,6 +88,10 @@ class PostgreSQL:
 
 
 def _copyable(column):
+    if pa.types.is_duration(column.type):
+        return pa.array(
+            [None if v is None else f"{v.total_seconds()} s" for v in column.to_pylist()]
+        )
     if not pa.types.is_list(column.type):
         return column
     lists = (row and json.dumps(row)[1:-1] for row in column.to_pylist())

@@ -29,6 +29,7 @@ def solution_of(columns, centers=CENTERS):
         (("w[0]", "w[1]"), ["v"]),
         (("w[0]", "w[1]"), ["a", "b"]),
         (("v",), None),
+        (("a", "A"), ["a", "b"]),
     ],
 )
 def test_columns_names_the_features(own, given):
@@ -45,6 +46,8 @@ def test_columns_names_the_features(own, given):
         (("x", "y"), {"columns": ["y", "z"]}, "in their order"),
         (("x", "y"), {"columns": ["a", "a"]}, "one name for each"),
         (("x", "y"), {"columns": ["a", "b", "c"]}, "3 columns are named"),
+        (("a", "A"), {"dialect": "duckdb"}, "differ only in letter case.*--columns"),
+        (("x", "${env:HOME}"), {}, "for a variable"),
         (("x", "y"), {"columns": []}, "Give the names of 2"),
         (("x", "y"), {"dialect": "oracle"}, "Use one of spark, duckdb"),
         (("x", "y"), {"table": ""}, "a table's or a view's name"),

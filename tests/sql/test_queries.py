@@ -4,7 +4,7 @@ import pyarrow as pa
 import pytest
 
 from tests.sql import engines
-from tests.sql.cases import CASES, assert_as_in_python, case
+from tests.sql.cases import CASES, assert_as_in_python, case, intervals
 from tests.store.debezium import postgres
 
 #: Spark takes a second for each, so the quick suite runs only these on it.
@@ -69,6 +69,25 @@ def test_other_dialects_as_sqlglot_reads_them(dialect, name):
     if (dialect, name) == ("bigquery", "a dot in a name"):
         pytest.skip("BigQuery allows no dot in a column's name")
     check(engines.Translated(dialect), name)
+
+
+@pytest.mark.slow
+def test_spark_with_backslashes_that_escape_nothing(spark, tmp_path):
+    spark.conf.set("spark.sql.parser.escapedStringLiterals", "true")
+    try:
+        check(engines.Spark(spark, tmp_path), "prepared")
+    finally:
+        spark.conf.unset("spark.sql.parser.escapedStringLiterals")
+
+
+@pytest.mark.parametrize("kind", ["number", "category"])
+@pytest.mark.parametrize("name", ["duckdb", pytest.param("postgresql", marks=pytest.mark.slow)])
+def test_an_interval_counts_as_its_seconds(request, name, kind):
+    engine, (solution, table) = request.getfixturevalue(name), intervals(kind)
+    engine.load(table)
+    found = engine.run(solution.to_sql("t", engine.dialect, distance=True))
+    assert found["prediction"].tolist() == solution.predict(table).tolist()
+    assert found["distance"].tolist() == pytest.approx(solution.distances(table))
 
 
 def test_a_table_s_name_stays_a_name(duckdb):
