@@ -108,6 +108,12 @@ class DuckDB(Dialect):
     trimmed = f"REGEXP_REPLACE({{0}}, '{_PADDING}', '', 'g')"
     matches, length = "REGEXP_MATCHES({0}, {1})", "LEN({0})"
 
+    def select(self, table: str, steps: Steps, added: Mapping[str, str]) -> str:
+        # Under ORDER BY with LIMIT, late materialization writes each value out wherever it is
+        # used, which takes minutes and gigabytes. A join stops that, and lets filters through.
+        joined_once = f"(SELECT {_ROW}.* FROM {table} AS {_ROW}, (SELECT 1))"
+        return super().select(joined_once, steps, added)
+
 
 class PostgreSQL(Dialect):
     """A cast must suit the column's type even where it is not reached, so all go by way of text."""
