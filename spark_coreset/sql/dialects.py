@@ -142,8 +142,19 @@ class PostgreSQL(Dialect):
     matches, group = "({0} ~ {1})", "SUBSTRING({0} FROM {1})"
 
     def select(self, table: str, steps: Steps, added: Mapping[str, str]) -> str:
-        # Without the offset, the planner would write each value out wherever it is used.
-        return _beside(table, steps, added, "CROSS JOIN LATERAL (SELECT\n{0}\nOFFSET 0) AS {1}")
+        """Subqueries on one row at a time, so that a filter on the table still applies first.
+
+        Without each offset, the planner would write a value out wherever it is used. A join for
+        each layer would be cached by every mention of a value, which is many times as slow.
+        """
+        source = ""
+        for depth, layer in enumerate(steps.layers):
+            carried = "".join(f" {name}," for name in steps.carried(depth, added.values()))
+            source = (
+                f"FROM (SELECT{carried}\n{_listed(layer)}\n{source} OFFSET 0) AS {PREFIX}{depth}"
+            )
+        lateral = source.replace("FROM", "CROSS JOIN LATERAL", 1)
+        return f"SELECT {_ROW}.*,\n{_listed(added)}\nFROM {table} AS {_ROW}\n{lateral}"
 
     def _folded(self, name: str) -> str:
         return name.lower()
@@ -242,7 +253,9 @@ class Trino(Dialect):
     item = "ELEMENT_AT({0}, {2})"
 
     def select(self, table: str, steps: Steps, added: Mapping[str, str]) -> str:
-        return _beside(table, steps, added, "CROSS JOIN LATERAL (SELECT\n{0}) AS {1}")
+        # Its star cannot leave columns out.
+        joins = [f"CROSS JOIN LATERAL (SELECT\n{_listed(layer)})" for layer in steps.layers]
+        return "\n".join([f"SELECT {_ROW}.*,", _listed(added), f"FROM {table} AS {_ROW}", *joins])
 
 
 DIALECTS = {
@@ -275,9 +288,3 @@ def _layered(source: str, steps: Steps) -> str:
     for layer in steps.layers:
         source = f"(SELECT *,\n{_listed(layer)}\nFROM {source})"
     return source
-
-
-def _beside(table: str, steps: Steps, added: Mapping[str, str], join: str) -> str:
-    """For an engine whose star cannot leave columns out."""
-    joins = [join.format(_listed(layer), f"{PREFIX}{at}") for at, layer in enumerate(steps.layers)]
-    return "\n".join([f"SELECT {_ROW}.*,", _listed(added), f"FROM {table} AS {_ROW}", *joins])

@@ -42,9 +42,10 @@ class Row(NamedTuple):
 def read_row(
     dialect: Dialect, steps: Steps, space: Space, places: Sequence[Value], marks: Sequence[float]
 ) -> Row:
-    found = []
+    found, names = [], dict.fromkeys(place.column for place in places)
+    columns = {name: steps.let(f"column_{at}", dialect.name(name)) for at, name in enumerate(names)}
     for at, (place, limit) in enumerate(zip(places, space.largest(len(places)), strict=True)):
-        sql = dialect.name(place.column)
+        sql = columns[place.column]
         if place.position is not None:
             sql = dialect.item.format(sql, place.position, place.position + 1)
         if space.prepare:
@@ -58,7 +59,7 @@ def read_row(
 
     checks = [f"{value} IS NOT NULL" for value in found]
     lists = Counter(place.column for place in places if place.position is not None)
-    checks += (f"{dialect.length.format(dialect.name(name))} = {n}" for name, n in lists.items())
+    checks += (f"{dialect.length.format(columns[name])} = {n}" for name, n in lists.items())
     flush = f" + {_FLUSH} - {_FLUSH}" if dialect.traps_range else ""
     return Row([f"COALESCE({value}{flush}, 0)" for value in found], joined("AND", checks))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 PREFIX = "_kmedian_"
 _NAME = re.compile(rf"{PREFIX}\w+")
@@ -25,6 +25,12 @@ class Steps:
             self.layers.append({})
         self.layers[depth][PREFIX + name], self._depths[PREFIX + name] = sql, depth
         return PREFIX + name
+
+    def carried(self, depth: int, results: Iterable[str]) -> list[str]:
+        """The earlier values that a layer must pass on, to later layers or to the `results`."""
+        later = [sql for layer in self.layers[depth + 1 :] for sql in layer.values()]
+        used = {*_NAME.findall(" ".join([*later, *results]))}
+        return [name for name, at in self._depths.items() if at < depth and name in used]
 
     @property
     def names(self) -> list[str]:
