@@ -36,6 +36,10 @@ def stored_rows_are(*parts):
     return store.sketch() == sketch_of(*parts, spec=store.spec)
 
 
+def is_left_quietly(retry):
+    return retry.code == 0 and "left as it is" in retry.err and "--overwrite" not in retry.err
+
+
 def test_two_nights():
     first, second = update(1, "--k", 3, "--json").json, update(2, "--json").json
     assert (first["moved"], first["max_moved"]) == ([None] * 3, None)
@@ -73,12 +77,22 @@ def test_a_retry_does_not_pass_off_an_earlier_batchs_outputs(flag):
     update(1, "--k", 3, flag, "out")
     update(2)  # as if it had failed once it had committed
     before = files_in(Path())
-    assert "is not of batch '2'" in update(2, flag, "out").error
-    assert "left as it is" in update(1, flag, "out").err
+    retry = update(2, flag, "out")
+    assert retry.code == 0 and "does not say that it is of batch '2'" in retry.err
+    assert is_left_quietly(update(1, flag, "out"))
     assert files_in(Path()) == before
     assert update(2, flag, "out", "--overwrite").code == 0
-    for night in (1, 2):
-        assert "left as it is" in update(night, flag, "out").err
+    assert all(is_left_quietly(update(night, flag, "out")) for night in (1, 2))
+
+
+def test_a_retry_succeeds_over_outputs_that_name_no_batch():
+    """A released report names none."""
+    update(1, "--k", 3, "--output", "out")
+    Path("page.html").write_text("<html></html>")
+    Path("out/summary.json").write_text("{")
+    before = files_in(Path())
+    retry = update(1, "--k", 3, "--output", "out", "--report", "page.html")
+    assert (retry.code, retry.err.count("may be older"), files_in(Path())) == (0, 2, before)
 
 
 def test_a_retry_with_other_flags_warns_of_its_finished_folder():
