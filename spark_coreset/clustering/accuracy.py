@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from spark_coreset.clustering.answers.loads import size_errors
-from spark_coreset.clustering.budget.budget import ErrorBudget, warning
+from spark_coreset.clustering.budget.budget import ErrorBudget, thin_warning, warning
 from spark_coreset.clustering.budget.sources import Sources
 from spark_coreset.clustering.budget.trials import Trials
 from spark_coreset.clustering.noise import UnknownNoise
@@ -43,7 +43,8 @@ def warn_if_inexact(points: WeightedPoints, solution: Solution | None = None) ->
     """Warns, once for each coreset, if the error may be above the sketch's epsilon."""
     if points._has_warned or not points._has_budget or points._origin.epsilon == math.inf:
         return
-    if message := warning(budget(points, solution), points._origin, points._space):
+    message = warning(budget(points, solution), points._origin, points._space)
+    if message := message or thin_warning(len(_whole(points).weights), points._origin):
         points._has_warned = True
         warn(message)
 

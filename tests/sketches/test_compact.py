@@ -112,6 +112,15 @@ def test_a_table_of_few_distinct_rows_is_left_the_usual_spec(rows, caplog):
     assert "too few distinct rows" in caplog.text
 
 
+def test_a_thin_coreset_far_below_min_rows_warns_whatever_its_budget_says(spec):
+    budgets = []
+    for seed in range(4):
+        with pytest.warns(CoresetWarning, match="fewer than min_rows.*lower min_rows"):
+            coreset = sketch_of(replace(spec, seed=seed, min_rows=2500), ROWS[:200]).coreset()
+        budgets.append(coreset.error_budget().total)
+    assert min(budgets) < spec.epsilon
+
+
 def test_refusals():
     with pytest.raises(CoresetError, match="compact does not go with method='signed'"):
         compact(ROWS, method="signed")

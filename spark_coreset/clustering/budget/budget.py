@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import asdict, dataclass, replace
 
-from spark_coreset.clustering.origin import Origin
+from spark_coreset.clustering.origin import Coverage, Origin
 from spark_coreset.spaces.space import Space
 
 _CAUSES = {
@@ -17,10 +17,15 @@ _CAUSES = {
     "reduction": "the reduction to fewer points",
 }
 _OR_MEASURE = " (or let compact measure the table as it is now: --rebuild --compact for a store)"
+_LOWER_MIN_ROWS = f"lower min_rows or leave it out, and sketch again{_OR_MEASURE}"
 _SAMPLED = "sampling", "fit"
 #: A cure aims at this share of the error that was asked for, since the estimate is rough.
 _AIM = 0.6
 _LARGEST_CUT = 10  # of epsilon, which makes a sketch up to a hundred times as large
+#: A table is far below `min_rows` with under this share of them.
+_FAR_BELOW = 1 / 8
+#: A sample is thin with under this many points times 1/epsilon², and under this share of the rows.
+_THIN, _NEARLY_WHOLE = 2, 0.9
 
 
 @dataclass(frozen=True)
@@ -77,14 +82,32 @@ def warning(budget: ErrorBudget, origin: Origin, space: Space) -> str | None:
         cures.append(_cure(source, budget, origin, space))
         left = replace(left, **{source: 0.0})
     if coverage and coverage.unmet_min_rows and budget.largest in (*_SAMPLED, "grid"):
-        cause = (
-            f"a small sample: the table has about {coverage.distinct_rows:,.0f} distinct rows, "
-            f"fewer than min_rows={coverage.unmet_min_rows:,}"
-        )
+        cause = f"a small sample: {_shortfall(coverage)}"
     return (
         f"Costs may be off by {_percent(budget.total)}, which is above "
         f"epsilon={origin.epsilon:g}. The largest source is {cause}. To mend it, "
         f"{', and also '.join(dict.fromkeys(cures))}."
+    )
+
+
+def thin_warning(points: int, origin: Origin) -> str | None:
+    """What to tell the user, if `min_rows` has left too few points to trust their own budget."""
+    coverage = origin.coverage
+    if not coverage or coverage.distinct_rows >= _FAR_BELOW * (coverage.unmet_min_rows or 0):
+        return None
+    if points >= min(_THIN / origin.epsilon**2, _NEARLY_WHOLE * coverage.distinct_rows):
+        return None
+    return (
+        f"Costs may be off by more than epsilon={origin.epsilon:g}. The sample has only {points:,} "
+        f"points, too few to tell its own error, since {_shortfall(coverage)}. To mend it, "
+        f"{_LOWER_MIN_ROWS}."
+    )
+
+
+def _shortfall(coverage: Coverage) -> str:
+    return (
+        f"the table has about {coverage.distinct_rows:,.0f} distinct rows, "
+        f"fewer than min_rows={coverage.unmet_min_rows:,}"
     )
 
 
@@ -97,7 +120,7 @@ def _cure(source: str, budget: ErrorBudget, origin: Origin, space: Space) -> str
     if source == "rounding":
         return _finer_dtype(origin.dtype, space)
     if coverage and coverage.unmet_min_rows:
-        return f"lower min_rows or leave it out, and sketch again{_OR_MEASURE}"
+        return _LOWER_MIN_ROWS
     if source == "grid" and space.is_flat and not space.prepare:
         grid = "the `resolution` and `bounds` that propose_grid gives"
         return f"sketch again with {grid}{_OR_MEASURE}"
