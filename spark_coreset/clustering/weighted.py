@@ -41,4 +41,5 @@ def thinned(
     ticks = np.floor(chances[order].cumsum() + rng.random())
     kept = np.sort(order[np.diff(ticks, prepend=0) > 0])
     groups, raised = groups[kept], weights[kept] / chances[kept]
+    raised = np.ldexp(raised, -np.frexp(totals.max())[1])  # or a product of weights may underflow
     return kept, raised * totals[groups] / np.bincount(groups, raised)[groups]

@@ -63,3 +63,10 @@ def test_weights_that_leave_no_room_for_a_sample():
 @pytest.mark.parametrize("k", [2, 3, 9])
 def test_one_point_more_than_centres_pairs_the_closest_two(k):
     assert exact(2.0 ** np.arange(k + 1)[:, None]).solve(k).cost == pytest.approx(1)
+
+
+def test_the_sample_takes_weights_whose_products_underflow():
+    points = blobs(1000, 2, 5)[0]
+    coresets = (Coreset(points, np.full(1000, unit)) for unit in (1, 1e-200))
+    usual, light = (coreset.solve(5, "sqeuclidean").cost for coreset in coresets)
+    assert light * 1e200 == pytest.approx(usual, rel=1e-3)
