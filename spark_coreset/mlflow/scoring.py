@@ -13,6 +13,7 @@ import pyarrow as pa
 from mlflow.pyfunc import PyFuncModel
 
 from spark_coreset.clustering.solution import Solution
+from spark_coreset.errors import CoresetError
 from spark_coreset.mlflow.signature import is_own, stand_in_names
 from spark_coreset.support.arrays import Ints
 from spark_coreset.tables.names import Names, collapse_labels
@@ -55,10 +56,22 @@ class Scorer:
             ]
             vectors = pa.StructArray.from_arrays(fields, list(_VECTOR), mask=fields[0].is_null())
             return pa.table({"vector": vectors})
+        self._refuse_first_item(rows)
         if self.solution.columns or {*rows} != {*names}:
             return rows
         is_array = any(map(np.ndim, rows[names[0]].dropna().head(1)))
         return rows[names[:1] if is_array else names]
+
+    def _refuse_first_item(self, rows: pd.DataFrame) -> None:
+        """`spark_udf` gives its first argument the vector's name, and drops the rest."""
+        known = self.solution.columns or ()
+        is_lone = rows.shape[1] == 1 < len(known) and tuple(rows) == collapse_labels(known)
+        if is_lone and pd.api.types.is_numeric_dtype(rows.iloc[:, 0]) and rows.count().any():
+            raise CoresetError(
+                f"The model takes a vector of {len(known)} numbers, but got one number a row. Give "
+                "spark_udf the items in a struct, as in udf(struct('x', 'y')), or log the model "
+                "with signature=None."
+            )
 
 
 def _unenforced(predict: Any) -> Any:

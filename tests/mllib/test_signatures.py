@@ -146,6 +146,13 @@ def test_a_server_takes_whole_numbers_in_each_of_its_formats(mlflow, logged):
     assert served(single, {"inputs": [[1], [99]]}) == served(single, {"inputs": [1, 99]}) == [0, 1]
 
 
+def test_a_vectors_first_item_alone_is_told_the_cure(mlflow, logged):
+    """It is all that `spark_udf` passes on of `udf("x", "y")`."""
+    model = mlflow.pyfunc.load_model(logged(SOLUTIONS["vector"]))
+    with pytest.raises(CoresetError, match=r"in a struct.*signature=None"):
+        model.predict(pd.DataFrame({"v": FRAME.x}))
+
+
 def test_an_input_example_may_be_of_any_type(mlflow, logged):
     model = mlflow.models.Model.load(logged(NAMED, input_example=FRAME.to_numpy()))
     assert model.saved_input_example_info and model.signature.inputs.input_names() == ["x", "y"]
