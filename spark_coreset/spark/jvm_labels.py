@@ -26,6 +26,7 @@ from spark_coreset.tables.roles import ColumnRoles
 MOST_CENTERS, MOST_TERMS = 16, 256
 #: The code that carries a wider table's columns would itself overfill the stage's method.
 MOST_COLUMNS = 32
+_LIST = f"{PREFIX}list"
 #: SQL of more characters makes more Java than a call does.
 _LONG = 100
 #: Java's %g keeps the zeros that Python's drops.
@@ -66,6 +67,7 @@ def is_faster(df: DataFrame, roles: ColumnRoles, solution: Solution) -> bool:
         and sum(not is_scalar(schema[name].dataType) for name in roles.features) <= 1
         and min(solution.scale or [1]) > 1e-40
         and not any(name.lower().startswith(PREFIX) for name in schema.names)
+        and not any("${" in name for name in roles.features)  # which Spark's parser would expand
     )
 
 
@@ -74,12 +76,15 @@ def labelled_in_jvm(
 ) -> tuple[DataFrame, Column, Column]:
     """`df` with more columns after its own, and each row's label and distance."""
     clusters, dim, steps = clusters_of(solution), solution.centers.shape[1], Steps()
-    kinds = [df.schema[name].dataType for name in roles.features]
-    widths = {
-        f"{PREFIX}feature_{at}": None if is_scalar(kind) else dim - len(kinds) + 1
-        for at, kind in enumerate(kinds)
-    }
-    df = df.select("*", *map(_as_doubles, roles.features, kinds, widths))
+    schema = df.schema
+    kinds = [schema[name].dataType for name in roles.features]
+    widths: dict[str, int | None] = {}
+    for name, kind in zip(roles.features, kinds, strict=True):
+        if is_scalar(kind):
+            widths[f"CAST({_SPARK.name(name)} AS DOUBLE)"] = None
+        else:
+            df = df.select("*", _as_array(name, kind).alias(_LIST))
+            widths[_LIST] = dim - len(kinds) + 1
 
     values: list[str] = []
     for name, width in widths.items():
@@ -89,7 +94,7 @@ def labelled_in_jvm(
             values.append(steps.let(f"value_{len(values)}", f"COALESCE({sql}, DOUBLE('NaN'))"))
     row = Row(values, _Checks(steps, values, widths, label).verdict(clusters.space))
 
-    labelling = Labelling(_SPARK, steps, clusters, row)
+    labelling = Labelling(_SPARK, steps, clusters, row, only_labels=not with_distance)
     results = {"label": labelling.prediction}
     results["distance"] = labelling.distance() if with_distance else "NULL"
     for layer in steps.layers:
@@ -99,14 +104,12 @@ def labelled_in_jvm(
     return df.selectExpr("*", f"{found} AS {PREFIX}added"), added["label"], added["distance"]
 
 
-def _as_doubles(name: str, kind: types.DataType, alias: str) -> Column:
-    if is_scalar(kind):
-        return quoted(name).cast("double").alias(alias)
+def _as_array(name: str, kind: types.DataType) -> Column:
     if isinstance(kind, types.ArrayType):
-        return quoted(name).cast("array<double>").alias(alias)
+        return quoted(name).cast("array<double>")
     from pyspark.ml.functions import vector_to_array  # slow to import
 
-    return F.when(quoted(name).isNotNull(), vector_to_array(quoted(name))).alias(alias)
+    return F.when(quoted(name).isNotNull(), vector_to_array(quoted(name)))
 
 
 class _Checks:

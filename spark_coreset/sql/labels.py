@@ -1,7 +1,7 @@
 """`labelled` in SQL: each row's cluster, and its distance.
 
-Differences are taken before they are squared. Products about a shared origin would be shorter, but
-lose the nearer of two centres when a third lies far away.
+Differences are taken before they are squared. Products about a shared origin take half the work,
+but lose the nearer of two centres when a third lies far away, so they serve only where none does.
 """
 
 from __future__ import annotations
@@ -9,10 +9,11 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from spark_coreset.spaces.metrics import EARTH_RADIUS, Metric, handicaps
+from spark_coreset.spaces.metrics import EARTH_RADIUS, EUCLIDEAN, Metric, handicaps
 from spark_coreset.sql.clusters import Clusters
 from spark_coreset.sql.dialects import Dialect
 from spark_coreset.sql.reading import Row
@@ -20,22 +21,24 @@ from spark_coreset.sql.steps import Steps, case, double, extreme, joined, minus
 from spark_coreset.sql.vectors import Axis, embedded
 from spark_coreset.support.arrays import Floats
 
+#: If no two centres are this many times as far apart as two others, products have digits to spare.
+_EVEN = 30
+
 
 class Labelling:
     """Adds a row's labelling to the steps. Each result is to be used by way of `if_valid`."""
 
-    def __init__(self, dialect: Dialect, steps: Steps, clusters: Clusters, row: Row) -> None:
+    def __init__(
+        self, dialect: Dialect, steps: Steps, clusters: Clusters, row: Row, *, only_labels: bool
+    ) -> None:
         self._dialect, self._steps, self._clusters = dialect, steps, clusters
         self._metric = clusters.metric
         vector = embedded(steps, clusters.space, row)
         self._is_valid = steps.let("valid", vector.is_valid)
-        axes = self._named("axis", [axis.sql for axis in vector.axes])
-        self._axes = [axis._replace(sql=sql) for axis, sql in zip(vector.axes, axes, strict=True)]
-        centers = clusters.space.embed(clusters.centers)
-        scores = [self._score(center, at) for at, center in enumerate(centers)]
-        self._scores = self._named("score", dialect.scores(scores))
+        self._vector, self._centers = vector, clusters.space.embed(clusters.centers)
 
-        ranks = self._handicapped()
+        is_plain = only_labels and clusters.radius is None and clusters.prices is None
+        ranks = self._products() if is_plain and self._suits_products() else self._handicapped()
         least = steps.let("least", extreme("LEAST", ranks))
         numbers = [(rank, number) for number, rank in enumerate(ranks)]
         self._chosen = steps.let("chosen", case(numbers, of=least))
@@ -60,6 +63,37 @@ class Labelling:
 
     def if_valid(self, result: str) -> str:
         return case([(self._is_valid, result)])
+
+    @cached_property
+    def _axes(self) -> list[Axis]:
+        names = self._named("axis", [axis.sql for axis in self._vector.axes])
+        return [
+            Axis(name, axis.levels) for name, axis in zip(names, self._vector.axes, strict=True)
+        ]
+
+    @cached_property
+    def _scores(self) -> list[str]:
+        scores = [self._score(center, at) for at, center in enumerate(self._centers)]
+        return self._named("score", self._dialect.scores(scores))
+
+    def _suits_products(self) -> bool:
+        if self._metric.p != 2 or self._clusters.space.prepare:
+            return False
+        gaps = np.array([EUCLIDEAN.between(self._centers, center) for center in self._centers])
+        return bool(1e-100 < gaps.max() <= _EVEN * gaps[gaps > 0].min(initial=math.inf))
+
+    def _products(self) -> list[str]:
+        """|c|² / 2 − x·c, about the centres' mean. Rounding is a share of the largest |c|²."""
+        origin = self._centers.mean(axis=0)
+        centers, pairs = self._centers - origin, zip(self._vector.axes, origin, strict=True)
+        axes = self._named("axis", [minus(axis.sql, at) for axis, at in pairs])
+        squares = (centers**2).sum(axis=1)
+        starts = squares / 2 + (handicaps(len(centers)) - 1) * squares.max()
+        scores = [
+            joined("+", [double(start), *map("{} * {}".format, axes, map(double, -center))])
+            for start, center in zip(starts, centers, strict=True)
+        ]
+        return self._named("score", self._dialect.scores(scores))
 
     def _named(self, name: str, values: Sequence[str]) -> list[str]:
         return [self._steps.let(f"{name}_{at}", sql) for at, sql in enumerate(values)]

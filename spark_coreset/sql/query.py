@@ -44,7 +44,7 @@ def labelling_query(
     require(k * len(places), _MOST_TERMS, "terms")
     _require_distinct(dialect, places)
     row = read_row(dialect, steps, clusters.space, places, marks)
-    labelling = Labelling(dialect, steps, clusters, row)
+    labelling = Labelling(dialect, steps, clusters, row, only_labels=not with_distance)
     added = {"prediction": labelling.prediction}
     if with_distance:
         added["distance"] = labelling.distance()

@@ -33,6 +33,13 @@ def check(engine, name):
     assert_as_in_python(found, solution, expected)
 
 
+def check_labels_alone(engine, name):
+    solution, table, expected = case(name)
+    engine.load(table)
+    found = engine.run(solution.to_sql("t", engine.dialect)).sort_values("id")["prediction"]
+    assert found.fillna(-9).tolist() == [answer[0] if answer else -9 for answer in expected]
+
+
 def check_a_hostile_table_name(engine):
     solution, table, _ = case("far from the origin")
     engine.load(pa.concat_tables([table, table]).slice(0, 3), TABLE)
@@ -88,6 +95,17 @@ def test_an_interval_counts_as_its_seconds(request, name, kind):
     found = engine.run(solution.to_sql("t", engine.dialect, distance=True))
     assert found["prediction"].tolist() == solution.predict(table).tolist()
     assert found["distance"].tolist() == pytest.approx(solution.distances(table))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_labels_alone_may_take_a_shorter_way(duckdb, name):
+    check_labels_alone(duckdb, name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
+def test_labels_alone_on_postgresql(postgresql, name):
+    check_labels_alone(postgresql, name)
 
 
 def test_a_table_s_name_stays_a_name(duckdb):

@@ -49,6 +49,8 @@ def test_labels_are_those_of_predict(spark, tmp_path, capsys, name):
     assert ("EvalPython" in plan_of(found, capsys)) == (name in BY_UDF)
     rows = pd.DataFrame(found.collect(), columns=found.columns)
     assert_as_in_python(rows, solution, [expected[at] for at in kept])
+    alone = KMedianModel.fromSolution(solution).setHandleInvalid("skip").transform(df)
+    assert [row.prediction for row in alone.collect()] == [row[-3] for row in found.collect()]
 
 
 def solution_in(space="euclidean", **fields):
