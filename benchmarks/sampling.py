@@ -12,14 +12,14 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin_min
 
 from benchmarks.common import mixture, print_table
-from spark_coreset import Sketch, SketchSpec, propose_grid
+from spark_coreset import Coreset, Sketch, propose_spec
 
 DIM, K = 16, 55  # the mixture's 50 clusters, and the rare ones
 RARE_CLUSTERS, RARE_ROWS = 5, 20
 DISTANCES = (0, 100, 1_000, 10_000)  # the common clusters lie about 40 from the origin
 WAYS = [
     "Sketch",
-    "With a grid and `min_rows`",
+    "Compact",
     "Sample, scikit-learn's `KMeans`",
     "Sample, our solver",
 ]
@@ -36,13 +36,12 @@ def table(rows: int, distance: float, seed: int) -> tuple[np.ndarray, np.ndarray
 
 
 def centers_by_each_way(points: np.ndarray, seed: int) -> list[np.ndarray]:
-    def coreset(rows: np.ndarray, **fields: object) -> object:
-        sketch = Sketch(SketchSpec(dim=DIM, k=K, seed=seed, **fields))
+    def coreset(rows: np.ndarray, *, compact: bool = False) -> Coreset:
+        sketch = Sketch(propose_spec(rows, K, seed=seed, compact=compact))
         sketch.insert(rows)
         return sketch.coreset()
 
-    plain = coreset(points)
-    thin = coreset(points, min_rows=len(points) // 10, **propose_grid(points))
+    plain, thin = coreset(points), coreset(points, compact=True)
     sample = points[np.random.default_rng(seed).choice(len(points), len(plain), replace=False)]
     return [
         plain.solve(K).centers,
