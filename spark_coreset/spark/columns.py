@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 
 from spark_coreset.errors import CoresetError
 from spark_coreset.sketches.spec import SketchSpec, checked_spec, space_of
+from spark_coreset.sql.steps import backticked
 from spark_coreset.tables.features import wrong_width
 from spark_coreset.tables.names import Names
 from spark_coreset.tables.reading import Reading
@@ -26,9 +27,13 @@ def quoted(name: str) -> Column:
     return F.col(backticked(name))
 
 
-def backticked(name: str) -> str:
-    """The name as SQL, which takes it as nothing but a name."""
-    return "`" + name.replace("`", "``") + "`"
+def as_doubles(name: str, kind: types.DataType) -> Column:
+    """A number as a double, and a list or a vector as an array of them."""
+    if is_vector(kind):
+        from pyspark.ml.functions import vector_to_array  # slow to import
+
+        return F.when(quoted(name).isNotNull(), vector_to_array(quoted(name)))  # it refuses a null
+    return quoted(name).cast("array<double>" if isinstance(kind, types.ArrayType) else "double")
 
 
 def leaves_of(df: DataFrame) -> list[tuple[types.StructField, Column]]:

@@ -17,8 +17,9 @@ from spark_coreset.engines.delta.table import DeltaRows, DeltaTable, refuse_othe
 from spark_coreset.errors import CoresetError
 from spark_coreset.readers.delta import CHANGE_TYPE, COMMIT_VERSION, DeltaReader
 from spark_coreset.readers.discovery import is_delta
-from spark_coreset.spark.columns import backticked, leaves_of, quoted
+from spark_coreset.spark.columns import leaves_of, quoted
 from spark_coreset.spark.files.tables import table_format
+from spark_coreset.sql.steps import backticked
 from spark_coreset.tables.operations import IN_VERSION
 
 _NAME_PART = r"`(?:[^`]|``)+`|[^.`/\\]+"

@@ -7,13 +7,13 @@ import sys
 from collections.abc import Callable, Sequence
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, types
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_coreset.clustering.solution import Solution, clusters_of
 from spark_coreset.errors import CoresetError
 from spark_coreset.spaces.space import Space
-from spark_coreset.spark.columns import is_scalar, quoted
+from spark_coreset.spark.columns import as_doubles, is_scalar
 from spark_coreset.sql.dialects import Spark
 from spark_coreset.sql.labels import Labelling
 from spark_coreset.sql.reading import Row, among
@@ -83,13 +83,14 @@ def labelled_in_jvm(
         if is_scalar(kind):
             widths[f"CAST({_SPARK.name(name)} AS DOUBLE)"] = None
         else:
-            df = df.select("*", _as_array(name, kind).alias(_LIST))
+            df = df.select("*", as_doubles(name, kind).alias(_LIST))
             widths[_LIST] = dim - len(kinds) + 1
 
     values: list[str] = []
+    marks = with_float32(roles.missing)
     for name, width in widths.items():
         for sql in [_SPARK.item.format(name, at) for at in range(width)] if width else [name]:
-            if marks := with_float32(roles.missing):
+            if marks:
                 sql = case([(f"NOT {among(sql, map(double, marks))}", sql)])
             values.append(steps.let(f"value_{len(values)}", f"COALESCE({sql}, DOUBLE('NaN'))"))
     row = Row(values, _Checks(steps, values, widths, label).verdict(clusters.space))
@@ -102,14 +103,6 @@ def labelled_in_jvm(
     found = _SPARK.sealed({name: labelling.if_valid(sql) for name, sql in results.items()})
     added = F.col(f"{PREFIX}added")
     return df.selectExpr("*", f"{found} AS {PREFIX}added"), added["label"], added["distance"]
-
-
-def _as_array(name: str, kind: types.DataType) -> Column:
-    if isinstance(kind, types.ArrayType):
-        return quoted(name).cast("array<double>")
-    from pyspark.ml.functions import vector_to_array  # slow to import
-
-    return F.when(quoted(name).isNotNull(), vector_to_array(quoted(name)))
 
 
 class _Checks:

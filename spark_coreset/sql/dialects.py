@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from spark_coreset.errors import CoresetError
-from spark_coreset.sql.steps import PREFIX, Steps, joined
+from spark_coreset.sql.steps import PREFIX, Steps, backticked, joined
 from spark_coreset.support.arguments import short_repr
 
 _ROW = f"{PREFIX}row"
@@ -182,7 +182,7 @@ class Spark(Dialect):
                 f"Spark SQL would take part of the name {short_repr(name)} for a variable, even in "
                 "quotes. Rename it, and give the new name."
             )
-        return "`" + name.replace("`", "``") + "`"
+        return backticked(name)
 
     def scores(self, scores: Sequence[str]) -> Sequence[str]:
         """Spark generates no code for this lambda, which is never run. The layer thus leaves the

@@ -37,6 +37,11 @@ class Steps:
         return list(self._depths)
 
 
+def backticked(name: str) -> str:
+    """The name as Spark's SQL, which takes it as nothing but a name."""
+    return "`" + name.replace("`", "``") + "`"
+
+
 def double(value: float) -> str:
     """With an exponent, since most engines take 0.1 for a decimal."""
     text = repr(float(value) + 0.0)

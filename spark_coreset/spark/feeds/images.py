@@ -10,10 +10,11 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.types import ArrayType, DataType, StructType
 
-from spark_coreset.spark.columns import backticked, resolve
+from spark_coreset.spark.columns import resolve
 from spark_coreset.spark.feeds.raw_values import cell, connect_columns, read_cells
 from spark_coreset.spark.feeds.refusals import any_of
 from spark_coreset.spark.rereading import PLAIN, RAW, Needs
+from spark_coreset.sql.steps import backticked
 from spark_coreset.tables.names import fold
 
 #: Spark casts none of these to a double.
